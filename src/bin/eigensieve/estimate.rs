@@ -1,0 +1,128 @@
+//! `eigensieve bounds`, `count` and `density`.
+
+use std::path::Path;
+
+use eigensieve::estimate::Estimator;
+use eigensieve::operator::Problem;
+use eigensieve::{Result as SolverResult, Scalar, c64};
+use plotters::prelude::*;
+use serde_json::json;
+
+use crate::args::{Count, Density, Input};
+use crate::input::Pencil;
+use crate::method::with;
+use crate::output::{check_writable, print};
+use crate::trouble::Trouble;
+
+/// Evaluates `$body` with `$estimator` set up for the Hermitian problem of `$input`, in its field.
+macro_rules! hermitian {
+    ($input:expr, |$estimator:ident| $body:expr) => {{
+        let pencil = Pencil::open($input)?;
+        if pencil.is_complex() {
+            on_hermitian::<c64, _>($input, pencil, |$estimator| $body)?
+        } else {
+            on_hermitian::<f64, _>($input, pencil, |$estimator| $body)?
+        }
+    }};
+}
+
+fn on_hermitian<T: Scalar, R>(
+    input: &Input,
+    pencil: Pencil<'_>,
+    work: impl FnOnce(Estimator<'_, T>) -> SolverResult<R>,
+) -> Result<R, Trouble> {
+    let (a, b) = pencil.load::<T>(None)?;
+    let problem =
+        b.iter().try_fold(Problem::hermitian(&*a)?, |problem, b| problem.with_mass(&**b))?;
+    Ok(work(with(Estimator::new(problem), input.common.seed, Estimator::seed))?)
+}
+
+pub(crate) fn bounds(input: &Input) -> Result<(), Trouble> {
+    let bounds = hermitian!(input, |estimator| estimator.bounds());
+    let (lower, upper) = (bounds.lower(), bounds.upper());
+    print(&if input.common.json {
+        json!({ "lower": lower, "upper": upper }).to_string()
+    } else {
+        format!("{lower:e} {upper:e}")
+    })
+}
+
+pub(crate) fn count(args: &Count) -> Result<(), Trouble> {
+    let (input, region) = (&args.input, args.region.region());
+    let estimate = |count: eigensieve::estimate::Count| (count.estimate, count.standard_error);
+    let (count, error) = match region.as_interval() {
+        Some((lower, upper)) if args.exact => {
+            (hermitian!(input, |estimator| estimator.exact_count(lower..=upper)) as f64, 0.0)
+        }
+        Some(_) => estimate(hermitian!(input, |estimator| estimator
+            .probes(args.probes)
+            .count(region.clone()))),
+        None => {
+            let (a, b) = Pencil::open(input)?.load::<c64>(None)?;
+            let problem =
+                b.iter().try_fold(Problem::general(&*a)?, |problem, b| problem.with_mass(&**b))?;
+            estimate(
+                with(Estimator::new(problem), input.common.seed, Estimator::seed)
+                    .probes(args.probes)
+                    .count(region)?,
+            )
+        }
+    };
+    print(&match (input.common.json, args.exact) {
+        (true, exact) => {
+            json!({ "count": count, "standard_error": error, "exact": exact }).to_string()
+        }
+        (false, true) => format!("{count} (exact)"),
+        (false, false) => format!("{count:.1} ± {error:.1} (one standard error)"),
+    })
+}
+
+pub(crate) fn density(args: &Density) -> Result<(), Trouble> {
+    args.plot.as_deref().map(check_writable).transpose()?;
+    let density =
+        hermitian!(&args.input, |estimator| estimator.probes(args.probes).density(args.degree));
+    let points = density.histogram(args.points as usize);
+    print(&if args.input.common.json {
+        let (values, densities): (Vec<f64>, Vec<f64>) = points.iter().copied().unzip();
+        json!({ "values": values, "densities": densities }).to_string()
+    } else {
+        points.iter().fold("value,density".to_owned(), |text, (value, density)| {
+            text + &format!("\n{value:e},{density:e}")
+        })
+    })?;
+    args.plot.as_deref().map_or(Ok(()), |path| {
+        plot(path, density.bounds().lower()..density.bounds().upper(), &points)
+    })
+}
+
+fn plot(path: &Path, range: std::ops::Range<f64>, points: &[(f64, f64)]) -> Result<(), Trouble> {
+    let mut svg = String::new();
+    let mut draw = || -> Result<(), Box<dyn std::error::Error>> {
+        let area = SVGBackend::with_string(&mut svg, (800, 480)).into_drawing_area();
+        area.fill(&WHITE)?;
+        let top = 1.05 * points.iter().fold(f64::MIN_POSITIVE, |top, point| top.max(point.1));
+        let mut chart = ChartBuilder::on(&area)
+            .margin(20)
+            .x_label_area_size(45)
+            .y_label_area_size(80)
+            .build_cartesian_2d(range.clone(), 0.0..top)?;
+        let label = |x: &f64| {
+            if *x == 0.0 || (1e-2..1e5).contains(&x.abs()) {
+                format!("{}", *x as f32)
+            } else {
+                format!("{x:.1e}")
+            }
+        };
+        let mut mesh = chart.configure_mesh();
+        mesh.x_desc("eigenvalue")
+            .y_desc("eigenvalues per unit length")
+            .label_style(("sans-serif", 16))
+            .max_light_lines(0);
+        mesh.x_label_formatter(&label).y_label_formatter(&label).draw()?;
+        chart.draw_series(LineSeries::new(points.iter().copied(), BLUE.stroke_width(2)))?;
+        Ok(area.present()?)
+    };
+    draw().map_err(|error| Trouble::bad_input(format!("cannot draw the plot: {error}")))?;
+    eigensieve::io::write_whole(path, |out| out.write_all(svg.as_bytes()))
+        .map_err(Trouble::in_file(path))
+}

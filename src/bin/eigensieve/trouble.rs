@@ -1,0 +1,40 @@
+//! Failures, as the command reports them.
+
+use std::path::Path;
+
+use eigensieve::Error;
+
+#[derive(Debug)]
+pub(crate) struct Trouble {
+    pub(crate) status: u8,
+    pub(crate) message: String,
+}
+
+impl Trouble {
+    pub(crate) fn bad_input(message: impl Into<String>) -> Self {
+        Self { status: 2, message: message.into() }
+    }
+
+    /// Names the file that `error` is about.
+    pub(crate) fn in_file(path: &Path) -> impl Fn(Error) -> Self {
+        move |error| Self::bad_input(format!("{}: {error}", path.display()))
+    }
+
+    pub(crate) fn is_bad_input(&self) -> bool {
+        self.status == 2
+    }
+}
+
+impl From<Error> for Trouble {
+    fn from(error: Error) -> Self {
+        let unfinished = matches!(
+            error,
+            Error::NotConverged { .. }
+                | Error::IllConditioned { .. }
+                | Error::NotCertified { .. }
+                | Error::InnerSolveStalled { .. }
+                | Error::DenseFailure { .. }
+        );
+        Self { status: if unfinished { 1 } else { 2 }, message: error.to_string() }
+    }
+}

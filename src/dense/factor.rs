@@ -1,0 +1,352 @@
+//! Factorizations of small matrices.
+//!
+//! All run in double precision on a copy scaled to size 1, so no input overflows. They are reached
+//! through non-generic functions, so a dependent crate does not compile them again.
+
+use std::ops::Range;
+
+use faer::diag::Diag;
+use faer::dyn_stack::{MemBuffer, MemStack};
+use faer::linalg::cholesky::llt;
+use faer::linalg::evd::{self, ComputeEigenvectors};
+use faer::linalg::lu::partial_pivoting as lu;
+use faer::linalg::svd::ComputeSvdVectors;
+use faer::perm::Perm;
+use faer::{Conj, Mat, MatMut, MatRef, Par};
+
+use super::{cast, householder, largest, par};
+use crate::error::{Error, Result};
+use crate::scalar::{Scalar, c64};
+
+/// A = U·diag(values)·Vᴴ, thin, with descending values.
+pub(crate) struct Svd<T> {
+    pub(crate) left: Mat<T>,
+    pub(crate) values: Vec<f64>,
+    pub(crate) right: Mat<T>,
+}
+
+trait Double: Scalar {
+    fn eigh(a: Mat<Self>, threads: usize) -> Result<(Vec<f64>, Mat<Self>)>;
+    fn svd(a: Mat<Self>) -> Result<Svd<Self>>;
+    fn cholesky(a: Mat<Self>) -> Option<Mat<Self>>;
+    fn qr(a: Mat<Self>, q_columns: Range<usize>, threads: usize) -> (Mat<Self>, Mat<Self>);
+    fn pivoted_qr(a: Mat<Self>, threshold: f64, threads: usize) -> (Vec<usize>, Mat<Self>);
+}
+
+macro_rules! impl_double {
+    ($($type:ty),*) => {$(
+        impl Double for $type {
+            #[inline(never)]
+            fn eigh(a: Mat<Self>, threads: usize) -> Result<(Vec<f64>, Mat<Self>)> {
+                eigh_in(&a, threads)
+            }
+            #[inline(never)]
+            fn svd(a: Mat<Self>) -> Result<Svd<Self>> {
+                svd_in(&a)
+            }
+            #[inline(never)]
+            fn cholesky(a: Mat<Self>) -> Option<Mat<Self>> {
+                cholesky_in(a)
+            }
+            #[inline(never)]
+            fn qr(a: Mat<Self>, q_columns: Range<usize>, threads: usize) -> (Mat<Self>, Mat<Self>) {
+                qr_in(a, q_columns, threads)
+            }
+            #[inline(never)]
+            fn pivoted_qr(a: Mat<Self>, threshold: f64, threads: usize) -> (Vec<usize>, Mat<Self>) {
+                householder::factor_pivoted(a, threshold, threads)
+            }
+        }
+    )*};
+}
+impl_double!(f64, c64);
+
+/// Evaluates `$body` with `$double` as the double-precision type of `$type`'s field.
+macro_rules! in_double {
+    ($type:ty, $double:ident => $body:expr) => {
+        if <$type>::IS_COMPLEX {
+            type $double = c64;
+            $body
+        } else {
+            type $double = f64;
+            $body
+        }
+    };
+}
+
+/// A copy divided by a power of four near its largest entry, and that power.
+fn normalized<T: Scalar, W: Scalar>(a: MatRef<'_, T>) -> (Mat<W>, f64) {
+    let size: f64 = a.norm_max().into();
+    let unit = if size.is_normal() { 4f64.powi((size.log2() / 2.0) as i32) } else { 1.0 };
+    (rescaled(a, 1.0 / unit), unit)
+}
+
+fn rescaled<S: Scalar, T: Scalar>(a: MatRef<'_, S>, factor: f64) -> Mat<T> {
+    Mat::from_fn(a.nrows(), a.ncols(), |i, j| T::from_c64(a[(i, j)].to_c64() * factor))
+}
+
+fn require_finite<T: Scalar>(a: MatRef<'_, T>) -> Result<()> {
+    if a.is_all_finite() { Ok(()) } else { Err(Error::NonFinite { what: "a projected matrix" }) }
+}
+
+fn real_parts<W: Scalar>(values: &Diag<W>) -> Vec<f64> {
+    values.column_vector().iter().map(|value| value.to_c64().re).collect()
+}
+
+/// The ascending eigenvalues and the eigenvectors of a Hermitian matrix.
+pub(crate) fn eigh<T: Scalar>(a: MatRef<'_, T>, threads: usize) -> Result<(Vec<f64>, Mat<T>)> {
+    require_finite(a)?;
+    in_double!(T, W => {
+        let (a, unit) = normalized(a);
+        let (values, vectors) = W::eigh(a, threads)?;
+        Ok((values.iter().map(|value| value * unit).collect(), cast(vectors.as_ref())))
+    })
+}
+
+fn eigh_in<W: Scalar>(a: &Mat<W>, threads: usize) -> Result<(Vec<f64>, Mat<W>)> {
+    let n = a.nrows();
+    let (mut values, mut vectors) = (Diag::zeros(n), Mat::zeros(n, n));
+    let par = par(if n < 384 { 1 } else { threads });
+    let scratch =
+        evd::self_adjoint_evd_scratch::<W>(n, ComputeEigenvectors::Yes, par, Default::default());
+    let mut memory = MemBuffer::new(scratch);
+    let stack = MemStack::new(&mut memory);
+    if n > 0 {
+        evd::self_adjoint_evd(
+            a.as_ref(),
+            values.as_mut(),
+            Some(vectors.as_mut()),
+            par,
+            stack,
+            Default::default(),
+        )
+        .map_err(|_| Error::DenseFailure { what: "eigendecomposition" })?;
+    }
+    Ok((real_parts(&values), vectors))
+}
+
+/// The eigenvalues and unit eigenvectors of a general matrix.
+pub(crate) fn eig(a: MatRef<'_, c64>) -> Result<(Vec<c64>, Mat<c64>)> {
+    require_finite(a)?;
+    let n = a.nrows();
+    let (a, unit) = normalized::<c64, c64>(a);
+    if a.norm_max() == 0.0 {
+        return Ok((vec![c64::ZERO; n], Mat::identity(n, n)));
+    }
+    let (mut values, mut vectors) = (Diag::zeros(n), Mat::zeros(n, n));
+    let (left, right) = (ComputeEigenvectors::No, ComputeEigenvectors::Yes);
+    let mut memory =
+        MemBuffer::new(evd::evd_scratch::<c64>(n, left, right, Par::Seq, Default::default()));
+    let stack = MemStack::new(&mut memory);
+    evd::evd_cplx(
+        a.as_ref(),
+        values.as_mut(),
+        None,
+        Some(vectors.as_mut()),
+        Par::Seq,
+        stack,
+        Default::default(),
+    )
+    .map_err(|_| Error::DenseFailure { what: "eigendecomposition" })?;
+    super::normalize(&mut vectors);
+    Ok((values.column_vector().iter().map(|value| value * unit).collect(), vectors))
+}
+
+pub(crate) fn svd<T: Scalar>(a: MatRef<'_, T>) -> Result<Svd<T>> {
+    require_finite(a)?;
+    in_double!(T, W => {
+        let (a, unit) = normalized(a);
+        let Svd { left, values, right } = W::svd(a)?;
+        let values = values.iter().map(|value| value * unit).collect();
+        Ok(Svd { left: cast(left.as_ref()), values, right: cast(right.as_ref()) })
+    })
+}
+
+fn svd_in<W: Scalar>(a: &Mat<W>) -> Result<Svd<W>> {
+    use faer::linalg::svd::{SvdParams, svd, svd_scratch};
+    let (rows, columns) = a.shape();
+    let size = rows.min(columns);
+    let (mut left, mut right) = (Mat::zeros(rows, size), Mat::zeros(columns, size));
+    let mut values = Diag::zeros(size);
+    // No preliminary QR: see `householder` for what faer's would lose.
+    let params = SvdParams { qr_ratio_threshold: f64::INFINITY, ..faer::Auto::<W>::auto() };
+    let thin = ComputeSvdVectors::Thin;
+    let mut memory =
+        MemBuffer::new(svd_scratch::<W>(rows, columns, thin, thin, Par::Seq, params.into()));
+    let stack = MemStack::new(&mut memory);
+    if size > 0 {
+        svd(
+            a.as_ref(),
+            values.as_mut(),
+            Some(left.as_mut()),
+            Some(right.as_mut()),
+            Par::Seq,
+            stack,
+            params.into(),
+        )
+        .map_err(|_| Error::DenseFailure { what: "singular value decomposition" })?;
+    }
+    Ok(Svd { left, values: real_parts(&values), right })
+}
+
+/// The upper triangular R with RᴴR = A, if A is positive definite.
+pub(crate) fn cholesky<T: Scalar>(a: MatRef<'_, T>) -> Option<Mat<T>> {
+    in_double!(T, W => {
+        let (a, unit) = normalized(a);
+        W::cholesky(a).map(|r| rescaled(r.as_ref(), unit.sqrt()))
+    })
+}
+
+/// The R with RᴴR = A + δ·diag(A), for a semidefinite A and about the least δ that works.
+///
+/// A shift relative to the diagonal keeps small columns of a graded matrix accurate.
+pub(crate) fn shifted_cholesky<T: Scalar>(a: MatRef<'_, T>) -> Option<Mat<T>> {
+    let n = a.nrows();
+    let roots: Vec<f64> = (0..n).map(|j| a[(j, j)].to_c64().re.sqrt()).collect();
+    let inverse: Vec<f64> =
+        roots.iter().map(|&root| if root > 0.0 { 1.0 / root } else { 0.0 }).collect();
+    if largest(roots.iter().copied()).is_nan() {
+        return None;
+    }
+    let shifts = (0..5).map(|attempt| T::EPSILON * 4.0 * (n as f64).sqrt() * 8f64.powi(attempt));
+    shifts.into_iter().find_map(|shift| {
+        let entry = |i, j| match i == j {
+            true => T::from_real(1.0 + shift),
+            false => T::from_c64(a[(i, j)].to_c64() * inverse[i] * inverse[j]),
+        };
+        let mut r = cholesky(Mat::from_fn(n, n, entry).as_ref())?;
+        super::scale_columns(r.as_mut(), |j| roots[j]);
+        Some(r)
+    })
+}
+
+fn cholesky_in<W: Scalar>(mut a: Mat<W>) -> Option<Mat<W>> {
+    let n = a.nrows();
+    let mut memory = MemBuffer::new(llt::factor::cholesky_in_place_scratch::<W>(
+        n,
+        Par::Seq,
+        Default::default(),
+    ));
+    let stack = MemStack::new(&mut memory);
+    llt::factor::cholesky_in_place(
+        a.as_mut(),
+        Default::default(),
+        Par::Seq,
+        stack,
+        Default::default(),
+    )
+    .ok()?;
+    let r = Mat::from_fn(n, n, |i, j| if i <= j { a[(j, i)].conjugated() } else { W::zero() });
+    r.is_all_finite().then_some(r)
+}
+
+/// The square R of A = QR.
+pub(crate) fn triangle<T: Scalar>(a: MatRef<'_, T>, threads: usize) -> Mat<T> {
+    in_double!(T, W => cast(W::qr(cast(a), 0..0, threads).1.as_ref()))
+}
+
+/// The columns `wanted` of a unitary Q with A = QR: first A's range, then its complement.
+pub(crate) fn orthonormal_frame<T: Scalar>(
+    a: MatRef<'_, T>,
+    wanted: Range<usize>,
+    threads: usize,
+) -> Mat<T> {
+    in_double!(T, W => cast(W::qr(cast(a), wanted, threads).0.as_ref()))
+}
+
+fn qr_in<W: Scalar>(mut a: Mat<W>, q_columns: Range<usize>, threads: usize) -> (Mat<W>, Mat<W>) {
+    let (rows, columns) = a.shape();
+    a.resize_with(rows.max(columns), columns, |_, _| W::zero());
+    let mut r = Mat::zeros(columns, columns);
+    householder::factor(a.as_mut(), r.as_mut(), threads);
+    let q = match q_columns.len() {
+        0 => Mat::zeros(rows, 0),
+        _ => householder::form_q(a.as_ref(), q_columns, threads),
+    };
+    (q, r)
+}
+
+/// Column-pivoted QR, cut where a diagonal entry falls to `threshold`: the chosen columns, and
+/// their square R.
+pub(crate) fn pivoted_triangle<T: Scalar>(
+    a: MatRef<'_, T>,
+    threshold: f64,
+    threads: usize,
+) -> (Vec<usize>, Mat<T>) {
+    in_double!(T, W => {
+        let (chosen, r) = W::pivoted_qr(cast(a), threshold, threads);
+        (chosen, cast(r.as_ref()))
+    })
+}
+
+/// An LU factorization with partial pivoting. A singular matrix gives solutions that are not finite.
+pub(crate) struct Lu {
+    factors: Mat<c64>,
+    rows: Perm<usize>,
+    unit: f64,
+}
+
+impl Lu {
+    pub(crate) fn new(a: MatRef<'_, c64>) -> Self {
+        let n = a.nrows();
+        let (mut factors, unit) = normalized(a);
+        let (mut order, mut inverse) = (vec![0; n], vec![0; n]);
+        let scratch =
+            lu::factor::lu_in_place_scratch::<usize, c64>(n, n, Par::Seq, Default::default());
+        let mut memory = MemBuffer::new(scratch);
+        let stack = MemStack::new(&mut memory);
+        lu::factor::lu_in_place(
+            factors.as_mut(),
+            &mut order,
+            &mut inverse,
+            Par::Seq,
+            stack,
+            Default::default(),
+        );
+        Self { factors, rows: Perm::new_checked(order.into(), inverse.into(), n), unit }
+    }
+
+    /// Overwrites `x` with A⁻¹x, or with A⁻ᴴx if `adjoint`.
+    pub(crate) fn solve(&self, mut x: MatMut<'_, c64>, adjoint: bool) {
+        let (factors, rows) = (self.factors.as_ref(), self.rows.as_ref());
+        let scratch =
+            lu::solve::solve_in_place_scratch::<usize, c64>(x.nrows(), x.ncols(), Par::Seq);
+        let mut memory = MemBuffer::new(scratch);
+        let stack = MemStack::new(&mut memory);
+        super::scale_columns(x.as_mut(), |_| 1.0 / self.unit);
+        if adjoint {
+            lu::solve::solve_transpose_in_place_with_conj(
+                factors,
+                factors,
+                rows,
+                Conj::Yes,
+                x,
+                Par::Seq,
+                stack,
+            );
+        } else {
+            lu::solve::solve_in_place_with_conj(
+                factors,
+                factors,
+                rows,
+                Conj::No,
+                x,
+                Par::Seq,
+                stack,
+            );
+        }
+    }
+}
+
+/// The eigenvectors of A, or of its Hermitian part if `hermitian`. `T` must be complex if not.
+pub(crate) fn eigenvectors<T: Scalar>(
+    a: MatRef<'_, T>,
+    hermitian: bool,
+    threads: usize,
+) -> Result<Mat<T>> {
+    if hermitian {
+        let part = Mat::from_fn(a.nrows(), a.ncols(), |i, j| a[(i, j)] + a[(j, i)].conjugated());
+        return Ok(eigh(part.as_ref(), threads)?.1);
+    }
+    Ok(cast(eig(cast(a).as_ref())?.1.as_ref()))
+}

@@ -1,0 +1,227 @@
+//! Dense matrices that one process holds whole: products here, factorizations below.
+
+mod factor;
+mod householder;
+
+use faer::linalg::matmul::{matmul, triangular};
+use faer::linalg::triangular_solve;
+use faer::reborrow::ReborrowMut;
+use faer::{Accum, Mat, MatMut, MatRef, Par};
+use triangular::BlockStructure;
+
+pub(crate) use factor::{
+    Lu, cholesky, eig, eigenvectors, eigh, orthonormal_frame, pivoted_triangle, shifted_cholesky,
+    svd, triangle,
+};
+
+use crate::scalar::{Scalar, convert};
+
+pub(crate) fn par(threads: usize) -> Par {
+    if threads > 1 { Par::rayon(threads) } else { Par::Seq }
+}
+
+/// As [`par`], but sequential where a product is too small to repay waking threads.
+fn par_for(threads: usize, multiplications: usize) -> Par {
+    par(if multiplications < 1 << 22 { 1 } else { threads })
+}
+
+pub(crate) fn cast<S: Scalar, T: Scalar>(a: MatRef<'_, S>) -> Mat<T> {
+    Mat::from_fn(a.nrows(), a.ncols(), |i, j| convert(a[(i, j)]))
+}
+
+/// A·B.
+pub(crate) fn product<T: Scalar>(a: MatRef<'_, T>, b: MatRef<'_, T>, threads: usize) -> Mat<T> {
+    let mut out = Mat::zeros(a.nrows(), b.ncols());
+    add_product(out.as_mut(), 1.0, a, b, threads);
+    out
+}
+
+/// `out` += `factor`·A·B.
+pub(crate) fn add_product<T: Scalar>(
+    out: MatMut<'_, T>,
+    factor: f64,
+    a: MatRef<'_, T>,
+    b: MatRef<'_, T>,
+    threads: usize,
+) {
+    let par = par_for(threads, a.nrows() * a.ncols() * b.ncols());
+    matmul(out, Accum::Add, a, b, T::from_real(factor), par);
+}
+
+/// `out` = A·R, for an upper triangular R.
+pub(crate) fn times_triangle<T: Scalar>(out: MatMut<'_, T>, a: MatRef<'_, T>, r: MatRef<'_, T>) {
+    // Wide column blocks keep the work in full-speed general products.
+    const BLOCK: usize = 96;
+    let mut out = out;
+    for start in (0..r.ncols()).step_by(BLOCK) {
+        let end = r.ncols().min(start + BLOCK);
+        let block = out.rb_mut().get_mut(.., start..end);
+        matmul(
+            block,
+            Accum::Replace,
+            a.get(.., ..end),
+            r.get(..end, start..end),
+            T::one(),
+            Par::Seq,
+        );
+    }
+}
+
+/// Aᴴ·B.
+pub(crate) fn inner<T: Scalar>(a: MatRef<'_, T>, b: MatRef<'_, T>, threads: usize) -> Mat<T> {
+    let mut out = Mat::zeros(a.ncols(), b.ncols());
+    let par = par_for(threads, a.nrows() * a.ncols() * b.ncols());
+    matmul(out.as_mut(), Accum::Replace, a.adjoint(), b, T::one(), par);
+    out
+}
+
+/// Aᴴ·B where that is known to be Hermitian, at half the cost.
+pub(crate) fn gram<T: Scalar>(a: MatRef<'_, T>, b: MatRef<'_, T>, threads: usize) -> Mat<T> {
+    let mut out = Mat::<T>::zeros(a.ncols(), b.ncols());
+    triangular::matmul(
+        out.as_mut(),
+        BlockStructure::TriangularLower,
+        Accum::Replace,
+        a.adjoint(),
+        BlockStructure::Rectangular,
+        b,
+        BlockStructure::Rectangular,
+        T::one(),
+        par_for(threads, a.nrows() * a.ncols() * b.ncols()),
+    );
+    for j in 0..out.ncols() {
+        out[(j, j)] = T::from_real(out[(j, j)].to_c64().re);
+        for i in 0..j {
+            out[(i, j)] = out[(j, i)].conjugated();
+        }
+    }
+    out
+}
+
+/// Overwrites `x` with R⁻¹x, for an upper triangular R.
+pub(crate) fn solve_triangle<T: Scalar>(r: MatRef<'_, T>, x: MatMut<'_, T>) {
+    triangular_solve::solve_upper_triangular_in_place(r, x, Par::Seq);
+}
+
+/// Overwrites `x` with R⁻ᴴx, for an upper triangular R.
+pub(crate) fn solve_triangle_adjoint<T: Scalar>(r: MatRef<'_, T>, x: MatMut<'_, T>) {
+    triangular_solve::solve_lower_triangular_in_place(r.adjoint(), x, Par::Seq);
+}
+
+pub(crate) fn invert_triangle<T: Scalar>(r: MatRef<'_, T>) -> Mat<T> {
+    let mut inverse = Mat::identity(r.nrows(), r.nrows());
+    solve_triangle(r, inverse.as_mut());
+    inverse
+}
+
+/// The chosen columns, in the order given.
+pub(crate) fn select<T: Scalar>(a: MatRef<'_, T>, columns: &[usize]) -> Mat<T> {
+    let mut out = Mat::zeros(a.nrows(), columns.len());
+    for (mut to, &from) in out.col_iter_mut().zip(columns) {
+        to.copy_from(a.col(from));
+    }
+    out
+}
+
+/// The blocks, each of `rows` rows, from left to right.
+pub(crate) fn beside<T: Scalar>(rows: usize, blocks: &[MatRef<'_, T>]) -> Mat<T> {
+    let mut out = Mat::zeros(rows, blocks.iter().map(|block| block.ncols()).sum());
+    for (mut to, from) in out.col_iter_mut().zip(blocks.iter().flat_map(|block| block.col_iter())) {
+        to.copy_from(from);
+    }
+    out
+}
+
+/// The blocks, each of `columns` columns, from top to bottom.
+pub(crate) fn stacked<T: Scalar>(columns: usize, blocks: &[MatRef<'_, T>]) -> Mat<T> {
+    let mut out = Mat::zeros(blocks.iter().map(|block| block.nrows()).sum(), columns);
+    let mut top = 0;
+    for block in blocks {
+        out.as_mut().subrows_mut(top, block.nrows()).copy_from(block);
+        top += block.nrows();
+    }
+    out
+}
+
+/// Column j of `y` becomes a·y + b·x, with (a, b) = `factors(j)`.
+pub(crate) fn blend<T: Scalar>(
+    y: MatMut<'_, T>,
+    x: MatRef<'_, T>,
+    factors: impl Fn(usize) -> (T, T),
+) {
+    for (j, (y, x)) in y.col_iter_mut().zip(x.col_iter()).enumerate() {
+        let (a, b) = factors(j);
+        faer::zip!(y, x).for_each(|faer::unzip!(y, x)| *y = a * *y + b * *x);
+    }
+}
+
+/// Multiplies column j by `factor(j)`.
+pub(crate) fn scale_columns<T: Scalar>(a: MatMut<'_, T>, factor: impl Fn(usize) -> f64) {
+    for (j, column) in a.col_iter_mut().enumerate() {
+        let factor = factor(j);
+        faer::zip!(column).for_each(|faer::unzip!(x)| *x = x.times(factor));
+    }
+}
+
+/// 1/x, or zero where that would overflow `T`.
+pub(crate) fn reciprocal<T: Scalar>(x: f64) -> f64 {
+    if T::from_real(1.0 / x).modulus().is_finite() { 1.0 / x } else { 0.0 }
+}
+
+pub(crate) fn column_norms<T: Scalar>(a: MatRef<'_, T>) -> Vec<f64> {
+    a.col_iter().map(|column| column.norm_l2().into()).collect()
+}
+
+/// xⱼᴴyⱼ for every column j.
+pub(crate) fn column_dots<T: Scalar>(x: MatRef<'_, T>, y: MatRef<'_, T>) -> Vec<T> {
+    use faer::Conj::{No, Yes};
+    let dot = faer::linalg::matmul::dot::inner_prod;
+    x.col_iter().zip(y.col_iter()).map(|(x, y)| dot(x.transpose(), Yes, y, No)).collect()
+}
+
+/// Gives every column that is not zero the length 1.
+pub(crate) fn normalize<T: Scalar>(a: &mut Mat<T>) {
+    let norms = column_norms(a.as_ref());
+    scale_columns(a.as_mut(), |j| reciprocal::<T>(norms[j]));
+}
+
+/// Splits into column blocks of at most `width` columns, each with the index of its first column.
+pub(crate) fn column_blocks<T>(a: MatMut<'_, T>, width: usize) -> Vec<(usize, MatMut<'_, T>)> {
+    let (mut blocks, mut rest, mut first) = (Vec::new(), a, 0);
+    while rest.ncols() > 0 {
+        let count = width.clamp(1, rest.ncols());
+        let (block, tail) = rest.split_at_col_mut(count);
+        blocks.push((first, block));
+        (rest, first) = (tail, first + count);
+    }
+    blocks
+}
+
+/// The greatest of `values` and zero, or NaN if there is one.
+pub(crate) fn largest(values: impl IntoIterator<Item = f64>) -> f64 {
+    values.into_iter().fold(0.0, |most, x| if x > most || x.is_nan() { x } else { most })
+}
+
+/// The indices below `count`, by ascending `key`.
+pub(crate) fn order_by(count: usize, key: impl Fn(usize) -> f64) -> Vec<usize> {
+    let keys: Vec<f64> = (0..count).map(key).collect();
+    let mut order: Vec<usize> = (0..count).collect();
+    order.sort_by(|&i, &j| keys[i].total_cmp(&keys[j]));
+    order
+}
+
+pub(crate) fn cast_into<S: Scalar, T: Scalar>(from: MatRef<'_, S>, to: MatMut<'_, T>) {
+    faer::zip!(to, from).for_each(|faer::unzip!(to, from)| *to = convert(*from));
+}
+
+/// [Re X, Im X].
+pub(crate) fn split_parts<C: Scalar, S: Scalar>(x: MatRef<'_, C>) -> Mat<S> {
+    let k = x.ncols();
+    let part = |i, j| if j < k { x[(i, j)].to_c64().re } else { x[(i, j - k)].to_c64().im };
+    Mat::from_fn(x.nrows(), 2 * k, |i, j| S::from_real(part(i, j)))
+}
+
+/// `out` = A·B, on one thread.
+pub(crate) fn product_into<T: Scalar>(out: MatMut<'_, T>, a: MatRef<'_, T>, b: MatRef<'_, T>) {
+    matmul(out, Accum::Replace, a, b, T::one(), Par::Seq);
+}

@@ -1,0 +1,239 @@
+//! The one error type.
+
+use std::sync::Arc;
+
+use crate::scalar::c64;
+
+/// A result whose error is this crate's [`Error`].
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// What went wrong. The message names the cause and, where there is one, the remedy.
+#[derive(Clone, Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// The interval or region does not describe a set that can be searched.
+    #[error("invalid region: {reason}")]
+    InvalidRegion {
+        /// What is wrong with it.
+        reason: String,
+    },
+    /// An option or argument is out of range.
+    #[error("invalid {name}: {reason}")]
+    InvalidOption {
+        /// The option.
+        name: &'static str,
+        /// What is wrong with its value.
+        reason: String,
+    },
+    /// An eigenproblem was posed for a rectangular operator.
+    #[error("the matrix is {rows} x {columns}, but an eigenproblem needs a square one")]
+    NotSquare {
+        /// The number of rows.
+        rows: usize,
+        /// The number of columns.
+        columns: usize,
+    },
+    /// Two sizes that must agree do not.
+    #[error("{what} has size {found}, but {expected} is needed")]
+    DimensionMismatch {
+        /// The object of the wrong size.
+        what: &'static str,
+        /// The size that fits.
+        expected: usize,
+        /// The size it has.
+        found: usize,
+    },
+    /// A size is beyond what the crate can index.
+    #[error("{what} is {size}, beyond the limit of {limit}")]
+    TooLarge {
+        /// The quantity.
+        what: &'static str,
+        /// Its value.
+        size: usize,
+        /// The largest value that is accepted.
+        limit: usize,
+    },
+    /// NaN or infinity was met.
+    #[error("{what} holds a value that is not finite")]
+    NonFinite {
+        /// Where it was met.
+        what: &'static str,
+    },
+    /// A matrix of a Hermitian problem differs from its adjoint by more than rounding.
+    #[error(
+        "{what} is not Hermitian (relative asymmetry {asymmetry:.1e}); symmetrize it, \
+         or solve a general problem in a region such as a disc"
+    )]
+    NotHermitian {
+        /// The matrix.
+        what: &'static str,
+        /// The size of its skew part, relative to the whole.
+        asymmetry: f64,
+    },
+    /// The mass matrix of a Hermitian pencil is indefinite or singular.
+    #[error(
+        "the mass matrix is not positive definite; solve a general problem in a region such as a disc"
+    )]
+    NotPositiveDefinite,
+    /// A user's operator or part failed. Downcast the payload to recover its error.
+    #[error("the operator failed: {0}")]
+    Operator(#[source] Arc<dyn std::error::Error + Send + Sync>),
+    /// The request needs something that the problem or a part does not offer.
+    #[error("{what}; {remedy}")]
+    Unsupported {
+        /// What cannot be done.
+        what: &'static str,
+        /// What to do instead.
+        remedy: &'static str,
+    },
+    /// zB − A is singular to working precision.
+    #[error(
+        "zB - A is singular at z = {shift}; move the region's boundary, \
+         and check that A and B share no null vector"
+    )]
+    SingularShift {
+        /// The point z.
+        shift: c64,
+    },
+    /// An iterative linear solve did not reach its tolerance.
+    #[error(
+        "an iterative linear solve stalled at a relative residual of {residual:.1e} after \
+         {iterations} iterations; supply a preconditioner or a solver of your own"
+    )]
+    InnerSolveStalled {
+        /// The relative residual that it reached.
+        residual: f64,
+        /// The iterations that it used.
+        iterations: usize,
+    },
+    /// The Chebyshev recurrence grew without bound. The driver widens the bounds and goes on.
+    #[error(
+        "the Chebyshev recurrence diverged: the spectrum reaches beyond [{lower}, {upper}]; \
+         widen the bounds, and check that the operator is linear"
+    )]
+    BoundsTooTight {
+        /// The lower bound in use.
+        lower: f64,
+        /// The upper bound in use.
+        upper: f64,
+    },
+    /// A polynomial builder met eigenvalues off the real axis.
+    #[error(
+        "a polynomial filter needs a real spectrum, and this one is not; use a contour builder"
+    )]
+    SpectrumNotReal,
+    /// The interval is too narrow, relative to the spectrum, for a polynomial.
+    #[error(
+        "the filter needs a polynomial of degree {needed}, beyond the limit of {limit}; \
+         widen the interval or use a contour builder"
+    )]
+    DegreeTooHigh {
+        /// The degree that would be needed.
+        needed: usize,
+        /// The largest degree that is accepted.
+        limit: usize,
+    },
+    /// The next step needs more memory than the budget.
+    #[error(
+        "the solve needs about {} MiB, beyond the memory budget of {} MiB; \
+         raise the budget or search a smaller region",
+        needed.div_ceil(1 << 20), budget >> 20
+    )]
+    MemoryBudget {
+        /// The bytes that would be needed.
+        needed: usize,
+        /// The budget in bytes.
+        budget: usize,
+    },
+    /// The run ended before all pairs were found.
+    #[error("{converged} pairs converged in {passes} passes, but others may be missing; {advice}")]
+    NotConverged {
+        /// The passes that were run.
+        passes: usize,
+        /// The pairs that meet the tolerance.
+        converged: usize,
+        /// What to change.
+        advice: &'static str,
+    },
+    /// The eigenvalues are too sensitive to be counted in this precision.
+    #[error(
+        "the problem is defective or hopelessly conditioned (condition of the eigenvectors about \
+         {kappa:.0e}), so no count can be trusted; balance the matrix or use a higher precision"
+    )]
+    IllConditioned {
+        /// The estimate of κ(X).
+        kappa: f64,
+    },
+    /// A certificate was demanded, and none could be had.
+    #[error("the count could not be certified: {reason}")]
+    NotCertified {
+        /// Why not.
+        reason: &'static str,
+    },
+    /// The observer ended the run.
+    #[error("the observer stopped the run")]
+    Stopped,
+    /// A dense factorization of a projected matrix failed.
+    #[error("the dense {what} of a projected matrix failed; try another seed")]
+    DenseFailure {
+        /// The factorization.
+        what: &'static str,
+    },
+    /// A Matrix Market file is malformed.
+    #[error("line {line}: {reason}")]
+    Parse {
+        /// The line, counted from 1.
+        line: usize,
+        /// What is wrong there.
+        reason: String,
+    },
+    /// Reading or writing failed.
+    #[error(transparent)]
+    Io(Arc<std::io::Error>),
+    /// Another rank of a distributed run failed.
+    #[error("rank {rank}: {message}")]
+    Remote {
+        /// The first rank that failed.
+        rank: usize,
+        /// Its error message.
+        message: String,
+    },
+}
+
+impl Error {
+    /// Wraps the error of a user's operator, solver or part.
+    ///
+    /// ```
+    /// let error = eigensieve::Error::operator("the device is gone");
+    /// assert_eq!(error.to_string(), "the operator failed: the device is gone");
+    /// ```
+    pub fn operator(source: impl Into<Box<dyn std::error::Error + Send + Sync>>) -> Self {
+        Self::Operator(source.into().into())
+    }
+
+    /// Fails with [`Error::InvalidOption`] unless `valid`.
+    pub(crate) fn require(valid: bool, name: &'static str, reason: &str) -> Result<()> {
+        if valid { Ok(()) } else { Err(Self::InvalidOption { name, reason: reason.into() }) }
+    }
+
+    /// Fails with [`Error::DimensionMismatch`] unless the sizes agree.
+    pub(crate) fn require_size(what: &'static str, expected: usize, found: usize) -> Result<()> {
+        if expected == found {
+            Ok(())
+        } else {
+            Err(Self::DimensionMismatch { what, expected, found })
+        }
+    }
+}
+
+impl From<std::io::Error> for Error {
+    fn from(error: std::io::Error) -> Self {
+        Self::Io(Arc::new(error))
+    }
+}
+
+/// A type's name without its path and parameters, to name a user's part in reports.
+pub(crate) fn short_type_name<P: ?Sized>() -> String {
+    let path = std::any::type_name::<P>().split('<').next().unwrap_or_default();
+    path.rsplit("::").next().unwrap_or_default().into()
+}

@@ -1,0 +1,59 @@
+//! The exact count in an interval.
+
+use super::Survey;
+use crate::error::{Error, Result};
+use crate::operator::Problem;
+use crate::scalar::Scalar;
+
+/// Exactly `count` eigenvalues lie between `lower` and `upper`.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Certificate {
+    pub(crate) count: usize,
+    pub(crate) lower: f64,
+    pub(crate) upper: f64,
+    /// The most by which an end lies beyond the interval that was asked for.
+    pub(crate) pad: f64,
+}
+
+impl Certificate {
+    /// Counts in `interval`, widened by `pad`, or by up to `most` where a factorization that near
+    /// an end cannot be verified.
+    pub(crate) fn new<T: Scalar>(
+        problem: &Problem<'_, T>,
+        survey: &Survey,
+        interval: (f64, f64),
+        pad: f64,
+        most: f64,
+    ) -> Result<Self> {
+        let pencil = problem.stored_pencil().filter(|_| problem.is_hermitian());
+        let pencil = pencil
+            .ok_or(Error::NotCertified { reason: "inertia needs a stored Hermitian problem" })?;
+        let reach = 2.0 * survey.safe.radius();
+        let (least, greatest) = (survey.safe.lower() - reach, survey.safe.upper() + reach);
+        let count_beyond = |end: f64, direction: f64| {
+            let pads = std::iter::successors(Some(pad), |&pad| {
+                (pad < most && pad > 0.0).then(|| most.min(100.0 * pad))
+            });
+            for pad in pads {
+                let point = end.clamp(least, greatest) + direction * pad;
+                if let Some(below) = pencil.count_below(point, survey.random.named("inertia"))? {
+                    return Ok((below, point, pad));
+                }
+            }
+            Err(Error::NotCertified {
+                reason: "no factorization near an end of the interval could be verified",
+            })
+        };
+        let (lower, upper) = match problem.threads() {
+            1 => (count_beyond(interval.0, -1.0), count_beyond(interval.1, 1.0)),
+            _ => rayon::join(|| count_beyond(interval.0, -1.0), || count_beyond(interval.1, 1.0)),
+        };
+        let (lower, upper) = (lower?, upper?);
+        Ok(Self {
+            count: upper.0.saturating_sub(lower.0),
+            lower: lower.1,
+            upper: upper.1,
+            pad: lower.2.max(upper.2),
+        })
+    }
+}

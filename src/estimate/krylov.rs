@@ -1,0 +1,112 @@
+//! Short Krylov runs on one random vector.
+
+use faer::{Mat, MatRef};
+
+use crate::dense;
+use crate::error::Result;
+use crate::operator::{Problem, Rows};
+use crate::random::Random;
+use crate::scalar::{Scalar, c64};
+
+/// The (k + 1) × k Hessenberg matrix of `apply`, after up to `steps` Arnoldi steps.
+pub(super) fn arnoldi<T: Scalar>(
+    rows: &Rows,
+    apply: &dyn Fn(MatRef<'_, T>) -> Result<Mat<T>>,
+    steps: usize,
+    random: Random,
+) -> Result<Mat<c64>> {
+    let steps = steps.min(rows.total());
+    let (mut basis, mut hessenberg) =
+        (Mat::<T>::zeros(rows.local, steps), Mat::zeros(steps + 1, steps));
+    let mut next: Mat<T> = rows.random(random, 0..1, true);
+    let mut length = rows.norms(next.as_ref())[0];
+    for k in 0..steps {
+        dense::blend(basis.subcols_mut(k, 1), next.as_ref(), |_| {
+            (T::zero(), T::from_real(1.0 / length))
+        });
+        next = apply(basis.subcols(k, 1))?;
+        let (done, size) = (basis.get(.., ..k + 1), rows.norms(next.as_ref())[0]);
+        for _ in 0..2 {
+            let components = rows.inner(done, next.as_ref());
+            rows.add_combination(next.as_mut(), -1.0, done, components.as_ref());
+            (0..=k).for_each(|i| hessenberg[(i, k)] += components[(i, 0)].to_c64());
+        }
+        length = rows.norms(next.as_ref())[0];
+        hessenberg[(k + 1, k)] = length.into();
+        if length <= 16.0 * T::EPSILON * size || dense::reciprocal::<T>(length) == 0.0 {
+            hessenberg.truncate(k + 2, k + 1);
+            break;
+        }
+    }
+    Ok(hessenberg)
+}
+
+/// The Lanczos recurrence for B⁻¹A. Its extreme Ritz values need no reorthogonalization.
+pub(super) struct Lanczos<'p, T: Scalar> {
+    problem: &'p Problem<'p, T>,
+    previous: Mat<T>,
+    next: Mat<T>,
+    diagonal: Vec<f64>,
+    /// The length of `next` before each step, and after the last one.
+    couplings: Vec<f64>,
+    /// Whether the Krylov space is invariant, so that the Ritz values are all distinct eigenvalues.
+    pub(super) exhausted: bool,
+}
+
+impl<'p, T: Scalar> Lanczos<'p, T> {
+    pub(super) fn new(problem: &'p Problem<'p, T>, random: Random) -> Result<Self> {
+        let next: Mat<T> = problem.rows().random(random, 0..1, problem.is_real());
+        let couplings = problem.lengths(next.as_ref())?;
+        let previous = Mat::zeros(problem.nrows(), 1);
+        Ok(Self { problem, previous, next, diagonal: Vec::new(), couplings, exhausted: false })
+    }
+
+    /// Runs on to `steps` steps, and returns the least and the greatest Ritz value.
+    pub(super) fn extremes_after(&mut self, steps: usize) -> Result<(f64, f64)> {
+        while self.diagonal.len() < steps && !self.exhausted {
+            self.step()?;
+        }
+        Ok((self.ritz_value(0), self.ritz_value(self.diagonal.len() - 1)))
+    }
+
+    fn step(&mut self) -> Result<()> {
+        let (problem, coupling) = (self.problem, self.couplings[self.diagonal.len()]);
+        dense::scale_columns(self.next.as_mut(), |_| 1.0 / coupling);
+        let image = problem.apply(self.next.as_ref())?;
+        let alpha = problem.rows().dots(self.next.as_ref(), image.as_ref())[0].re;
+        let mut image =
+            if problem.is_pencil() { problem.solve_mass(image.as_ref())? } else { image };
+        dense::blend(image.as_mut(), self.next.as_ref(), |_| (T::one(), T::from_real(-alpha)));
+        dense::blend(image.as_mut(), self.previous.as_ref(), |_| {
+            (T::one(), T::from_real(-coupling))
+        });
+        let length = problem.lengths(image.as_ref())?[0];
+        self.previous = std::mem::replace(&mut self.next, image);
+        self.diagonal.push(alpha);
+        self.couplings.push(length);
+        self.exhausted =
+            length <= T::EPSILON * self.size() || dense::reciprocal::<T>(length) == 0.0;
+        Ok(())
+    }
+
+    fn size(&self) -> f64 {
+        dense::largest(self.diagonal.iter().chain(&self.couplings[1..]).map(|x| x.abs()))
+    }
+
+    /// The Ritz value with `index` others below it, by bisection on Sturm counts.
+    fn ritz_value(&self, index: usize) -> f64 {
+        let unit = self.size().max(f64::MIN_POSITIVE);
+        let (mut lower, mut upper) = (-3.0, 3.0);
+        for _ in 0..56 {
+            let (middle, mut pivot) = (f64::midpoint(lower, upper), f64::INFINITY);
+            let negative = |&(k, alpha): &(usize, &f64)| {
+                let coupling = if k == 0 { 0.0 } else { self.couplings[k] / unit };
+                pivot = alpha / unit - middle - coupling * coupling / pivot;
+                pivot < 0.0
+            };
+            let below = self.diagonal.iter().enumerate().filter(negative).count();
+            *(if below > index { &mut upper } else { &mut lower }) = middle;
+        }
+        f64::midpoint(lower, upper) * self.size()
+    }
+}

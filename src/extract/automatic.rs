@@ -1,0 +1,44 @@
+//! The default extractor.
+
+use super::{Candidates, Extractor, Projection, RefinedRitz, WindowRitz};
+use crate::dense;
+use crate::error::Result;
+use crate::scalar::Scalar;
+
+/// The window costs about as much as refining this many values one by one.
+const WINDOW_COST: usize = 24;
+
+/// Refined extraction at the least cost: [`RefinedRitz::lazy`] where few Ritz pairs need it, and
+/// [`WindowRitz`] where many do and its accuracy is enough.
+#[derive(Clone, Copy, Debug, Default)]
+#[non_exhaustive]
+pub struct AutomaticExtractor;
+
+impl AutomaticExtractor {
+    /// The extractor.
+    pub fn new() -> Self {
+        Self
+    }
+}
+
+impl<T: Scalar> Extractor<T> for AutomaticExtractor {
+    fn extract(&self, projection: &Projection<T>) -> Result<Candidates<T>> {
+        let (ritz, region) = (projection.ritz(), projection.region());
+        let pairs = || ritz.values().iter().zip(ritz.residuals());
+        let poor = pairs()
+            .filter(|&(&value, &r)| projection.wants(value) && r > 0.5 * projection.target())
+            .count();
+        let reach =
+            dense::largest(pairs().map(|(value, r)| r.hypot((value - region.centre()).norm())));
+        let window_error = T::EPSILON * reach * (reach / region.radius());
+        if poor > WINDOW_COST && window_error < projection.target() {
+            WindowRitz.extract(projection)
+        } else {
+            RefinedRitz::lazy().extract(projection)
+        }
+    }
+
+    fn name(&self) -> String {
+        "refined (automatic)".into()
+    }
+}

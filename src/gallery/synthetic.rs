@@ -1,0 +1,181 @@
+//! Matrices with a prescribed spectrum.
+
+use std::f64::consts::TAU;
+
+use faer::{Mat, MatMut, MatRef};
+
+use crate::dense;
+use crate::error::{Error, Result};
+use crate::operator::{LinearOperator, SparseMatrix, check_shapes};
+use crate::random::Random;
+use crate::region::Region;
+use crate::scalar::{Scalar, c64};
+
+/// A = XΛX⁻¹ with a prescribed Λ and κ(X).
+///
+/// X = Q₁DQ₂, where the Q are layers of random plane rotations and D is diagonal with condition
+/// number κ. The matrix is sparse at any order, and its product is applied layer by layer.
+///
+/// ```
+/// use eigensieve::{eigh, gallery::Synthetic};
+///
+/// // 0.5 has multiplicity 20.
+/// let values = (0..500).map(f64::from).chain([0.5; 20]);
+/// let a = Synthetic::<f64>::hermitian(values, 1)?;
+/// assert_eq!(eigh(&a, 0.0..=1.0)?.len(), 22);
+/// # Ok::<(), eigensieve::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct Synthetic<T: Scalar> {
+    values: Vec<c64>,
+    hermitian: bool,
+    /// A is their product, the first one leftmost.
+    exact: Vec<SparseMatrix<c64>>,
+    layers: Vec<SparseMatrix<T>>,
+}
+
+/// Rotates random pairs of coordinates by random angles.
+fn rotations<T: Scalar>(n: usize, random: Random) -> Result<SparseMatrix<c64>> {
+    let order = dense::order_by(n, |i| random.named("pairs").unit(i));
+    let block = |(k, pair): (usize, &[usize])| {
+        let (sin, cos) = (TAU * random.named("angles").unit(k)).sin_cos();
+        let phase =
+            if T::IS_COMPLEX { c64::cis(TAU * random.named("phases").unit(k)) } else { c64::ONE };
+        match *pair {
+            [i, j] => vec![
+                (i, i, cos.into()),
+                (i, j, sin * phase),
+                (j, i, -sin * phase.conj()),
+                (j, j, cos.into()),
+            ],
+            _ => vec![(pair[0], pair[0], c64::ONE)],
+        }
+    };
+    SparseMatrix::from_triplets(n, n, order.chunks(2).enumerate().flat_map(block))
+}
+
+fn diagonal(n: usize, entry: impl Fn(usize) -> f64) -> Result<SparseMatrix<c64>> {
+    SparseMatrix::from_triplets(n, n, (0..n).map(|i| (i, i, entry(i).into())))
+}
+
+impl<T: Scalar> Synthetic<T> {
+    /// A Hermitian matrix with these eigenvalues. Repeat a value for a multiple one.
+    ///
+    /// # Errors
+    /// If a value is not finite.
+    pub fn hermitian(values: impl IntoIterator<Item = f64>, seed: u64) -> Result<Self> {
+        let values: Vec<c64> = values.into_iter().map(c64::from).collect();
+        Ok(Self { hermitian: true, ..Self::general(values, 1.0, seed)? })
+    }
+
+    /// A diagonalizable matrix with these eigenvalues and κ(X) = `kappa`.
+    ///
+    /// If `T` is real, every value that is not real brings its conjugate along.
+    ///
+    /// # Errors
+    /// If a value is not finite, or `kappa` is below 1.
+    pub fn general(values: impl IntoIterator<Item = c64>, kappa: f64, seed: u64) -> Result<Self> {
+        Error::require(
+            kappa >= 1.0 && kappa.is_finite(),
+            "kappa",
+            "it must be finite and at least 1",
+        )?;
+        let (mut spectrum, mut core) = (Vec::new(), Vec::new());
+        for value in values {
+            let i = spectrum.len();
+            if !value.is_finite() {
+                return Err(Error::NonFinite { what: "the spectrum" });
+            } else if T::IS_COMPLEX || value.im == 0.0 {
+                spectrum.push(value);
+                core.push((i, i, value));
+            } else {
+                spectrum.extend([value, value.conj()]);
+                let (re, im) = (c64::from(value.re), c64::from(value.im));
+                core.extend([(i, i, re), (i, i + 1, im), (i + 1, i, -im), (i + 1, i + 1, re)]);
+            }
+        }
+        let (n, random) = (spectrum.len(), Random::new(seed));
+        let places = dense::order_by(n, |i| random.named("stretch").unit(i));
+        let stretch = |i: usize| kappa.powf(places[i] as f64 / (n - 1).max(1) as f64);
+        let (outer, inner) =
+            (rotations::<T>(n, random.fork(0))?, rotations::<T>(n, random.fork(1))?);
+        let (inner_back, outer_back) = (inner.adjoint().clone(), outer.adjoint().clone());
+        let left = [outer, diagonal(n, stretch)?, inner, SparseMatrix::from_triplets(n, n, core)?];
+        let exact: Vec<_> = left
+            .into_iter()
+            .chain([inner_back, diagonal(n, |i| 1.0 / stretch(i))?, outer_back])
+            .collect();
+        Ok(Self {
+            values: spectrum,
+            hermitian: false,
+            layers: exact.iter().map(SparseMatrix::cast).collect(),
+            exact,
+        })
+    }
+
+    /// Whether it was made by [`hermitian`](Self::hermitian).
+    pub fn is_hermitian(&self) -> bool {
+        self.hermitian
+    }
+
+    /// All eigenvalues, each as often as its multiplicity.
+    pub fn eigenvalues(&self) -> &[c64] {
+        &self.values
+    }
+
+    /// Those in the closed `region`.
+    pub fn eigenvalues_in(&self, region: &Region) -> Vec<c64> {
+        self.values.iter().copied().filter(|&value| region.contains(value)).collect()
+    }
+
+    /// The stored form, with up to 32 entries per row.
+    ///
+    /// # Errors
+    /// As for [`SparseMatrix::from_triplets`].
+    pub fn to_sparse(&self) -> Result<SparseMatrix<T>> {
+        let n = self.values.len();
+        let mut product = diagonal(n, |_| 1.0)?;
+        for layer in &self.exact {
+            let terms = product
+                .triplets()
+                .flat_map(|(i, k, a)| layer.row(k).map(move |(j, b)| (i, j, a * b)));
+            product = SparseMatrix::from_triplets(n, n, terms)?;
+        }
+        if self.hermitian {
+            let halves =
+                product.triplets().flat_map(|(i, j, a)| [(i, j, 0.5 * a), (j, i, 0.5 * a.conj())]);
+            product = SparseMatrix::from_triplets(n, n, halves)?;
+        }
+        Ok(product.cast())
+    }
+
+    fn through<'l>(
+        &self,
+        layers: impl Iterator<Item = &'l SparseMatrix<T>>,
+        x: MatRef<'_, T>,
+        mut y: MatMut<'_, T>,
+    ) -> Result<()> {
+        check_shapes((self.values.len(), self.values.len()), x, &y)?;
+        let (mut current, mut next) = (x.to_owned(), Mat::zeros(x.nrows(), x.ncols()));
+        for layer in layers {
+            layer.apply(current.as_ref(), next.as_mut())?;
+            std::mem::swap(&mut current, &mut next);
+        }
+        y.copy_from(current);
+        Ok(())
+    }
+}
+
+impl<T: Scalar> LinearOperator<T> for Synthetic<T> {
+    fn nrows(&self) -> usize {
+        self.values.len()
+    }
+
+    fn apply(&self, x: MatRef<'_, T>, y: MatMut<'_, T>) -> Result<()> {
+        self.through(self.layers.iter().rev(), x, y)
+    }
+
+    fn apply_adjoint(&self, x: MatRef<'_, T>, y: MatMut<'_, T>) -> Result<()> {
+        self.through(self.layers.iter().map(SparseMatrix::adjoint), x, y)
+    }
+}

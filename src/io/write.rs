@@ -1,0 +1,111 @@
+//! Writing files, whole or not at all.
+
+use std::fs::{self, File};
+use std::io::{self, BufWriter, Write};
+use std::path::Path;
+
+use faer::MatRef;
+use flate2::Compression;
+use flate2::write::GzEncoder;
+
+use crate::error::{Error, Result};
+use crate::operator::SparseMatrix;
+use crate::scalar::Scalar;
+
+/// Lets `content` write the file at `path`, gzipped if that ends in `.gz`.
+///
+/// It goes to a temporary file beside it, which is renamed at the end, so a failure leaves an older
+/// file as it was. A device or a pipe is written directly.
+///
+/// # Errors
+/// [`Error::Io`].
+pub fn write_whole(
+    path: impl AsRef<Path>,
+    content: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+) -> Result<()> {
+    let path = path.as_ref();
+    let fill = |file: &File| {
+        let mut buffered = BufWriter::new(file);
+        if path.extension().is_some_and(|extension| extension == "gz") {
+            let mut zipped = BufWriter::new(GzEncoder::new(&mut buffered, Compression::fast()));
+            content(&mut zipped)?;
+            zipped.into_inner()?.finish()?;
+        } else {
+            content(&mut buffered)?;
+        }
+        buffered.flush()
+    };
+    let existing = fs::metadata(path).ok();
+    if existing.as_ref().is_some_and(|metadata| !metadata.is_file()) {
+        return Ok(fill(&File::create(path)?)?);
+    }
+    // Through a symbolic link, it is the target that is replaced.
+    let target = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
+    let folder =
+        target.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+    let temporary = tempfile::Builder::new().make_in(folder, |path| File::create_new(path))?;
+    fill(temporary.as_file())?;
+    existing
+        .map_or(Ok(()), |metadata| temporary.as_file().set_permissions(metadata.permissions()))?;
+    temporary.as_file().sync_all()?;
+    temporary.persist(target).map_err(|error| error.error)?;
+    Ok(())
+}
+
+fn banner<T: Scalar>(out: &mut dyn Write, format: &str) -> io::Result<()> {
+    writeln!(
+        out,
+        "%%MatrixMarket matrix {format} {} general",
+        if T::IS_COMPLEX { "complex" } else { "real" }
+    )
+}
+
+/// The shortest digits that read back exactly.
+fn value<T: Scalar>(out: &mut dyn Write, value: T) -> io::Result<()> {
+    match bytemuck::cast_slice::<T, T::Real>(&[value]) {
+        [re, im] => writeln!(out, "{re:e} {im:e}"),
+        parts => writeln!(out, "{:e}", parts[0]),
+    }
+}
+
+/// Writes a dense matrix in array format, [whole or not at all](write_whole).
+///
+/// # Errors
+/// [`Error::Io`].
+pub fn write_dense<T: Scalar>(path: impl AsRef<Path>, matrix: MatRef<'_, T>) -> Result<()> {
+    write_entries(path, matrix.shape(), matrix.col_iter().flat_map(|column| column.iter().copied()))
+}
+
+/// As [`write_dense`], for a matrix of this `shape` whose `entries` arrive column by column.
+///
+/// # Errors
+/// [`Error::Io`], also if there are too few or too many entries.
+pub fn write_entries<T: Scalar>(
+    path: impl AsRef<Path>,
+    shape: (usize, usize),
+    entries: impl IntoIterator<Item = T>,
+) -> Result<()> {
+    write_whole(path, |out| {
+        banner::<T>(out, "array")?;
+        writeln!(out, "{} {}", shape.0, shape.1)?;
+        let count = entries
+            .into_iter()
+            .try_fold(0, |count, entry| value(out, entry).map(|()| count + 1))?;
+        Error::require_size("the list of entries", shape.0.saturating_mul(shape.1), count)
+            .map_err(io::Error::other)
+    })
+}
+
+/// Writes a sparse matrix in coordinate format, [whole or not at all](write_whole).
+///
+/// # Errors
+/// [`Error::Io`].
+pub fn write_sparse<T: Scalar>(path: impl AsRef<Path>, matrix: &SparseMatrix<T>) -> Result<()> {
+    write_whole(path, |out| {
+        banner::<T>(out, "coordinate")?;
+        writeln!(out, "{} {} {}", matrix.shape().0, matrix.shape().1, matrix.nonzeros())?;
+        matrix.triplets().try_for_each(|(i, j, entry)| {
+            write!(out, "{} {} ", i + 1, j + 1).and_then(|()| value(out, entry))
+        })
+    })
+}

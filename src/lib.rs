@@ -1,0 +1,57 @@
+//! Every eigenpair of a large matrix in an interval or a region of the complex plane.
+//!
+//! ```
+//! use eigensieve::{eigh, gallery::Laplacian};
+//!
+//! let a = Laplacian::new(&[16, 16, 16])?.to_sparse::<f64>()?;
+//! let found = eigh(&a, 2.0..=2.45)?;
+//! println!("{} eigenpairs, {}", found.len(), found.completeness());
+//! # Ok::<(), eigensieve::Error>(())
+//! ```
+//!
+//! | to | use |
+//! |---|---|
+//! | solve, with nothing to tune | [`eigh`] (Hermitian), [`eig`] (general) |
+//! | solve a pencil, or choose parts and options | [`Solver`], [`Preset`] |
+//! | find singular values | [`singular`] |
+//! | bound, count or plot the spectrum | [`estimate`] |
+//! | pass a matrix or a closure | [`operator`], [`io`] |
+//! | test a method | [`gallery`] |
+//!
+//! One pass of the solver is one line of data flow, and each step is a trait that you can implement:
+//! a [`SubspaceBuilder`] turns products with a [`LinearOperator`] into a subspace, an [`Extractor`]
+//! finds candidates in its projection, and a [`SpuriousFilter`] judges them. One driver checks what
+//! is left, and restarts, grows or stops.
+
+mod damping;
+mod dense;
+mod error;
+pub mod estimate;
+pub mod extract;
+pub mod gallery;
+pub mod io;
+pub mod operator;
+mod projection;
+mod quadrature;
+mod random;
+mod region;
+mod scalar;
+mod solver;
+pub mod spurious;
+pub mod subspace;
+
+pub use error::{Error, Result};
+pub use extract::Extractor;
+pub use faer;
+#[cfg(feature = "mpi")]
+pub use mpi;
+pub use operator::{LinearOperator, SparseMatrix};
+pub use region::{Contour, Region};
+pub use scalar::{RealScalar, Scalar, c32, c64};
+pub use solver::{
+    Certify, Completeness, Failure, General, Hermitian, Kind, Pass, Preset, Removal, Reply, Report,
+    Solution, Solver, Step, eig, eigh,
+};
+pub use sprs;
+pub use spurious::SpuriousFilter;
+pub use subspace::SubspaceBuilder;

@@ -1,0 +1,112 @@
+//! What ranks need of each other.
+
+use std::fmt::Debug;
+use std::ops::Range;
+use std::sync::Arc;
+
+use bytemuck::Pod;
+
+use crate::error::{Error, Result};
+
+/// A group of processes that run one solve together.
+///
+/// With the `mpi` feature, `MpiWorld` implements it. Implement it yourself for a
+/// sub-communicator or another transport. Calls never overlap, but they may come from any thread.
+pub trait Communicator: Debug + Send + Sync {
+    /// This process's number, from 0.
+    fn rank(&self) -> usize;
+
+    /// The number of processes.
+    fn size(&self) -> usize;
+
+    /// Replaces `values` by their sums over all ranks. Every rank must get the same bits.
+    fn sum(&self, values: &mut [f64]);
+
+    /// Every rank's `bytes`, in the order of ranks. The lengths may differ.
+    fn all_gather(&self, bytes: &[u8]) -> Vec<Vec<u8>>;
+
+    /// Sends and receives messages with the named ranks, all at once. There is at most one message
+    /// each way between two ranks, and the receiver knows its length.
+    fn exchange(&self, sends: &[(usize, &[u8])], receives: &mut [(usize, &mut [u8])]);
+}
+
+/// Every rank's `items`, in the order of ranks.
+pub(crate) fn gather<P: Pod>(communicator: &dyn Communicator, items: &[P]) -> Vec<Vec<P>> {
+    let gathered = communicator.all_gather(bytemuck::cast_slice(items));
+    gathered.iter().map(|bytes| bytemuck::pod_collect_to_vec(bytes)).collect()
+}
+
+/// Makes a failure on one rank a failure on all, so that none waits for a rank that has left.
+pub(crate) fn agree<R>(communicator: &dyn Communicator, result: Result<R>) -> Result<R> {
+    let mut failures = [f64::from(u8::from(result.is_err()))];
+    communicator.sum(&mut failures);
+    if failures[0] == 0.0 {
+        return result;
+    }
+    let own = result.as_ref().err().map(Error::to_string).unwrap_or_default();
+    let messages = communicator.all_gather(own.as_bytes());
+    let rank = messages.iter().position(|message| !message.is_empty()).unwrap_or(0);
+    let message = String::from_utf8_lossy(&messages[rank]).into_owned();
+    result.and(Err(Error::Remote { rank, message }))
+}
+
+/// Consecutive blocks of rows, one per rank. A block may be empty.
+#[derive(Clone, Debug)]
+pub struct Distribution {
+    communicator: Arc<dyn Communicator>,
+    /// Rank r owns `offsets[r]..offsets[r + 1]`.
+    offsets: Arc<[usize]>,
+}
+
+impl Distribution {
+    /// Each rank gives its number of rows. All ranks must call this together.
+    pub fn new(communicator: Arc<dyn Communicator>, local_rows: usize) -> Self {
+        let mut offsets = vec![0];
+        for rows in gather(&*communicator, &[local_rows]).concat() {
+            offsets.push(offsets[offsets.len() - 1] + rows);
+        }
+        Self { communicator, offsets: offsets.into() }
+    }
+
+    /// Splits `rows` rows as evenly as possible. This needs no communication.
+    pub fn even(communicator: Arc<dyn Communicator>, rows: usize) -> Self {
+        let size = communicator.size();
+        let offsets = (0..=size).map(|rank| rows / size * rank + rank.min(rows % size)).collect();
+        Self { communicator, offsets }
+    }
+
+    /// The group of ranks.
+    pub fn communicator(&self) -> &dyn Communicator {
+        &*self.communicator
+    }
+
+    /// The rows that this rank owns.
+    pub fn local_rows(&self) -> Range<usize> {
+        let rank = self.communicator.rank();
+        self.offsets[rank]..self.offsets[rank + 1]
+    }
+
+    /// The number of rows on all ranks together.
+    pub fn total_rows(&self) -> usize {
+        self.offsets[self.offsets.len() - 1]
+    }
+
+    /// The rank that owns `row`, if it exists.
+    pub fn owner(&self, row: usize) -> Option<usize> {
+        (row < self.total_rows()).then(|| self.offsets.partition_point(|&offset| offset <= row) - 1)
+    }
+
+    /// Passes on `result`, unless another rank's is an error: then every rank gets an error.
+    /// All ranks must call this together.
+    ///
+    /// # Errors
+    /// This rank's own error, or else [`Error::Remote`] with the first failed rank's message.
+    pub fn agree<R>(&self, result: Result<R>) -> Result<R> {
+        agree(self.communicator(), result)
+    }
+}
+
+#[cfg(feature = "mpi")]
+mod world;
+#[cfg(feature = "mpi")]
+pub use world::MpiWorld;

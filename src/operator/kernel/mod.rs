@@ -1,0 +1,351 @@
+//! The tuned sparse kernel.
+//!
+//! Vectors travel in *panels*: row-major, one cache line per row (two if complex), so an entry of
+//! the matrix costs one broadcast and one fused multiply-add. Rows are reordered for locality and
+//! interleaved in groups of four, which gives four independent sums and few loop exits. Each
+//! thread takes a panel through all degrees, with no barrier.
+
+mod line;
+mod ordering;
+mod sweep;
+#[cfg(test)]
+mod tests;
+
+use bytemuck::{cast_slice, cast_slice_mut};
+use faer::reborrow::ReborrowMut;
+use faer::{Mat, MatMut, MatRef};
+use rayon::prelude::*;
+
+use super::chebyshev::{Bounds, ChebyshevSeries, double_moments, output_panels};
+use crate::dense;
+use crate::scalar::Scalar;
+pub(super) use line::Line;
+use sweep::{Sweep, Update};
+
+/// Indices have 32 bits, with room for padding.
+pub(super) const MAX_ORDER: usize = 1 << 31;
+const GROUP: usize = 4;
+/// A thread needs about this many slots of a step to repay being woken.
+const SLOTS_PER_TASK: usize = 50_000;
+
+/// The structure of a matrix in compressed rows.
+#[derive(Clone, Copy)]
+pub(super) struct Pattern<'a> {
+    pub(super) starts: &'a [usize],
+    pub(super) columns: &'a [u32],
+}
+
+impl<'a> Pattern<'a> {
+    fn range(self, row: usize) -> std::ops::Range<usize> {
+        self.starts.get(row..row + 2).map_or(0..0, |ends| ends[0]..ends[1])
+    }
+
+    fn row(self, row: usize) -> &'a [u32] {
+        &self.columns[self.range(row)]
+    }
+}
+
+/// Fills the ghost rows of a panel (the second argument) from other ranks, given its own rows.
+pub(super) type Halo<'a> = Option<&'a (dyn Fn(&[Line], &mut [Line]) + Sync)>;
+
+/// A matrix in the kernel's layout. It is not generic, so it is compiled once, with this crate.
+#[derive(Clone)]
+pub(super) struct Kernel {
+    arch: pulp::Arch,
+    single: bool,
+    /// Lines per panel row: 1 if real, 2 if complex.
+    parts: usize,
+    /// The place in a panel of each row or column of the matrix, ghosts aside.
+    places: Vec<u32>,
+    ghosts: usize,
+    /// Group g owns the slots `starts[g]..starts[g + 1]`; a slot has one entry of each of its rows.
+    starts: Vec<usize>,
+    columns: Vec<[u32; GROUP]>,
+    /// The numbers, as raw words.
+    values: Vec<u64>,
+    diagonal: Vec<u64>,
+}
+
+/// Number of columns in a panel.
+pub(super) const fn lanes<T: Scalar>() -> usize {
+    size_of::<Line>() / size_of::<T::Real>()
+}
+
+fn words<T: Scalar>(numbers: &[T]) -> Vec<u64> {
+    bytemuck::pod_collect_to_vec(numbers)
+}
+
+impl Kernel {
+    /// Lays out a matrix with `ncols` own columns, followed by `ghosts` columns of other ranks.
+    pub(super) fn new<T: Scalar>(
+        pattern: Pattern<'_>,
+        entries: &[T],
+        ncols: usize,
+        ghosts: usize,
+    ) -> Self {
+        let order = ncols.max(pattern.starts.len() - 1);
+        let padded = order.next_multiple_of(GROUP);
+        let mut rows = ordering::visiting_order(pattern, order);
+        let mut places = vec![0; order];
+        rows.iter().zip(0..).for_each(|(&row, place)| places[row as usize] = place);
+        rows.resize(padded, order as u32);
+        let place =
+            |j: u32| places.get(j as usize).copied().unwrap_or_else(|| j + (padded - order) as u32);
+
+        let (mut starts, mut columns, mut values) = (vec![0], Vec::new(), Vec::new());
+        let mut diagonal = vec![T::zero(); padded];
+        let mut sorted: Vec<(u32, T)> = Vec::new();
+        for (group, members) in rows.chunks(GROUP).enumerate() {
+            let (first, own) = (columns.len(), (group * GROUP) as u32);
+            for (member, &row) in members.iter().enumerate() {
+                sorted.clear();
+                for k in pattern.range(row as usize) {
+                    match pattern.columns[k] {
+                        j if j == row => diagonal[group * GROUP + member] = entries[k],
+                        j => sorted.push((place(j), entries[k])),
+                    }
+                }
+                sorted.sort_unstable_by_key(|entry| entry.0);
+                if columns.len() < first + sorted.len() {
+                    columns.resize(first + sorted.len(), [own; GROUP]);
+                    values.resize(first + sorted.len(), [T::zero(); GROUP]);
+                }
+                for (slot, &(column, value)) in (first..).zip(&sorted) {
+                    (columns[slot][member], values[slot][member]) = (column, value);
+                }
+            }
+            starts.push(columns.len());
+        }
+        assert!(columns.as_flattened().iter().all(|&j| (j as usize) < padded + ghosts));
+        Self {
+            arch: pulp::Arch::new(),
+            single: size_of::<T::Real>() == 4,
+            parts: if T::IS_COMPLEX { 2 } else { 1 },
+            places,
+            ghosts,
+            starts,
+            columns,
+            values: words(values.as_flattened()),
+            diagonal: words(&diagonal),
+        }
+    }
+
+    pub(super) fn place(&self, row: usize) -> usize {
+        self.places[row] as usize
+    }
+
+    fn own_lines(&self) -> usize {
+        (self.starts.len() - 1) * GROUP * self.parts
+    }
+
+    fn panel_rows(&self) -> usize {
+        self.own_lines() / self.parts + self.ghosts
+    }
+
+    fn empty_panel(&self) -> Vec<Line> {
+        vec![Line::ZERO; self.panel_rows() * self.parts]
+    }
+
+    fn pack<T: Scalar>(&self, x: MatRef<'_, T>, panel: &mut [Line]) {
+        let numbers = cast_slice_mut::<Line, T::Real>(panel);
+        for (row, &place) in x.row_iter().zip(&self.places) {
+            let line = &mut numbers[place as usize * self.parts * lanes::<T>()..];
+            for (lane, value) in row.iter().enumerate() {
+                for (part, &number) in
+                    cast_slice::<T, T::Real>(std::slice::from_ref(value)).iter().enumerate()
+                {
+                    line[part * lanes::<T>() + lane] = number;
+                }
+            }
+        }
+    }
+
+    fn unpack<T: Scalar>(&self, panel: &[Line], y: MatMut<'_, T>) {
+        let numbers = cast_slice::<Line, T::Real>(panel);
+        for (row, &place) in y.row_iter_mut().zip(&self.places) {
+            let line = &numbers[place as usize * self.parts * lanes::<T>()..];
+            for (lane, value) in row.iter_mut().enumerate() {
+                for (part, number) in
+                    cast_slice_mut::<T, T::Real>(std::slice::from_mut(value)).iter_mut().enumerate()
+                {
+                    *number = line[part * lanes::<T>() + lane];
+                }
+            }
+        }
+    }
+
+    /// y = A·x.
+    pub(super) fn product<T: Scalar>(&self, x: MatRef<'_, T>, y: MatMut<'_, T>, halo: Halo<'_>) {
+        let mut run = Run::new(self, 1, halo);
+        for (first, y) in dense::column_blocks(y, lanes::<T>()) {
+            if first > 0 {
+                // What the last panel left may not be finite, and 0·∞ is not 0.
+                [&mut run.current, &mut run.previous]
+                    .into_iter()
+                    .for_each(|panel| panel.fill(Line::ZERO));
+            }
+            self.pack(x.subcols(first, y.ncols()), &mut run.current);
+            run.step(Update { shift: 0.0, scale: 1.0, subtract: false }, Vec::new(), false);
+            self.unpack(&run.current, y);
+        }
+    }
+
+    pub(super) fn series<T: Scalar>(
+        &self,
+        series: &ChebyshevSeries,
+        x: MatRef<'_, T>,
+        out: MatMut<'_, T>,
+        threads: usize,
+        halo: Halo<'_>,
+    ) {
+        let degree = series.degree();
+        let panels = output_panels(out, x.ncols(), lanes::<T>());
+        self.for_each_panel(x, panels, threads, halo, |mut run, mut outputs| {
+            let mut sums: Vec<Vec<Line>> = vec![Vec::new(); outputs.len()];
+            let mut spare = Vec::new();
+            for step in 1..=degree {
+                let shares = series.shares(step, degree);
+                let mut active: Vec<Vec<Line>> = Vec::with_capacity(shares.len());
+                for share in &shares {
+                    let mut sum = std::mem::take(&mut sums[share.polynomial]);
+                    if sum.is_empty() {
+                        sum = spare.pop().unwrap_or_default();
+                        sum.resize(self.own_lines(), Line::ZERO);
+                    }
+                    active.push(sum);
+                }
+                let weighted = active
+                    .iter_mut()
+                    .zip(&shares)
+                    .map(|(sum, share)| (&mut sum[..], share.weights));
+                run.step(Update::chebyshev(series.bounds(), step), weighted.collect(), false);
+                for (mut sum, share) in active.into_iter().zip(&shares) {
+                    if share.last {
+                        self.unpack(&sum, outputs[share.polynomial].rb_mut());
+                        sum.clear();
+                        spare.push(sum);
+                    } else {
+                        sums[share.polynomial] = sum;
+                    }
+                }
+            }
+        });
+    }
+
+    pub(super) fn moments<T: Scalar>(
+        &self,
+        bounds: Bounds,
+        steps: usize,
+        x: MatRef<'_, T>,
+        threads: usize,
+        halo: Halo<'_>,
+    ) -> Mat<f64> {
+        let mut moments = Mat::<f64>::zeros(2 * steps + 1, x.ncols());
+        for (j, norm) in dense::column_norms(x).into_iter().enumerate() {
+            moments[(0, j)] = norm * norm;
+        }
+        let panels = dense::column_blocks(moments.as_mut(), lanes::<T>());
+        self.for_each_panel(x, panels, threads, halo, |mut run, (_, mut products)| {
+            for step in 1..=steps {
+                for part in run.step(Update::chebyshev(bounds, step), Vec::new(), true) {
+                    let dots = cast_slice::<Line, T::Real>(&part);
+                    for lane in 0..products.ncols() {
+                        products[(2 * step - 1, lane)] += dots[lane].into();
+                        products[(2 * step, lane)] += dots[lanes::<T>() + lane].into();
+                    }
+                }
+            }
+        });
+        double_moments(moments.as_mut());
+        moments
+    }
+
+    /// Gives `work` a run that starts from each panel of `x`, with that panel's output.
+    fn for_each_panel<T: Scalar, Output: Send>(
+        &self,
+        x: MatRef<'_, T>,
+        outputs: Vec<Output>,
+        threads: usize,
+        halo: Halo<'_>,
+        work: impl Fn(Run<'_>, Output) + Sync,
+    ) {
+        // Ranks must exchange halos in one order, so their panels take turns.
+        let together = if halo.is_some() { 1 } else { threads.clamp(1, outputs.len().max(1)) };
+        let start = |(panel, output): (usize, Output)| {
+            let first = panel * lanes::<T>();
+            let mut run = Run::new(self, threads / together, halo);
+            self.pack(x.subcols(first, lanes::<T>().min(x.ncols() - first)), &mut run.current);
+            work(run, output);
+        };
+        if together == 1 {
+            outputs.into_iter().enumerate().for_each(start);
+        } else {
+            outputs.into_par_iter().enumerate().for_each(start);
+        }
+    }
+}
+
+impl Update {
+    fn chebyshev(bounds: Bounds, step: usize) -> Self {
+        let scale = if step == 1 { 1.0 } else { 2.0 } / bounds.radius();
+        Self { shift: bounds.centre(), scale, subtract: step > 1 }
+    }
+}
+
+/// The last two iterates of one panel.
+struct Run<'a> {
+    kernel: &'a Kernel,
+    current: Vec<Line>,
+    previous: Vec<Line>,
+    /// The threads that share the rows of a step.
+    tasks: usize,
+    halo: Halo<'a>,
+}
+
+impl<'a> Run<'a> {
+    fn new(kernel: &'a Kernel, threads: usize, halo: Halo<'a>) -> Self {
+        let tasks = threads.min(kernel.columns.len() / SLOTS_PER_TASK).max(1);
+        Self { kernel, current: kernel.empty_panel(), previous: kernel.empty_panel(), tasks, halo }
+    }
+
+    /// Advances by one iterate, and returns each task's inner products.
+    fn step(
+        &mut self,
+        update: Update,
+        sums: Vec<(&mut [Line], [f64; 3])>,
+        dots: bool,
+    ) -> Vec<[Line; 2]> {
+        let kernel = self.kernel;
+        if let Some(exchange) = self.halo {
+            let (own, ghosts) = self.current.split_at_mut(kernel.own_lines());
+            exchange(own, ghosts);
+        }
+        let groups = (kernel.starts.len() - 1).div_ceil(self.tasks).max(1);
+        let lines = groups * GROUP * kernel.parts;
+        let x = &self.current[..];
+        let chunks = self.previous[..kernel.own_lines()].chunks_mut(lines).enumerate();
+        let mut sweeps: Vec<Sweep<'_>> = chunks
+            .map(|(task, y)| Sweep {
+                kernel,
+                update,
+                first_group: task * groups,
+                x,
+                y,
+                sums: Vec::new(),
+                dots,
+            })
+            .collect();
+        for (sum, weights) in sums {
+            sweeps
+                .iter_mut()
+                .zip(sum.chunks_mut(lines))
+                .for_each(|(sweep, rows)| sweep.sums.push((rows, weights)));
+        }
+        let products = match sweeps.len() {
+            0 | 1 => sweeps.into_iter().map(Sweep::run).collect(),
+            _ => sweeps.into_par_iter().map(Sweep::run).collect(),
+        };
+        std::mem::swap(&mut self.current, &mut self.previous);
+        products
+    }
+}

@@ -1,0 +1,197 @@
+//! Operators, and the eigenproblem that they pose.
+//!
+//! [`LinearOperator`] is implemented for faer's dense and sparse matrices, sprs's CSR and CSC
+//! matrices and [`SparseMatrix`], and with the features of those names for ndarray and nalgebra.
+//! [`from_block_fn`] and [`from_vector_fn`] wrap a closure.
+
+mod adapters;
+mod chebyshev;
+mod closure;
+mod communicator;
+mod conjugate_gradients;
+mod distributed;
+mod equilibrate;
+pub(crate) mod factor;
+mod kernel;
+mod operand;
+mod problem;
+mod rational;
+mod rows;
+mod shifted;
+mod sparse;
+
+use std::borrow::Cow;
+
+use faer::{Mat, MatMut, MatRef};
+
+pub use chebyshev::{Bounds, ChebyshevSeries};
+pub use closure::{FnOperator, from_block_fn, from_vector_fn};
+#[cfg(feature = "mpi")]
+pub use communicator::MpiWorld;
+pub use communicator::{Communicator, Distribution};
+pub(crate) use communicator::{agree, gather};
+pub(crate) use conjugate_gradients::conjugate_gradients;
+pub use distributed::DistributedMatrix;
+pub use problem::Problem;
+pub use rational::RationalSeries;
+pub(crate) use rational::Resolvents;
+pub(crate) use rows::Rows;
+pub(crate) use shifted::AutomaticSolver;
+pub use shifted::{DenseDirect, Factorization, Iterative, ShiftedSolver, SparseDirect};
+pub use sparse::SparseMatrix;
+
+use crate::error::{Error, Result};
+use crate::scalar::Scalar;
+
+/// A linear map, known by its size and its product with a block of vectors.
+///
+/// Only [`nrows`](Self::nrows) and [`apply`](Self::apply) are required. The solver spreads the
+/// columns of a block over its threads, so `apply` may be called concurrently and need not be
+/// parallel itself.
+///
+/// ```
+/// use eigensieve::faer::{MatMut, MatRef};
+/// use eigensieve::{LinearOperator, Result, eigh};
+///
+/// /// diag(0, 1, …, n − 1)
+/// struct Ramp(usize);
+///
+/// impl LinearOperator<f64> for Ramp {
+///     fn nrows(&self) -> usize {
+///         self.0
+///     }
+///     fn apply(&self, x: MatRef<'_, f64>, mut y: MatMut<'_, f64>) -> Result<()> {
+///         for j in 0..x.ncols() {
+///             for i in 0..self.0 {
+///                 y[(i, j)] = i as f64 * x[(i, j)];
+///             }
+///         }
+///         Ok(())
+///     }
+/// }
+///
+/// assert_eq!(eigh(&Ramp(500), 10.0..=19.0)?.len(), 10);
+/// # Ok::<(), eigensieve::Error>(())
+/// ```
+pub trait LinearOperator<T: Scalar>: Send + Sync {
+    /// The number of rows; for a distributed operator, the number on this rank.
+    fn nrows(&self) -> usize;
+
+    /// Overwrites `y` with A·`x`. The blocks may have any strides.
+    ///
+    /// # Errors
+    /// Wrap your own with [`Error::operator`]; it reaches the caller of the solve.
+    fn apply(&self, x: MatRef<'_, T>, y: MatMut<'_, T>) -> Result<()>;
+
+    /// The number of columns. The default is a square operator.
+    fn ncols(&self) -> usize {
+        self.nrows()
+    }
+
+    /// Overwrites `y` with Aᴴ·`x`. Only left eigenvectors and singular values need it.
+    ///
+    /// # Errors
+    /// The default is [`Error::Unsupported`].
+    fn apply_adjoint(&self, x: MatRef<'_, T>, y: MatMut<'_, T>) -> Result<()> {
+        let _ = (x, y);
+        Err(Error::Unsupported {
+            what: "the operator has no adjoint product",
+            remedy: "implement `apply_adjoint`, or add one with `with_adjoint`",
+        })
+    }
+
+    /// The entries, if they are stored. They open the tuned kernel, direct solvers and inertia.
+    ///
+    /// # Errors
+    /// If the entries cannot be converted, such as for an order beyond 32-bit indices.
+    fn entries(&self) -> Result<Option<Entries<'_, T>>> {
+        Ok(None)
+    }
+
+    /// An interval that is proven to hold the real parts of all eigenvalues, if one is known.
+    fn bounds(&self) -> Option<Bounds> {
+        None
+    }
+
+    /// How the rows are spread over ranks, if they are.
+    fn distribution(&self) -> Option<Distribution> {
+        None
+    }
+
+    /// A fused way to evaluate `series` on `x`, on up to `threads` threads. Polynomial k goes to
+    /// the k-th group of `x.ncols()` columns of `out`.
+    ///
+    /// The default, `None`, makes the solver run the recurrence through [`apply`](Self::apply).
+    fn fused_series(
+        &self,
+        series: &ChebyshevSeries,
+        x: MatRef<'_, T>,
+        out: MatMut<'_, T>,
+        threads: usize,
+    ) -> Option<Result<()>> {
+        let _ = (series, x, out, threads);
+        None
+    }
+
+    /// A fused way to compute Re xⱼᴴTₖ(Â)xⱼ over this rank's rows, for a Hermitian operator mapped
+    /// from `bounds` to [−1, 1]. The result has row k for k = 0, …, 2·`steps`, and column j.
+    ///
+    /// The default, `None`, makes the solver run the recurrence through [`apply`](Self::apply).
+    fn fused_moments(
+        &self,
+        bounds: Bounds,
+        steps: usize,
+        x: MatRef<'_, T>,
+        threads: usize,
+    ) -> Option<Result<Mat<f64>>> {
+        let _ = (bounds, steps, x, threads);
+        None
+    }
+}
+
+/// The stored entries of an operator.
+#[derive(Debug)]
+#[non_exhaustive]
+pub enum Entries<'a, T: Scalar> {
+    /// A dense matrix.
+    Dense(MatRef<'a, T>),
+    /// A sparse matrix, borrowed or converted.
+    Sparse(Cow<'a, SparseMatrix<T>>),
+}
+
+impl<'a, T: Scalar> Entries<'a, T> {
+    /// Calls `visit(row, column, value)` for every stored entry.
+    pub(crate) fn for_each(&self, mut visit: impl FnMut(usize, usize, T)) {
+        match self {
+            Self::Sparse(a) => a.triplets().for_each(|(i, j, value)| visit(i, j, value)),
+            Self::Dense(a) => {
+                (0..a.ncols()).for_each(|j| (0..a.nrows()).for_each(|i| visit(i, j, a[(i, j)])));
+            }
+        }
+    }
+
+    pub(crate) fn get(&self, row: usize, column: usize) -> T {
+        match self {
+            Self::Sparse(a) => a.get(row, column),
+            Self::Dense(a) => a[(row, column)],
+        }
+    }
+
+    pub(crate) fn count(&self) -> usize {
+        match self {
+            Self::Sparse(a) => a.nonzeros(),
+            Self::Dense(a) => a.nrows() * a.ncols(),
+        }
+    }
+}
+
+/// Checks that `x` and `y` fit an operator of this shape.
+pub(crate) fn check_shapes<T>(
+    shape: (usize, usize),
+    x: MatRef<'_, T>,
+    y: &MatMut<'_, T>,
+) -> Result<()> {
+    Error::require_size("the operator's input", shape.1, x.nrows())?;
+    Error::require_size("the operator's output", shape.0, y.nrows())?;
+    Error::require_size("the output block", x.ncols(), y.ncols())
+}

@@ -1,0 +1,211 @@
+//! One matrix of a problem, in the form in which the solver holds it.
+
+use std::borrow::Cow;
+use std::sync::Arc;
+
+use faer::{Mat, MatMut, MatRef};
+use rayon::prelude::*;
+
+use super::{Bounds, Distribution, Entries, LinearOperator, Rows, SparseMatrix};
+use crate::dense;
+use crate::error::{Error, Result};
+use crate::scalar::{Scalar, c64};
+
+pub(super) enum Operand<'a, T> {
+    Borrowed(&'a dyn LinearOperator<T>),
+    Owned(Arc<dyn LinearOperator<T> + 'a>),
+}
+
+impl<T> Clone for Operand<'_, T> {
+    fn clone(&self) -> Self {
+        match self {
+            Self::Borrowed(operator) => Self::Borrowed(*operator),
+            Self::Owned(operator) => Self::Owned(Arc::clone(operator)),
+        }
+    }
+}
+
+impl<'a, T: Scalar> Operand<'a, T> {
+    /// Moves a sparse matrix of another crate onto the tuned kernel.
+    pub(super) fn new(operator: &'a dyn LinearOperator<T>) -> Result<Self> {
+        Ok(match operator.entries()? {
+            Some(Entries::Sparse(Cow::Owned(matrix))) => Self::Owned(Arc::new(matrix)),
+            _ => Self::Borrowed(operator),
+        })
+    }
+
+    /// The same map on complex vectors.
+    pub(super) fn complexified<S: Scalar<Complex = T>>(
+        operator: &'a dyn LinearOperator<S>,
+    ) -> Result<Self> {
+        Ok(Self::Owned(match operator.entries()? {
+            Some(Entries::Sparse(matrix)) => Arc::new(matrix.cast::<T>()),
+            Some(Entries::Dense(matrix)) => Arc::new(dense::cast::<S, T>(matrix)),
+            None => Arc::new(Complexified(operator)),
+        }))
+    }
+
+    pub(super) fn get(&self) -> &dyn LinearOperator<T> {
+        match self {
+            Self::Borrowed(operator) => *operator,
+            Self::Owned(operator) => &**operator,
+        }
+    }
+
+    pub(super) fn entries(&self) -> Option<Entries<'_, T>> {
+        self.get().entries().ok().flatten()
+    }
+
+    /// Refuses a stored matrix that is not finite, or not Hermitian where it must be.
+    pub(super) fn validate(&self, what: &'static str, hermitian: bool) -> Result<()> {
+        let (rows, columns) = (self.get().nrows(), self.get().ncols());
+        if rows != columns {
+            return Err(Error::NotSquare { rows, columns });
+        }
+        let Some(entries) = self.entries() else { return Ok(()) };
+        let (mut finite, mut size, mut skew) = (true, 0f64, 0f64);
+        entries.for_each(|i, j, value| {
+            finite &= value.to_c64().is_finite();
+            size = size.max(value.modulus());
+            if hermitian {
+                skew = skew.max((value - entries.get(j, i).conjugated()).modulus());
+            }
+        });
+        if !finite {
+            return Err(Error::NonFinite { what });
+        }
+        // The second term admits a matrix that was printed with 14 digits.
+        if skew > (16.0 * T::EPSILON).max(2e-13) * size {
+            return Err(Error::NotHermitian { what, asymmetry: skew / size });
+        }
+        Ok(())
+    }
+
+    /// y = A·x or Aᴴ·x, spread over the threads and checked on every rank.
+    pub(super) fn apply(
+        &self,
+        rows: &Rows,
+        adjoint: bool,
+        x: MatRef<'_, T>,
+        y: MatMut<'_, T>,
+    ) -> Result<()> {
+        let operator = self.get();
+        rows.agree(by_columns(rows.concurrency(), x, y, |x, mut y| {
+            if adjoint {
+                operator.apply_adjoint(x, y.as_mut())?
+            } else {
+                operator.apply(x, y.as_mut())?
+            }
+            if y.as_ref().is_all_finite() {
+                Ok(())
+            } else {
+                Err(Error::NonFinite { what: "a product with the operator" })
+            }
+        }))
+    }
+
+    /// The operator Aᴴ.
+    pub(super) fn adjoint(&self) -> Self {
+        Self::Owned(match self.entries() {
+            Some(Entries::Sparse(matrix)) => Arc::new(SparseMatrix::clone(matrix.adjoint())),
+            Some(Entries::Dense(matrix)) => Arc::new(matrix.adjoint().to_owned()),
+            None => Arc::new(Adjoint(self.clone())),
+        })
+    }
+}
+
+/// Runs `work` on matching blocks of the columns of `x` and `y`, a block per thread.
+pub(super) fn by_columns<S: Scalar, T: Scalar>(
+    threads: usize,
+    x: MatRef<'_, S>,
+    y: MatMut<'_, T>,
+    work: impl Fn(MatRef<'_, S>, MatMut<'_, T>) -> Result<()> + Sync,
+) -> Result<()> {
+    if threads <= 1 || x.ncols() <= 1 || x.nrows() * x.ncols() < 1 << 13 {
+        return if x.ncols() == 0 { Ok(()) } else { work(x, y) };
+    }
+    let share = x.ncols().div_ceil(threads);
+    let width = if share > 8 { share.next_multiple_of(8) } else { share };
+    let blocks = dense::column_blocks(y, width).into_par_iter();
+    let results: Vec<_> = blocks.map(|(first, y)| work(x.subcols(first, y.ncols()), y)).collect();
+    results.into_iter().collect()
+}
+
+/// Applies a map on vectors of type `S` to complex ones. A real map takes their parts side by side.
+pub(super) fn on_complex_vectors<S: Scalar, C: Scalar>(
+    x: MatRef<'_, C>,
+    map: impl FnOnce(MatRef<'_, S>) -> Result<Mat<S>>,
+) -> Result<Mat<C>> {
+    if S::IS_COMPLEX {
+        return Ok(dense::cast(map(dense::cast(x).as_ref())?.as_ref()));
+    }
+    let y = map(dense::split_parts(x).as_ref())?;
+    let real = |i, j| y[(i, j)].to_c64().re;
+    Ok(Mat::from_fn(y.nrows(), x.ncols(), |i, j| {
+        C::from_c64(c64::new(real(i, j), real(i, x.ncols() + j)))
+    }))
+}
+
+/// A matrix-free operator on complex vectors.
+struct Complexified<'a, S>(&'a dyn LinearOperator<S>);
+
+impl<S: Scalar> Complexified<'_, S> {
+    fn by_parts<C: Scalar>(
+        x: MatRef<'_, C>,
+        mut y: MatMut<'_, C>,
+        product: impl Fn(MatRef<'_, S>, MatMut<'_, S>) -> Result<()>,
+    ) -> Result<()> {
+        let rows = y.nrows();
+        y.copy_from(on_complex_vectors(x, |x| {
+            let mut image = Mat::zeros(rows, x.ncols());
+            product(x, image.as_mut()).map(|()| image)
+        })?);
+        Ok(())
+    }
+}
+
+impl<C: Scalar, S: Scalar<Complex = C>> LinearOperator<C> for Complexified<'_, S> {
+    fn nrows(&self) -> usize {
+        self.0.nrows()
+    }
+
+    fn ncols(&self) -> usize {
+        self.0.ncols()
+    }
+
+    fn apply(&self, x: MatRef<'_, C>, y: MatMut<'_, C>) -> Result<()> {
+        Self::by_parts(x, y, |x, y| self.0.apply(x, y))
+    }
+
+    fn apply_adjoint(&self, x: MatRef<'_, C>, y: MatMut<'_, C>) -> Result<()> {
+        Self::by_parts(x, y, |x, y| self.0.apply_adjoint(x, y))
+    }
+
+    fn bounds(&self) -> Option<Bounds> {
+        self.0.bounds()
+    }
+
+    fn distribution(&self) -> Option<Distribution> {
+        self.0.distribution()
+    }
+}
+
+struct Adjoint<'a, T>(Operand<'a, T>);
+
+impl<T: Scalar> LinearOperator<T> for Adjoint<'_, T> {
+    fn nrows(&self) -> usize {
+        self.0.get().ncols()
+    }
+
+    fn apply(&self, x: MatRef<'_, T>, y: MatMut<'_, T>) -> Result<()> {
+        self.0.get().apply_adjoint(x, y)
+    }
+
+    fn apply_adjoint(&self, x: MatRef<'_, T>, y: MatMut<'_, T>) -> Result<()> {
+        self.0.get().apply(x, y)
+    }
+
+    fn distribution(&self) -> Option<Distribution> {
+        self.0.get().distribution()
+    }
+}

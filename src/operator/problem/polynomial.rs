@@ -1,0 +1,206 @@
+//! Polynomials in B⁻¹A: the operator's fused path where it has one, and else the plain recurrence.
+
+use faer::{Mat, MatMut, MatRef};
+use rayon::prelude::*;
+
+use super::Problem;
+use crate::dense;
+use crate::error::{Error, Result};
+use crate::operator::chebyshev::{accumulate, double_moments, output_panels, recur};
+use crate::operator::{Bounds, ChebyshevSeries};
+use crate::scalar::{Scalar, hopeless_condition};
+
+/// A recurrence of more steps takes hours and loses six digits to rounding.
+const MAX_DEGREE: usize = 2_000_000;
+/// The plain recurrence looks for divergence at this interval, long before anything overflows.
+const STEPS_PER_CHECK: usize = 4;
+
+impl<T: Scalar> Problem<'_, T> {
+    pub(crate) fn check_degree(&self, needed: usize) -> Result<()> {
+        if needed <= MAX_DEGREE {
+            Ok(())
+        } else {
+            Err(Error::DegreeTooHigh { needed, limit: MAX_DEGREE })
+        }
+    }
+
+    /// Applies each polynomial of `series`, taken in B⁻¹A, to `x`. Polynomial k gives the k-th group
+    /// of `x.ncols()` columns of the result.
+    ///
+    /// # Errors
+    /// [`Error::BoundsTooTight`] if the recurrence diverges: a builder should pass that on, and the
+    /// driver then widens the bounds. Also if the degree is beyond two million, or a product fails.
+    pub fn chebyshev(&self, series: &ChebyshevSeries, x: MatRef<'_, T>) -> Result<Mat<T>> {
+        let mut out = Mat::zeros(x.nrows(), x.ncols() * series.polynomials().len());
+        self.chebyshev_into(series, x, out.as_mut())?;
+        Ok(out)
+    }
+
+    /// As [`chebyshev`](Self::chebyshev), but into `out`, which saves a copy of a large block.
+    ///
+    /// # Errors
+    /// As for [`chebyshev`](Self::chebyshev).
+    pub fn chebyshev_into(
+        &self,
+        series: &ChebyshevSeries,
+        x: MatRef<'_, T>,
+        mut out: MatMut<'_, T>,
+    ) -> Result<()> {
+        Error::require_size("a block of vectors", self.nrows(), x.nrows())?;
+        series.check_output(x, &out)?;
+        let degree = series.degree();
+        self.check_degree(degree)?;
+        if out.ncols() == 0 {
+            return Ok(());
+        }
+        let size = dense::largest(self.lengths(x)?);
+        let fused = (!self.is_pencil())
+            .then(|| self.a.get().fused_series(series, x, out.as_mut(), self.threads()));
+        if let Some(result) = fused.flatten() {
+            self.count_products(degree * x.ncols());
+            self.rows.agree(result)?;
+        } else {
+            out.fill(T::zero());
+            let width = self.panel_width(x.ncols());
+            self.for_each_panel(
+                x,
+                output_panels(out.as_mut(), x.ncols(), width),
+                |problem, x, mut outputs| {
+                    problem.recur(series.bounds(), degree, x, |step, iterates| {
+                        accumulate(&mut outputs, &series.shares(step, degree), iterates);
+                        Ok(())
+                    })
+                },
+            )?;
+        }
+        // |Tⱼ| ≤ 1 on the spectrum. Divergence shows most in the polynomial of the highest degree.
+        let highest =
+            series.polynomials().enumerate().max_by_key(|(_, (first, c))| first + c.len());
+        let Some((index, (_, coefficients))) = highest else { return Ok(()) };
+        let result = out.as_ref().subcols(index * x.ncols(), x.ncols());
+        let bound = coefficients.iter().map(|c| c.abs()).sum::<f64>() * size * self.slack();
+        let finite = dense::largest(self.rows.norms(result)).is_finite();
+        self.require_bounded(
+            series.bounds(),
+            finite && dense::largest(self.lengths(result)?) <= bound,
+        )
+    }
+
+    /// Re xⱼᴴTₖ(Â)xⱼ in row k = 0, …, 2·`steps` and column j.
+    pub(crate) fn moments(
+        &self,
+        bounds: Bounds,
+        steps: usize,
+        x: MatRef<'_, T>,
+    ) -> Result<Mat<f64>> {
+        self.check_degree(steps)?;
+        // Half the steps suffice where the polynomials are self-adjoint in the plain inner product.
+        let doubling = self.hermitian && !self.is_pencil();
+        let fused = doubling.then(|| self.a.get().fused_moments(bounds, steps, x, self.threads()));
+        let moments = if let Some(result) = fused.flatten() {
+            self.count_products(steps * x.ncols());
+            self.rows.sum(self.rows.agree(result)?)
+        } else {
+            let mut moments = Mat::zeros(2 * steps + 1, x.ncols());
+            let panels = dense::column_blocks(moments.as_mut(), self.panel_width(x.ncols()));
+            self.for_each_panel(x, panels, |problem, x, (_, mut moments)| {
+                let mut record = |k: usize, x: MatRef<'_, T>, y: MatRef<'_, T>| {
+                    dense::column_dots(x, y)
+                        .iter()
+                        .enumerate()
+                        .for_each(|(j, dot)| moments[(k, j)] = dot.to_c64().re);
+                };
+                record(0, x, x);
+                problem.recur(
+                    bounds,
+                    if doubling { steps } else { 2 * steps },
+                    x,
+                    |step, [_, old, new]| {
+                        if doubling {
+                            record(2 * step - 1, new, old);
+                            record(2 * step, new, new);
+                        } else {
+                            record(step, x, new);
+                        }
+                        Ok(())
+                    },
+                )
+            })?;
+            if doubling {
+                double_moments(moments.as_mut());
+            }
+            self.rows.sum(moments)
+        };
+        let slack = if doubling { 1.01 } else { hopeless_condition::<T>() };
+        let bounded =
+            moments.col_iter().all(|mu| mu.iter().all(|moment| moment.abs() <= slack * mu[0]));
+        self.require_bounded(bounds, bounded)?;
+        Ok(moments)
+    }
+
+    /// How much a bounded polynomial may stretch a vector: up to κ(X) for a general problem.
+    fn slack(&self) -> f64 {
+        if self.hermitian { 2.0 } else { hopeless_condition::<T>() }
+    }
+
+    fn require_bounded(&self, bounds: Bounds, bounded: bool) -> Result<()> {
+        if bounded {
+            Ok(())
+        } else {
+            Err(Error::BoundsTooTight { lower: bounds.lower(), upper: bounds.upper() })
+        }
+    }
+
+    fn panel_width(&self, columns: usize) -> usize {
+        let share = columns.div_ceil(self.rows.concurrency()).max(1);
+        // A dense product wants a wide block; any other wants its iterates in the cache.
+        if matches!(self.entries(), Some(crate::operator::Entries::Dense(_))) {
+            share
+        } else {
+            share.min(8)
+        }
+    }
+
+    fn for_each_panel<Output: Send>(
+        &self,
+        x: MatRef<'_, T>,
+        outputs: Vec<Output>,
+        work: impl Fn(&Self, MatRef<'_, T>, Output) -> Result<()> + Sync,
+    ) -> Result<()> {
+        let (width, single) = (self.panel_width(x.ncols()), self.on_threads(1));
+        let run = |(k, output): (usize, Output)| {
+            work(&single, x.subcols(k * width, width.min(x.ncols() - k * width)), output)
+        };
+        if self.rows.concurrency() == 1 {
+            return outputs.into_iter().enumerate().try_for_each(run);
+        }
+        outputs.into_par_iter().enumerate().map(run).collect::<Vec<_>>().into_iter().collect()
+    }
+
+    fn recur(
+        &self,
+        bounds: Bounds,
+        steps: usize,
+        x: MatRef<'_, T>,
+        mut visit: impl FnMut(usize, [MatRef<'_, T>; 3]) -> Result<()>,
+    ) -> Result<()> {
+        let limit = dense::largest(self.rows.norms(x)) / T::EPSILON;
+        let product = |x: MatRef<'_, T>, mut y: MatMut<'_, T>| {
+            self.apply_into(x, y.as_mut())?;
+            if self.is_pencil() {
+                let reduced = self.solve_mass(y.as_ref())?;
+                y.copy_from(reduced);
+            }
+            Ok(())
+        };
+        recur(bounds, steps, x, product, |step, iterates| {
+            if step % STEPS_PER_CHECK == 0 {
+                self.require_bounded(
+                    bounds,
+                    dense::largest(self.rows.norms(iterates[2].get(.., ..1))) <= limit,
+                )?;
+            }
+            visit(step, iterates)
+        })
+    }
+}

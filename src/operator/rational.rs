@@ -1,0 +1,240 @@
+//! Rational functions of a pencil, and the store of factorizations that applies them.
+
+use faer::{Mat, MatMut, MatRef};
+use rayon::prelude::*;
+
+use super::chebyshev::output_panels;
+use super::{Factorization, Problem, ShiftedSolver};
+use crate::dense;
+use crate::error::{Error, Result};
+use crate::scalar::{Scalar, c64};
+
+/// Columns per solve: enough for matrix products, few enough for the cache.
+const PANEL: usize = 32;
+/// A term this much larger than the median one has a pole on top of an eigenvalue.
+const POLE_ON_EIGENVALUE: f64 = 100.0;
+
+const MOST_COMPLAINTS: usize = 2;
+
+/// Several rational functions Σⱼ wⱼ(zⱼB − A)⁻¹B that share their poles zⱼ.
+#[derive(Clone, Debug)]
+pub struct RationalSeries {
+    poles: Vec<c64>,
+    /// A row per pole, and a column per function.
+    weights: Mat<c64>,
+}
+
+impl RationalSeries {
+    /// `functions` functions, of which number k has the weight `weight(j, k)` at `poles[j]`.
+    pub fn new(poles: Vec<c64>, functions: usize, weight: impl FnMut(usize, usize) -> c64) -> Self {
+        Self { weights: Mat::from_fn(poles.len(), functions, weight), poles }
+    }
+
+    /// The number of functions.
+    pub fn functions(&self) -> usize {
+        self.weights.ncols()
+    }
+}
+
+/// The work for one factorization: its own pole, and perhaps the conjugate one.
+struct Term {
+    shift: c64,
+    direct: Vec<c64>,
+    mirrored: Option<Vec<c64>>,
+}
+
+/// Applies rational functions, and keeps factorizations while they fit in `budget` bytes.
+pub(crate) struct Resolvents<'p, T: Scalar> {
+    problem: &'p Problem<'p, T>,
+    solver: &'p dyn ShiftedSolver<T>,
+    budget: usize,
+    kept: Vec<(c64, Box<dyn Factorization + 'p>)>,
+    complaints: usize,
+    pub(crate) factorizations: usize,
+    pub(crate) solves: usize,
+}
+
+impl<'p, T: Scalar> Resolvents<'p, T> {
+    pub(crate) fn new(
+        problem: &'p Problem<'p, T>,
+        solver: &'p dyn ShiftedSolver<T>,
+        budget: usize,
+    ) -> Self {
+        Self {
+            problem,
+            solver,
+            budget,
+            kept: Vec::new(),
+            complaints: 0,
+            factorizations: 0,
+            solves: 0,
+        }
+    }
+
+    /// Lets a pole be as near an eigenvalue as it likes.
+    pub(crate) fn accept_near_poles(&mut self) {
+        self.complaints = MOST_COMPLAINTS;
+    }
+
+    /// Function k of `series`, applied to `x`, is the k-th group of `x.ncols()` columns.
+    pub(crate) fn apply(&mut self, series: &RationalSeries, x: MatRef<'_, T>) -> Result<Mat<T>> {
+        let problem = self.problem;
+        let terms = self.terms(series);
+        self.kept.retain(|(shift, _)| terms.iter().any(|term| term.shift == *shift));
+        let rhs = problem.apply_mass(x)?;
+        let mut out = Mat::zeros(x.nrows(), x.ncols() * series.functions());
+        let mut sizes = Vec::new();
+        for batch in terms.chunks(problem.rows().concurrency()) {
+            let made = self.factorize(batch)?;
+            let find =
+                |term: &Term| self.kept.iter().chain(&made).find(|(shift, _)| *shift == term.shift);
+            let work: Vec<_> =
+                batch.iter().filter_map(|term| Some((term, &*find(term)?.1))).collect();
+            let (norms, solves) = self.solve_batch(&work, rhs.as_ref(), out.as_mut())?;
+            sizes.extend(
+                norms.iter().zip(batch).map(|(norm, term)| {
+                    norm * dense::largest(term.direct.iter().map(|w| w.norm()))
+                }),
+            );
+            self.solves += solves;
+            for entry in made {
+                let held: usize = self.kept.iter().map(|(_, factors)| factors.bytes()).sum();
+                if held + entry.1.bytes() <= self.budget {
+                    self.kept.push(entry);
+                }
+            }
+        }
+        let order = dense::order_by(sizes.len(), |k| sizes[k].abs());
+        if let Some(&worst) = order.last() {
+            let usual = sizes[order[order.len() / 2]];
+            // Far from normal, the terms differ this much wherever the contour lies.
+            let lopsided =
+                sizes[worst] > POLE_ON_EIGENVALUE * usual && self.complaints < MOST_COMPLAINTS;
+            if lopsided || !sizes[worst].is_finite() {
+                self.complaints += 1;
+                return Err(Error::SingularShift { shift: terms[worst].shift });
+            }
+        }
+        Ok(out)
+    }
+
+    /// Pairs conjugate poles where the problem's symmetry lets one factorization serve both.
+    fn terms(&self, series: &RationalSeries) -> Vec<Term> {
+        let problem = self.problem;
+        let symmetric =
+            problem.is_real() || (problem.is_hermitian() && self.solver.solves_adjoint(problem));
+        let mut terms: Vec<Term> = Vec::new();
+        for (&pole, weights) in series.poles.iter().zip(series.weights.row_iter()) {
+            let weights: Vec<c64> = weights.iter().copied().collect();
+            let slack = 1e-10 * pole.im.abs() + 4.0 * f64::EPSILON * pole.re.abs();
+            let mirrors = |term: &&mut Term| {
+                term.mirrored.is_none()
+                    && term.shift.im * pole.im.signum() < 0.0
+                    && (term.shift.conj() - pole).norm() <= slack
+            };
+            match terms.iter_mut().find(mirrors).filter(|_| symmetric) {
+                Some(term) => term.mirrored = Some(weights),
+                None => terms.push(Term { shift: pole, direct: weights, mirrored: None }),
+            }
+        }
+        terms
+    }
+
+    /// Makes the factorizations of `batch` that are not kept, in parallel.
+    fn factorize(&mut self, batch: &[Term]) -> Result<Vec<(c64, Box<dyn Factorization + 'p>)>> {
+        let (problem, solver) = (self.problem, self.solver);
+        let missing = |shift: &c64| self.kept.iter().all(|(kept, _)| kept != shift);
+        let shifts: Vec<c64> = batch.iter().map(|term| term.shift).filter(missing).collect();
+        self.factorizations += shifts.len();
+        let make = |&shift: &c64| Ok((shift, solver.factorize(problem, shift)?));
+        let made: Vec<Result<_>> = match shifts.len() {
+            0 | 1 => shifts.iter().map(make).collect(),
+            _ => shifts.par_iter().map(make).collect(),
+        };
+        problem.rows().agree(made.into_iter().collect())
+    }
+
+    /// Adds the terms to `out`, panels in parallel: each term's size, and the number of solves.
+    fn solve_batch(
+        &self,
+        work: &[(&Term, &dyn Factorization)],
+        rhs: MatRef<'_, T>,
+        out: MatMut<'_, T>,
+    ) -> Result<(Vec<f64>, usize)> {
+        let (rows, real) = (self.problem.rows(), self.problem.is_real());
+        let panels = rhs.ncols().div_ceil(PANEL).max(1).next_multiple_of(rows.concurrency());
+        let width = rhs.ncols().div_ceil(panels).max(1);
+        let run = |(panel, mut outputs): (usize, Vec<MatMut<'_, T>>)| {
+            let rhs: Mat<c64> =
+                dense::cast(rhs.subcols(panel * width, width.min(rhs.ncols() - panel * width)));
+            let real_rhs = real
+                && rows
+                    .norms(dense::split_parts::<_, f64>(rhs.as_ref()).get(.., rhs.ncols()..))
+                    .iter()
+                    .all(|&norm| norm == 0.0);
+            let (mut sizes, mut solves) = (Vec::new(), 0);
+            for (term, factors) in work {
+                let mut y = rhs.clone();
+                rows.agree(factors.solve(y.as_mut()))?;
+                solves += y.ncols();
+                sizes.push(dense::largest(rows.norms(y.as_ref())));
+                let mirrored = match &term.mirrored {
+                    None => None,
+                    Some(_) if real_rhs => Some(y.conjugate().to_owned()),
+                    Some(_) => {
+                        solves += y.ncols();
+                        Some(rows.agree(solve_mirrored(*factors, &rhs, real))?)
+                    }
+                };
+                for (k, output) in outputs.iter_mut().enumerate() {
+                    let other = term
+                        .mirrored
+                        .as_ref()
+                        .zip(mirrored.as_ref())
+                        .map(|(weights, y)| (weights[k], y.as_ref()));
+                    add_terms(output.as_mut(), (term.direct[k], y.as_ref()), other, real_rhs);
+                }
+            }
+            Ok((sizes, solves))
+        };
+        let outputs = output_panels(out, rhs.ncols(), width);
+        let results: Vec<(Vec<f64>, usize)> = match rows.concurrency() {
+            1 => outputs.into_iter().enumerate().map(run).collect::<Result<_>>()?,
+            _ => outputs
+                .into_par_iter()
+                .enumerate()
+                .map(run)
+                .collect::<Vec<_>>()
+                .into_iter()
+                .collect::<Result<_>>()?,
+        };
+        let sizes = (0..work.len()).map(|k| dense::largest(results.iter().map(|panel| panel.0[k])));
+        Ok((sizes.collect(), results.iter().map(|panel| panel.1).sum()))
+    }
+}
+
+/// (z̄B − A)⁻¹·rhs from the factors at z, for a real or a Hermitian pencil.
+fn solve_mirrored(factors: &dyn Factorization, rhs: &Mat<c64>, real: bool) -> Result<Mat<c64>> {
+    if real {
+        let mut y = rhs.conjugate().to_owned();
+        factors.solve(y.as_mut())?;
+        return Ok(y.conjugate().to_owned());
+    }
+    let mut y = rhs.clone();
+    factors.solve_adjoint(y.as_mut()).map(|()| y)
+}
+
+type Weighted<'y> = (c64, MatRef<'y, c64>);
+
+/// `out` += w·Y + w′·Y′. If Y′ is the conjugate of Y and w′ that of w, the sum is exactly real,
+/// so a real block stays real and the next pass too can skip half its solves.
+fn add_terms<T: Scalar>(
+    out: MatMut<'_, T>,
+    (w, y): Weighted<'_>,
+    other: Option<Weighted<'_>>,
+    conjugates: bool,
+) {
+    let (v, z) = other.unwrap_or((c64::ZERO, y));
+    let v = if conjugates && (v - w.conj()).norm() <= 1e-9 * w.norm() { w.conj() } else { v };
+    faer::zip!(out, y, z).for_each(|faer::unzip!(out, y, z)| *out += T::from_c64(w * y + v * z));
+}

@@ -1,0 +1,274 @@
+//! Every operation that runs over the n rows of a block. Threads and ranks come in here.
+
+use std::ops::Range;
+
+use faer::{Mat, MatMut, MatRef};
+use rayon::prelude::*;
+
+use super::{Distribution, gather};
+use crate::dense;
+use crate::error::Result;
+use crate::random::Random;
+use crate::scalar::{Scalar, c64};
+
+/// Fewer entries than this are not worth a thread.
+const ENTRIES_PER_THREAD: usize = 1 << 15;
+/// The entries per column of the sketching matrix. Eight suffice even for a diagonal operator,
+/// whose eigenvectors each live on one row.
+const SKETCH_ENTRIES: usize = 8;
+
+/// Where the rows of a vector are, and how many threads work on them.
+#[derive(Clone, Debug)]
+pub(crate) struct Rows {
+    pub(crate) local: usize,
+    pub(crate) distribution: Option<Distribution>,
+    pub(crate) threads: usize,
+}
+
+impl Rows {
+    pub(crate) fn total(&self) -> usize {
+        self.distribution.as_ref().map_or(self.local, Distribution::total_rows)
+    }
+
+    pub(crate) fn offset(&self) -> usize {
+        self.distribution.as_ref().map_or(0, |d| d.local_rows().start)
+    }
+
+    /// How many tasks may call an operator at once. Ranks must make their calls in one order.
+    pub(crate) fn concurrency(&self) -> usize {
+        if self.distribution.is_some() { 1 } else { self.threads }
+    }
+
+    /// See [`Distribution::agree`].
+    pub(crate) fn agree<R>(&self, result: Result<R>) -> Result<R> {
+        match &self.distribution {
+            Some(distribution) => distribution.agree(result),
+            None => result,
+        }
+    }
+
+    /// Sums a small matrix over the ranks.
+    pub(crate) fn sum<T: Scalar>(&self, local: Mat<T>) -> Mat<T> {
+        let Some(distribution) = &self.distribution else { return local };
+        let parts = if T::IS_COMPLEX { 2 } else { 1 };
+        let entries = local.col_iter().flat_map(|column| column.iter()).map(|x| x.to_c64());
+        let mut flat: Vec<f64> =
+            entries.flat_map(|z| [z.re, z.im].into_iter().take(parts)).collect();
+        distribution.communicator().sum(&mut flat);
+        Mat::from_fn(local.nrows(), local.ncols(), |i, j| {
+            let at = parts * (j * local.nrows() + i);
+            T::from_c64(c64::new(flat[at], flat[at + parts - 1]))
+        })
+    }
+
+    /// Runs `work` on each task, in parallel if there are threads.
+    fn each<I: Send, R: Send>(&self, tasks: Vec<I>, work: impl Fn(I) -> R + Send + Sync) -> Vec<R> {
+        if self.threads > 1 && tasks.len() > 1 {
+            tasks.into_par_iter().map(work).collect()
+        } else {
+            tasks.into_iter().map(work).collect()
+        }
+    }
+
+    fn tasks(&self, columns: usize) -> usize {
+        self.threads.min(self.local * columns / ENTRIES_PER_THREAD).max(1)
+    }
+
+    /// A run of rows for each thread, for a block of this many columns.
+    fn strips(&self, columns: usize) -> Vec<Range<usize>> {
+        let count = self.tasks(columns).min(self.local / columns.max(1)).max(1);
+        (0..count).map(|k| k * self.local / count..(k + 1) * self.local / count).collect()
+    }
+
+    fn for_each_strip<T: Scalar>(
+        &self,
+        y: MatMut<'_, T>,
+        work: impl Fn(Range<usize>, MatMut<'_, T>) + Send + Sync,
+    ) {
+        let (mut tasks, strips, mut rest) = (Vec::new(), self.strips(y.ncols()), y);
+        for strip in strips {
+            let (top, bottom) = rest.split_at_row_mut(strip.len());
+            tasks.push((strip, top));
+            rest = bottom;
+        }
+        self.each(tasks, |(strip, block)| work(strip, block));
+    }
+
+    /// Gives each thread a block of columns of `y`, with the index of its first column.
+    pub(crate) fn for_each_block<T: Scalar>(
+        &self,
+        y: MatMut<'_, T>,
+        work: impl Fn(usize, MatMut<'_, T>) + Send + Sync,
+    ) {
+        let width = y.ncols().div_ceil(self.tasks(y.ncols()));
+        self.each(dense::column_blocks(y, width), |(first, block)| work(first, block));
+    }
+
+    fn sum_of_strips<T: Scalar>(
+        &self,
+        columns: usize,
+        part: impl Fn(Range<usize>, usize) -> Mat<T> + Send + Sync,
+    ) -> Mat<T> {
+        let strips = self.strips(columns);
+        let threads = self.threads / strips.len();
+        let parts = self.each(strips, |strip| part(strip, threads));
+        self.sum(parts.into_iter().reduce(|sum, part| sum + part).unwrap_or_else(Mat::new))
+    }
+
+    /// Xᴴ·Y.
+    pub(crate) fn inner<T: Scalar>(&self, x: MatRef<'_, T>, y: MatRef<'_, T>) -> Mat<T> {
+        self.sum_of_strips(x.ncols().max(y.ncols()), |rows, threads| {
+            dense::inner(x.get(rows.clone(), ..), y.get(rows, ..), threads)
+        })
+    }
+
+    /// Xᴴ·Y where that is known to be Hermitian.
+    pub(crate) fn gram<T: Scalar>(&self, x: MatRef<'_, T>, y: MatRef<'_, T>) -> Mat<T> {
+        self.sum_of_strips(x.ncols(), |rows, threads| {
+            dense::gram(x.get(rows.clone(), ..), y.get(rows, ..), threads)
+        })
+    }
+
+    /// xⱼᴴyⱼ for every column j.
+    pub(crate) fn dots<T: Scalar>(&self, x: MatRef<'_, T>, y: MatRef<'_, T>) -> Vec<c64> {
+        let local = dense::column_dots(x, y);
+        let sums = self.sum(Mat::from_fn(local.len(), 1, |j, _| local[j]));
+        sums.col(0).iter().map(|dot| dot.to_c64()).collect()
+    }
+
+    /// The length of every column, without overflow.
+    pub(crate) fn norms<T: Scalar>(&self, x: MatRef<'_, T>) -> Vec<f64> {
+        let local = dense::column_norms(x);
+        let Some(distribution) = &self.distribution else { return local };
+        let ranks = gather(distribution.communicator(), &local);
+        (0..local.len())
+            .map(|j| ranks.iter().fold(0.0, |norm: f64, part| norm.hypot(part[j])))
+            .collect()
+    }
+
+    /// X·C.
+    pub(crate) fn combine<T: Scalar>(&self, x: MatRef<'_, T>, c: MatRef<'_, T>) -> Mat<T> {
+        let mut y = Mat::zeros(self.local, c.ncols());
+        self.add_combination(y.as_mut(), 1.0, x, c);
+        y
+    }
+
+    /// Y += `factor`·X·C.
+    pub(crate) fn add_combination<T: Scalar>(
+        &self,
+        y: MatMut<'_, T>,
+        factor: f64,
+        x: MatRef<'_, T>,
+        c: MatRef<'_, T>,
+    ) {
+        let threads = self.threads / self.strips(y.ncols()).len();
+        self.for_each_strip(y, |rows, y| {
+            dense::add_product(y, factor, x.get(rows, ..), c, threads)
+        });
+    }
+
+    /// Replaces X by `map` of it, a few rows at a time, so that no second block is needed.
+    /// `map` gets those rows of the columns `chosen`, and must write as many columns.
+    pub(crate) fn transform<T: Scalar>(
+        &self,
+        x: &mut Mat<T>,
+        chosen: &[usize],
+        map: impl Fn(MatRef<'_, T>, MatMut<'_, T>) + Send + Sync,
+    ) {
+        const CHUNK: usize = 512;
+        self.for_each_strip(x.as_mut(), |_, mut strip| {
+            let mut buffer = Mat::zeros(CHUNK.min(strip.nrows()), chosen.len());
+            for top in (0..strip.nrows()).step_by(CHUNK) {
+                let count = CHUNK.min(strip.nrows() - top);
+                let mut rows = strip.as_mut().subrows_mut(top, count);
+                for (to, &from) in chosen.iter().enumerate() {
+                    buffer.get_mut(..count, to).copy_from(rows.as_ref().col(from));
+                }
+                map(buffer.get(..count, ..), rows.as_mut().subcols_mut(0, chosen.len()));
+            }
+        });
+        x.truncate(self.local, chosen.len());
+    }
+
+    /// The R of X = QR, by a tall-skinny QR over threads and ranks.
+    pub(crate) fn triangle<T: Scalar>(&self, x: MatRef<'_, T>) -> Mat<T> {
+        let m = x.ncols();
+        let merge = |blocks: &[MatRef<'_, T>]| match blocks {
+            [only] => only.to_owned(),
+            _ => dense::triangle(dense::stacked(m, blocks).as_ref(), self.threads),
+        };
+        let strips = self.strips(4 * m);
+        let threads = self.threads / strips.len();
+        let parts = self.each(strips, |rows| dense::triangle(x.get(rows, ..), threads));
+        let local = merge(&parts.iter().map(Mat::as_ref).collect::<Vec<_>>());
+        let Some(distribution) = &self.distribution else { return local };
+        let flat: Vec<T> = local.col_iter().flat_map(|column| column.iter().copied()).collect();
+        let ranks = gather(distribution.communicator(), &flat);
+        merge(&ranks.iter().map(|r| MatRef::from_column_major_slice(r, m, m)).collect::<Vec<_>>())
+    }
+
+    /// A short matrix Ω·X with ‖ΩXz‖ within a small factor of ‖Xz‖ for all z.
+    ///
+    /// Ω is a sparse matrix of random signs. Where X is not much taller than that, it is X's R.
+    pub(crate) fn sketch<T: Scalar>(&self, x: MatRef<'_, T>, random: Random) -> Mat<T> {
+        const WIDTH: usize = 8;
+        let band = (2 * x.ncols() + 64).div_ceil(SKETCH_ENTRIES);
+        let height = band * SKETCH_ENTRIES;
+        if self.total() <= 2 * height {
+            return self.triangle(x);
+        }
+        // Each row goes to one place in each band; the upper half of `sums` counts as negative.
+        let targets: Vec<[u32; SKETCH_ENTRIES]> = (self.offset()..self.offset() + self.local)
+            .map(|row| {
+                let table = random.fork(row);
+                std::array::from_fn(|k| {
+                    let bits = table.bits(k);
+                    (k * band
+                        + (((bits >> 32) * band as u64) >> 32) as usize
+                        + (bits & 1) as usize * height) as u32
+                })
+            })
+            .collect();
+        let mut sketch = Mat::zeros(height, x.ncols());
+        let scale = 1.0 / (SKETCH_ENTRIES as f64).sqrt();
+        self.for_each_block(sketch.as_mut(), |first, block| {
+            for (offset, mut out) in dense::column_blocks(block, WIDTH) {
+                let x = x.subcols(first + offset, out.ncols());
+                let mut sums = vec![[T::zero(); WIDTH]; 2 * height];
+                for (i, targets) in targets.iter().enumerate() {
+                    let row: [T; WIDTH] = std::array::from_fn(|j| x[(i, j.min(x.ncols() - 1))]);
+                    for &target in targets {
+                        sums[target as usize]
+                            .iter_mut()
+                            .zip(row)
+                            .for_each(|(sum, value)| *sum += value);
+                    }
+                }
+                for j in 0..out.ncols() {
+                    (0..height).for_each(|i| {
+                        out[(i, j)] = (sums[i][j] - sums[height + i][j]).times(scale)
+                    });
+                }
+            }
+        });
+        self.sum(sketch)
+    }
+
+    /// The columns `wanted` of an endless random block, whose entries have variance 1.
+    pub(crate) fn random<T: Scalar>(
+        &self,
+        random: Random,
+        wanted: Range<usize>,
+        real: bool,
+    ) -> Mat<T> {
+        let mut block = Mat::zeros(self.local, wanted.len());
+        let (offset, real) = (self.offset(), real || !T::IS_COMPLEX);
+        self.for_each_block(block.as_mut(), |first, block| {
+            for (j, column) in block.col_iter_mut().enumerate() {
+                let table = random.fork(wanted.start + first + j);
+                column.iter_mut().enumerate().for_each(|(i, x)| *x = table.entry(offset + i, real));
+            }
+        });
+        block
+    }
+}

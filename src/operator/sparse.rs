@@ -1,0 +1,268 @@
+//! The crate's own sparse matrix, which fronts the tuned kernel.
+
+use std::borrow::Cow;
+use std::fmt;
+use std::sync::OnceLock;
+
+use faer::{Mat, MatMut, MatRef};
+
+use super::kernel::{Kernel, MAX_ORDER, Pattern};
+use super::{Bounds, ChebyshevSeries, Entries, LinearOperator, check_shapes};
+use crate::error::{Error, Result};
+use crate::scalar::{Scalar, convert};
+
+/// A sparse matrix in compressed rows, whose products run on the tuned kernel.
+///
+/// A solve converts a faer or sprs matrix to this type. Convert once yourself, with
+/// [`from_operator`](Self::from_operator), to save that work and memory over several solves.
+///
+/// ```
+/// use eigensieve::{SparseMatrix, eigh};
+///
+/// let a = SparseMatrix::from_triplets(2, 2, [(0, 1, 1.0), (1, 0, 1.0)])?;
+/// assert_eq!(eigh(&a, 0.0..=2.0)?.len(), 1);
+/// # Ok::<(), eigensieve::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct SparseMatrix<T> {
+    ncols: usize,
+    starts: Vec<usize>,
+    columns: Vec<u32>,
+    values: Vec<T>,
+    kernel: OnceLock<Kernel>,
+    adjoint: OnceLock<Box<Self>>,
+}
+
+impl<T: Scalar> SparseMatrix<T> {
+    /// Builds a matrix from (row, column, value) entries, counted from 0. Repeated entries add up.
+    ///
+    /// # Errors
+    /// If an index is out of range, or a side exceeds 2³¹.
+    pub fn from_triplets(
+        nrows: usize,
+        ncols: usize,
+        triplets: impl IntoIterator<Item = (usize, usize, T)>,
+    ) -> Result<Self> {
+        let size = nrows.max(ncols);
+        if size > MAX_ORDER {
+            return Err(Error::TooLarge {
+                what: "the order of the matrix",
+                size,
+                limit: MAX_ORDER,
+            });
+        }
+        let checked = |(i, j, value): (usize, usize, T)| {
+            if i < nrows && j < ncols {
+                return Ok((i as u32, j as u32, value));
+            }
+            let reason = format!("({i}, {j}) lies outside a {nrows} x {ncols} matrix");
+            Err(Error::InvalidOption { name: "entry", reason })
+        };
+        let entries = triplets.into_iter().map(checked).collect::<Result<_>>()?;
+        Ok(Self::from_checked(nrows, ncols, entries))
+    }
+
+    /// Copies the entries of a stored matrix of any supported type.
+    ///
+    /// # Errors
+    /// If the operator is matrix-free, or too large.
+    pub fn from_operator(operator: &(impl LinearOperator<T> + ?Sized)) -> Result<Self> {
+        match operator.entries()? {
+            Some(Entries::Sparse(matrix)) => Ok(matrix.into_owned()),
+            Some(entries) => {
+                let mut triplets = Vec::new();
+                entries.for_each(|i, j, value| triplets.push((i, j, value)));
+                Self::from_triplets(operator.nrows(), operator.ncols(), triplets)
+            }
+            None => Err(Error::Unsupported {
+                what: "a matrix-free operator has no entries to copy",
+                remedy: "pass the operator itself to the solver",
+            }),
+        }
+    }
+
+    pub(crate) fn from_checked(
+        nrows: usize,
+        ncols: usize,
+        mut entries: Vec<(u32, u32, T)>,
+    ) -> Self {
+        entries.sort_by_key(|&(i, j, _)| u64::from(i) << 32 | u64::from(j));
+        entries.dedup_by(|later, first| {
+            let same = (later.0, later.1) == (first.0, first.1);
+            if same {
+                first.2 += later.2;
+            }
+            same
+        });
+        entries.retain(|entry| !entry.2.is_zero());
+        let mut starts = vec![0; nrows + 1];
+        entries.iter().for_each(|entry| starts[entry.0 as usize + 1] += 1);
+        (0..nrows).for_each(|i| starts[i + 1] += starts[i]);
+        let (columns, values) = entries.iter().map(|&(_, j, value)| (j, value)).unzip();
+        Self { ncols, starts, columns, values, kernel: OnceLock::new(), adjoint: OnceLock::new() }
+    }
+
+    /// The numbers of rows and columns.
+    pub fn shape(&self) -> (usize, usize) {
+        (self.starts.len() - 1, self.ncols)
+    }
+
+    /// The number of stored entries.
+    pub fn nonzeros(&self) -> usize {
+        self.values.len()
+    }
+
+    /// The (row, column, value) entries, row by row.
+    pub fn triplets(&self) -> impl Iterator<Item = (usize, usize, T)> + '_ {
+        (0..self.shape().0).flat_map(|i| self.row(i).map(move |(j, value)| (i, j, value)))
+    }
+
+    /// The same matrix as a dense one.
+    pub fn to_dense(&self) -> Mat<T> {
+        let mut dense = Mat::zeros(self.shape().0, self.ncols);
+        self.triplets().for_each(|(i, j, value)| dense[(i, j)] = value);
+        dense
+    }
+
+    /// The same matrix in another scalar type. A real type drops imaginary parts.
+    pub fn cast<S: Scalar>(&self) -> SparseMatrix<S> {
+        SparseMatrix {
+            ncols: self.ncols,
+            starts: self.starts.clone(),
+            columns: self.columns.clone(),
+            values: self.values.iter().map(|&value| convert(value)).collect(),
+            kernel: OnceLock::new(),
+            adjoint: OnceLock::new(),
+        }
+    }
+
+    pub(crate) fn row(&self, i: usize) -> impl Iterator<Item = (usize, T)> + '_ {
+        let range = self.starts[i]..self.starts[i + 1];
+        self.columns[range.clone()]
+            .iter()
+            .map(|&j| j as usize)
+            .zip(self.values[range].iter().copied())
+    }
+
+    pub(crate) fn get(&self, i: usize, j: usize) -> T {
+        let row = &self.columns[self.starts[i]..self.starts[i + 1]];
+        row.binary_search(&(j as u32)).map_or(T::zero(), |k| self.values[self.starts[i] + k])
+    }
+
+    pub(crate) fn adjoint(&self) -> &Self {
+        self.adjoint.get_or_init(|| {
+            let entries =
+                self.triplets().map(|(i, j, value)| (j as u32, i as u32, value.conjugated()));
+            Box::new(Self::from_checked(self.ncols, self.shape().0, entries.collect()))
+        })
+    }
+
+    pub(super) fn pattern(&self) -> Pattern<'_> {
+        Pattern { starts: &self.starts, columns: &self.columns }
+    }
+
+    pub(super) fn values(&self) -> &[T] {
+        &self.values
+    }
+
+    fn kernel(&self) -> &Kernel {
+        self.kernel.get_or_init(|| Kernel::new(self.pattern(), &self.values, self.ncols, 0))
+    }
+
+    /// The real extent of Gershgorin's discs of the stored rows; reversed if there are none.
+    pub(super) fn gershgorin(&self) -> (f64, f64) {
+        (0..self.shape().0).fold((f64::INFINITY, f64::NEG_INFINITY), |(lower, upper), i| {
+            let centre = self.get(i, i).to_c64().re;
+            let radius: f64 = self.row(i).filter(|&(j, _)| j != i).map(|(_, a)| a.modulus()).sum();
+            (lower.min(centre - radius), upper.max(centre + radius))
+        })
+    }
+
+    fn check_square(&self, x: MatRef<'_, T>) -> Result<()> {
+        let (rows, columns) = self.shape();
+        if rows != columns {
+            return Err(Error::NotSquare { rows, columns });
+        }
+        Error::require_size("the operator's input", columns, x.nrows())
+    }
+}
+
+/// y = A·x for a matrix given by its entries: the plain product.
+pub(super) fn scatter_product<T: Scalar, I: Iterator<Item = (usize, usize, T)>>(
+    shape: (usize, usize),
+    triplets: impl Fn() -> I,
+    x: MatRef<'_, T>,
+    y: MatMut<'_, T>,
+) -> Result<()> {
+    check_shapes(shape, x, &y)?;
+    for (x, mut y) in x.col_iter().zip(y.col_iter_mut()) {
+        y.fill(T::zero());
+        triplets().for_each(|(i, j, value)| y[i] += value * x[j]);
+    }
+    Ok(())
+}
+
+impl<T: Scalar> LinearOperator<T> for SparseMatrix<T> {
+    fn nrows(&self) -> usize {
+        self.shape().0
+    }
+
+    fn ncols(&self) -> usize {
+        self.ncols
+    }
+
+    fn apply(&self, x: MatRef<'_, T>, y: MatMut<'_, T>) -> Result<()> {
+        check_shapes(self.shape(), x, &y)?;
+        if x.ncols() == 1 {
+            // One vector would leave most of a panel empty.
+            let x = x.col(0);
+            for (i, y) in y.col_mut(0).iter_mut().enumerate() {
+                *y = self.row(i).fold(T::zero(), |sum, (j, value)| sum + value * x[j]);
+            }
+        } else {
+            self.kernel().product(x, y, None);
+        }
+        Ok(())
+    }
+
+    fn apply_adjoint(&self, x: MatRef<'_, T>, y: MatMut<'_, T>) -> Result<()> {
+        self.adjoint().apply(x, y)
+    }
+
+    fn entries(&self) -> Result<Option<Entries<'_, T>>> {
+        Ok(Some(Entries::Sparse(Cow::Borrowed(self))))
+    }
+
+    fn bounds(&self) -> Option<Bounds> {
+        let (lower, upper) = self.gershgorin();
+        Bounds::new(lower, upper).ok()
+    }
+
+    fn fused_series(
+        &self,
+        series: &ChebyshevSeries,
+        x: MatRef<'_, T>,
+        out: MatMut<'_, T>,
+        threads: usize,
+    ) -> Option<Result<()>> {
+        let checked = self.check_square(x).and_then(|()| series.check_output(x, &out));
+        Some(checked.map(|()| self.kernel().series(series, x, out, threads, None)))
+    }
+
+    fn fused_moments(
+        &self,
+        bounds: Bounds,
+        steps: usize,
+        x: MatRef<'_, T>,
+        threads: usize,
+    ) -> Option<Result<Mat<f64>>> {
+        Some(self.check_square(x).map(|()| self.kernel().moments(bounds, steps, x, threads, None)))
+    }
+}
+
+impl<T: Scalar> fmt::Debug for SparseMatrix<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut fields = f.debug_struct("SparseMatrix");
+        fields.field("shape", &self.shape()).field("nonzeros", &self.nonzeros()).finish()
+    }
+}

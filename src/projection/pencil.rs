@@ -1,0 +1,81 @@
+//! A small rectangular pencil H − λJ.
+
+use faer::{Mat, MatRef};
+
+use crate::dense::{self, Lu};
+use crate::error::{Error, Result};
+use crate::region::Region;
+use crate::scalar::{Scalar, c64};
+
+/// Its top square is the problem projected onto the range of J.
+#[derive(Clone, Debug)]
+pub(crate) struct SmallPencil<T> {
+    pub(crate) h: Mat<T>,
+    pub(crate) j: Mat<T>,
+}
+
+impl<T: Scalar> SmallPencil<T> {
+    /// Splits [J H …] after `m` and 2`m` columns.
+    pub(crate) fn from_columns(columns: MatRef<'_, T>, m: usize) -> Self {
+        Self { j: columns.subcols(0, m).to_owned(), h: columns.subcols(m, m).to_owned() }
+    }
+
+    /// H − `shift`·J. A real pencil takes the real part of the shift.
+    pub(crate) fn shifted(&self, shift: c64) -> Mat<T> {
+        let mut shifted = self.h.clone();
+        dense::blend(shifted.as_mut(), self.j.as_ref(), |_| (T::one(), -T::from_c64(shift)));
+        shifted
+    }
+
+    /// The value that minimizes ‖Hz − λJz‖ for each column z, and that minimum over ‖Jz‖.
+    pub(super) fn evaluate(&self, z: MatRef<'_, T>, threads: usize) -> Vec<(c64, f64)> {
+        let (mut hz, mut jz) = (
+            dense::product(self.h.as_ref(), z, threads),
+            dense::product(self.j.as_ref(), z, threads),
+        );
+        let lengths = dense::column_norms(jz.as_ref());
+        dense::normalize(&mut jz);
+        let dots = dense::column_dots(jz.as_ref(), hz.as_ref());
+        dense::blend(hz.as_mut(), jz.as_ref(), |k| (T::one(), -dots[k]));
+        let pair = |((dot, rest), length): ((&T, f64), f64)| match length > 0.0 {
+            true => (dot.to_c64() / length, rest / length),
+            false => (f64::INFINITY.into(), f64::INFINITY),
+        };
+        dots.iter().zip(dense::column_norms(hz.as_ref())).zip(lengths).map(pair).collect()
+    }
+
+    /// The eigenpairs of the top square, most accurately near `region`. If J may be singular, they
+    /// come from (H − σJ)⁻¹J, where infinite eigenvalues are harmless zeros.
+    pub(crate) fn eigenpairs(
+        &self,
+        region: &Region,
+        singular: bool,
+    ) -> Result<(Vec<c64>, Mat<c64>)> {
+        let m = self.h.ncols();
+        let (h, j): (Mat<c64>, Mat<c64>) =
+            (dense::cast(self.h.get(..m, ..)), dense::cast(self.j.get(..m, ..)));
+        let divide = |denominator: Mat<c64>, mut numerator: Mat<c64>| {
+            Lu::new(denominator.as_ref()).solve(numerator.as_mut(), false);
+            numerator
+        };
+        if !singular {
+            return dense::eig(divide(j, h).as_ref());
+        }
+        // A shift far beyond the pencil's own scale would drown H in rounding.
+        let (inner, scale) = (region.nearest(c64::ZERO), h.norm_max() / j.norm_max());
+        let huge = scale > 0.0 && region.radius() > 10.0 * (scale + inner.norm());
+        let (centre, radius) =
+            if huge { (inner, scale + inner.norm()) } else { (region.centre(), region.radius()) };
+        // Of a few shifts, the one furthest from the eigenvalues gives the smallest inverse.
+        let shifts = [(0.43, 1.1), (0.91, 2.3), (1.57, 4.1)]
+            .map(|(r, angle)| centre + c64::from_polar(r * radius, angle));
+        let inverses = shifts
+            .into_iter()
+            .map(|shift| (shift, divide(&h - faer::Scale(shift) * &j, j.clone())));
+        let finite = inverses.filter(|(_, inverse)| inverse.is_all_finite());
+        let best = finite.min_by(|a, b| a.1.norm_max().total_cmp(&b.1.norm_max()));
+        let (shift, inverse) = best.ok_or(Error::SingularShift { shift: shifts[0] })?;
+        let (reciprocals, vectors) = dense::eig(inverse.as_ref())?;
+        Ok((reciprocals.iter().map(|reciprocal| shift + reciprocal.finv()).collect(), vectors))
+    }
+}

@@ -1,0 +1,184 @@
+//! Evidence that no eigenvalue is missing.
+//!
+//! Let x be a unit left eigenvector, with its value λ in the region, that is orthogonal to the
+//! converged vectors. Then xᴴ(A − λB) = 0, so for any s and y, |xᴴBs| ≤ ‖Bs − (A − λB)Uy‖. A witness s
+//! is a filtered random vector v, with |xᴴBs| ≥ |xᴴBv|. If the least right-hand side is below η for
+//! every λ, then v was within η of orthogonal to x, which has a chance of about η per witness.
+
+use faer::{Mat, MatRef};
+
+use super::pairs::Pairs;
+use crate::dense;
+use crate::error::Result;
+use crate::estimate::Certificate;
+use crate::projection::{Candidates, Goal, Projection, SmallPencil, cluster};
+use crate::scalar::{Scalar, c64};
+
+/// The accepted chance that random vectors all but miss an eigenvector.
+const RISK: f64 = 1e-8;
+/// With this many witnesses beyond the largest multiplicity, each may be as large as it ever may.
+pub(super) const SPARE_WITNESSES: usize = 6;
+/// The Ritz values outside the region at whose nearest points the witnesses are tested.
+const NEIGHBOURS: usize = 8;
+
+/// The η for which `spare` witnesses together leave the accepted risk.
+pub(super) fn threshold(spare: usize) -> f64 {
+    RISK.powf(1.0 / spare.min(SPARE_WITNESSES) as f64)
+}
+
+/// Whether the pairs account for the certificate's count, if their error bounds let that be told.
+pub(super) fn matches_certificate<T: Scalar>(
+    certificate: &Certificate,
+    pairs: &Pairs<T>,
+) -> Option<bool> {
+    let depths = || {
+        pairs
+            .values
+            .iter()
+            .map(|value| (value.re - certificate.lower).min(certificate.upper - value.re))
+    };
+    let surely = depths().zip(&pairs.errors).filter(|(depth, error)| depth > error).count();
+    let maybe = depths().zip(&pairs.errors).filter(|(depth, error)| *depth >= -**error).count();
+    if surely == certificate.count {
+        Some(true)
+    } else {
+        (!(surely..=maybe).contains(&certificate.count)).then_some(false)
+    }
+}
+
+/// The most copies of one eigenvalue that were found beyond the `locked` ones, or `None` if a locked
+/// one was lost. A block of ℓ vectors sees at most ℓ copies.
+pub(super) fn new_copies<T: Scalar>(
+    goal: &Goal,
+    pairs: &Pairs<T>,
+    locked: &[(c64, f64)],
+) -> Option<usize> {
+    let found = pairs.values.iter().copied().zip(pairs.errors.iter().copied());
+    let (values, radii): (Vec<c64>, Vec<f64>) =
+        found.chain(locked.iter().copied()).map(|(value, error)| (value, 10.0 * error)).unzip();
+    let relevant =
+        |members: &Vec<usize>| members.iter().any(|&k| goal.region.distance(values[k]) <= radii[k]);
+    cluster(&values, &radii).into_iter().filter(relevant).try_fold(0, |most, members| {
+        let found = members.iter().filter(|&&k| k < pairs.len()).count();
+        Some(found.checked_sub(members.len() - found)?.max(most))
+    })
+}
+
+/// The projection with the converged vectors deflated.
+pub(super) struct Remainder<'a, T> {
+    projection: &'a Projection<T>,
+    pencil: SmallPencil<T>,
+    /// B times the witnesses, in the rows of the pencil.
+    witnesses: Mat<T>,
+}
+
+impl<'a, T: Scalar> Remainder<'a, T> {
+    /// `witnesses` are coordinates in the projection's basis.
+    pub(super) fn new(
+        projection: &'a Projection<T>,
+        converged: &Candidates<T>,
+        witnesses: MatRef<'_, T>,
+    ) -> Self {
+        let (m, k, threads) = (projection.dimension(), converged.len(), projection.threads());
+        let (q, rest) = (m - k, dense::orthonormal_frame(converged.vectors(), k..m, threads));
+        let times = |part, vectors| dense::product(part, vectors, threads);
+        if let Some([inside, outside]) = projection.hermitian_images(rest.as_ref()) {
+            let (top, bottom) = (
+                dense::gram(rest.as_ref(), inside.as_ref(), threads),
+                dense::triangle(outside.as_ref(), threads),
+            );
+            let pencil = SmallPencil {
+                h: dense::stacked(q, &[top.as_ref(), bottom.as_ref()]),
+                j: Mat::identity(2 * q, q),
+            };
+            let mut witnesses = dense::inner(rest.as_ref(), witnesses, threads);
+            witnesses.resize_with(2 * q, witnesses.ncols(), |_, _| T::zero());
+            return Self { projection, pencil, witnesses };
+        }
+        let (h, j) = (projection.h(), projection.j());
+        let images = [
+            times(j, converged.vectors()),
+            times(j, rest.as_ref()),
+            times(h, rest.as_ref()),
+            times(j, witnesses),
+        ];
+        let triangle = dense::triangle(
+            dense::beside(j.nrows(), &images.each_ref().map(Mat::as_ref)).as_ref(),
+            threads,
+        );
+        let deflated = triangle.get(k.., k..);
+        Self {
+            projection,
+            pencil: SmallPencil::from_columns(deflated, q),
+            witnesses: deflated.get(.., 2 * q..).to_owned(),
+        }
+    }
+
+    /// The region, within the part where eigenvalues can be.
+    fn clamp(&self, point: c64) -> c64 {
+        let goal = &self.projection.goal;
+        goal.working.nearest(goal.region.nearest(point))
+    }
+
+    /// Whether another eigenvalue is *proven* to be in the interval [c − h, c + h] of a Hermitian
+    /// problem, by a unit vector u of the remainder with ‖(A − c)u‖ ≤ h.
+    pub(super) fn holds_an_eigenvalue(&self) -> bool {
+        let (lower, upper) = self.projection.region().real_extent();
+        let (lower, upper) = (self.clamp(lower.into()), self.clamp(upper.into()));
+        let (centre, radius) = (0.5 * lower + 0.5 * upper, 0.5 * (upper - lower).re);
+        if !self.projection.is_hermitian() || radius == 0.0 {
+            return false;
+        }
+        let mut triangle = dense::triangle(self.pencil.shifted(centre).as_ref(), 1);
+        dense::scale_columns(triangle.as_mut(), |_| 1.0 / radius);
+        let inverse = dense::invert_triangle(triangle.as_ref());
+        let q = inverse.ncols();
+        dense::cholesky(
+            (Mat::<T>::identity(q, q) - dense::gram(inverse.as_ref(), inverse.as_ref(), 1))
+                .as_ref(),
+        )
+        .is_none()
+    }
+
+    /// The most weight that an eigenvector of the region can have in a witness. It stops early at a
+    /// weight above `enough`.
+    ///
+    /// The bound peaks at the Ritz values, so it is tested at those in and near the region, and on a
+    /// coarse grid.
+    pub(super) fn hidden_weight(&self, enough: f64) -> Result<f64> {
+        let (q, working) = (self.pencil.h.ncols(), self.projection.region());
+        let values: Vec<c64> = match self.projection.is_hermitian() {
+            true => dense::eigh(self.pencil.h.get(..q, ..), 1)?.0.iter().map(c64::from).collect(),
+            false => self.pencil.eigenpairs(working, self.projection.may_be_singular())?.0,
+        };
+        let order = dense::order_by(q, |k| working.distance(values[k]));
+        let inside = values.iter().filter(|&&value| working.contains(value)).count();
+        let near = order
+            .iter()
+            .take(inside + NEIGHBOURS)
+            .map(|&k| values[k])
+            .filter(|value| value.is_finite());
+        let (centre, boundary) = (working.centre(), working.boundary_samples(6));
+        let halfway = boundary
+            .iter()
+            .filter(|_| working.as_interval().is_some())
+            .map(|point| 0.5 * (point + centre));
+        let (mut tested, mut weight) = (Vec::new(), 0.0);
+        for point in near
+            .chain(boundary.iter().copied())
+            .chain(halfway)
+            .chain([centre])
+            .map(|point| self.clamp(point))
+        {
+            if weight <= enough && !tested.contains(&point) {
+                tested.push(point);
+                let shifted = self.pencil.shifted(point);
+                let system =
+                    dense::beside(shifted.nrows(), &[shifted.as_ref(), self.witnesses.as_ref()]);
+                let misfit = dense::column_norms(dense::triangle(system.as_ref(), 1).get(q.., q..));
+                weight = dense::largest(misfit.into_iter().chain([weight]));
+            }
+        }
+        Ok(weight)
+    }
+}

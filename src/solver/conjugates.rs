@@ -1,0 +1,62 @@
+//! The symmetry of a real problem's spectrum, made exact.
+
+use faer::Mat;
+
+use super::pairs::{Judge, Pairs};
+use crate::dense;
+use crate::error::Result;
+use crate::operator::Problem;
+use crate::projection::cluster;
+use crate::scalar::{Scalar, c64};
+
+/// Makes conjugate pairs exact conjugates, and gives real eigenvalues real vectors wherever those
+/// meet the tolerance too.
+pub(super) fn symmetrize<T: Scalar>(
+    problem: &Problem<'_, T>,
+    judge: &Judge,
+    pairs: &mut Pairs<T>,
+) -> Result<()> {
+    let folded: Vec<c64> =
+        pairs.values.iter().map(|value| c64::new(value.re, value.im.abs())).collect();
+    for members in cluster(&folded, &pairs.errors) {
+        if members.iter().any(|&k| folded[k].im <= pairs.errors[k]) {
+            make_real(problem, judge, pairs, &members)?;
+            continue;
+        }
+        let (upper, lower): (Vec<usize>, Vec<usize>) =
+            members.iter().partition(|&&k| pairs.values[k].im > 0.0);
+        for (&from, &to) in upper.iter().zip(&lower).filter(|_| upper.len() == lower.len()) {
+            (pairs.values[to], pairs.residuals[to], pairs.errors[to]) =
+                (pairs.values[from].conj(), pairs.residuals[from], pairs.errors[from]);
+            (0..problem.nrows())
+                .for_each(|i| pairs.vectors[(i, to)] = pairs.vectors[(i, from)].conjugated());
+        }
+    }
+    Ok(())
+}
+
+/// Replaces the vectors of one real eigenvalue by the leading real basis of their span.
+fn make_real<T: Scalar>(
+    problem: &Problem<'_, T>,
+    judge: &Judge,
+    pairs: &mut Pairs<T>,
+    members: &[usize],
+) -> Result<()> {
+    let (rows, count) = (problem.rows(), members.len());
+    let parts: Mat<f64> =
+        dense::split_parts(dense::select(pairs.vectors.as_ref(), members).as_ref());
+    let (_, directions) = dense::eigh(rows.gram(parts.as_ref(), parts.as_ref()).as_ref(), 1)?;
+    let mut basis = rows.combine(parts.as_ref(), directions.get(.., count..));
+    let lengths = rows.norms(basis.as_ref());
+    dense::scale_columns(basis.as_mut(), |j| 1.0 / lengths[j]);
+    let values = members.iter().map(|&k| pairs.values[k].re.into()).collect();
+    let real = judge.measure(problem, values, dense::cast::<f64, T>(basis.as_ref()))?.0;
+    if real.residuals.iter().all(|&residual| residual <= judge.tolerance) {
+        for (j, &k) in members.iter().enumerate() {
+            (pairs.values[k], pairs.residuals[k]) = (real.values[j], real.residuals[j]);
+            pairs.errors[k] = pairs.errors[k].max(real.errors[j]);
+            pairs.vectors.col_mut(k).copy_from(real.vectors.col(j));
+        }
+    }
+    Ok(())
+}

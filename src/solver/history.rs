@@ -1,0 +1,106 @@
+//! The record of one pass, and the observer that sees it.
+
+use std::fmt;
+use std::ops::ControlFlow;
+
+use crate::scalar::c64;
+use crate::spurious::Reason;
+
+/// What happened in one pass.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Pass {
+    /// The slice, from 0.
+    pub slice: usize,
+    /// The number of the pass within its slice, from 1.
+    pub number: usize,
+    /// The builder's name.
+    pub builder: String,
+    /// The builder's parameters, as text.
+    pub details: String,
+    /// The columns of the starting block.
+    pub block: usize,
+    /// The dimension of the subspace, locked vectors included.
+    pub dimension: usize,
+    /// The vectors that were locked.
+    pub locked: usize,
+    /// The pairs that the extractor offered.
+    pub candidates: usize,
+    /// Those that the filter kept.
+    pub retained: usize,
+    /// What the filter or the driver removed, and why.
+    pub removed: Vec<Removal>,
+    /// The pairs that meet the tolerance.
+    pub converged: usize,
+    /// The largest relative residual of a retained pair.
+    pub worst_residual: f64,
+    /// The products with one vector in this slice so far.
+    pub products: usize,
+    /// What the driver does next.
+    pub next: Step,
+}
+
+/// A candidate that was removed.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Removal {
+    /// Its value.
+    pub value: c64,
+    /// Its residual, relative to ‖A‖.
+    pub residual: f64,
+    /// Why it was removed.
+    pub reason: Reason,
+}
+
+/// What the driver does after a pass.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Step {
+    /// Nothing is missing.
+    Finish,
+    /// It goes on from the filtered block.
+    Restart,
+    /// It does so with a larger subspace.
+    Grow,
+    /// It locks what has converged, and starts from fresh random vectors.
+    Lock,
+    /// More passes would not help, or are not allowed.
+    GiveUp,
+}
+
+impl fmt::Display for Pass {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "slice {} pass {} ({}", self.slice, self.number, self.builder)?;
+        if !self.details.is_empty() {
+            write!(f, ": {}", self.details)?;
+        }
+        write!(
+            f,
+            "): dimension {}, kept {} of {}, ",
+            self.dimension, self.retained, self.candidates
+        )?;
+        write!(
+            f,
+            "{} converged, worst residual {:.1e}; {:?}",
+            self.converged, self.worst_residual, self.next
+        )
+    }
+}
+
+/// What an observer may return: `()` to go on, or a [`ControlFlow`].
+pub trait Reply {
+    /// Whether the run should stop.
+    fn stops(self) -> bool;
+}
+
+impl Reply for () {
+    fn stops(self) -> bool {
+        false
+    }
+}
+
+impl Reply for ControlFlow<()> {
+    fn stops(self) -> bool {
+        self.is_break()
+    }
+}

@@ -1,0 +1,165 @@
+//! Everything that a run is given.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use faer::Mat;
+
+use super::history::Pass;
+use super::pairs::Pairs;
+use crate::error::{Error, Result};
+use crate::estimate::DEFAULT_SEED;
+use crate::extract::{AutomaticExtractor, Extractor};
+use crate::operator::{Bounds, Communicator, ShiftedSolver};
+use crate::scalar::Scalar;
+use crate::spurious::{RefinedRemoval, SpuriousFilter};
+use crate::subspace::{AutomaticBuilder, SubspaceBuilder};
+
+/// When to prove the count by Sylvester's law of inertia, which needs a stored Hermitian problem.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Certify {
+    /// Where the two factorizations are predicted to cost under a tenth of the solve.
+    #[default]
+    IfCheap,
+    /// Whatever it costs. A count that cannot be certified is [`Error::NotCertified`].
+    Always,
+    /// Never.
+    Never,
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Options {
+    pub(super) tolerance: f64,
+    pub(super) seed: u64,
+    pub(super) threads: Option<usize>,
+    pub(super) max_passes: usize,
+    pub(super) budget: usize,
+    pub(super) certify: Certify,
+    pub(super) adaptive: bool,
+    pub(super) block: Option<usize>,
+    pub(super) count: Option<usize>,
+    pub(super) bounds: Option<Bounds>,
+    pub(super) norm: Option<f64>,
+    pub(super) kappa: Option<f64>,
+    pub(super) slices: Option<usize>,
+    pub(super) ranks: Option<Arc<dyn Communicator>>,
+    pub(super) left_vectors: bool,
+}
+
+impl Options {
+    pub(super) fn validate<T: Scalar>(&self) -> Result<()> {
+        let least = 10.0 * T::EPSILON;
+        let range = format!(
+            "it must be below 1, and at least {least:.1e}, which is rounding level in this precision"
+        );
+        Error::require((least..1.0).contains(&self.tolerance), "tolerance", &range)?;
+        Error::require(
+            self.threads.is_none_or(|n| (1..=4096).contains(&n)),
+            "number of threads",
+            "it must be from 1 to 4096",
+        )?;
+        Error::require(
+            self.slices.is_none_or(|n| (1..=65_536).contains(&n)),
+            "number of slices",
+            "it must be from 1 to 65536",
+        )?;
+        Error::require(self.max_passes > 0, "number of passes", "it must be positive")?;
+        Error::require(self.block != Some(0), "block size", "it must be positive")?;
+        Error::require(
+            self.norm.is_none_or(|x| x > 0.0 && x.is_finite()),
+            "norm",
+            "it must be positive and finite",
+        )?;
+        Error::require(
+            self.kappa.is_none_or(|x| x >= 1.0 && x.is_finite()),
+            "kappa",
+            "it must be finite and at least 1",
+        )
+    }
+}
+
+type Observer<'a> = Box<dyn Fn(&Pass) -> bool + Send + Sync + 'a>;
+
+/// A part that is `None` is the automatic one.
+pub(super) struct Job<'a, T> {
+    pub(super) options: Options,
+    pub(super) builder: Option<Box<dyn SubspaceBuilder<T> + 'a>>,
+    pub(super) extractor: Option<Box<dyn Extractor<T> + 'a>>,
+    pub(super) filter: Option<Box<dyn SpuriousFilter<T> + 'a>>,
+    pub(super) shifted_solver: Option<Box<dyn ShiftedSolver<T> + 'a>>,
+    pub(super) start: Option<Mat<T>>,
+    pub(super) resumed: Option<Pairs<T>>,
+    pub(super) observer: Option<Observer<'a>>,
+    stopped: AtomicBool,
+    default_filter: RefinedRemoval,
+}
+
+impl<T: Scalar> Job<'_, T> {
+    pub(super) fn new() -> Self {
+        let options = Options {
+            tolerance: T::DEFAULT_TOLERANCE,
+            seed: DEFAULT_SEED,
+            threads: None,
+            max_passes: 60,
+            budget: usize::try_from(16u64 << 30).unwrap_or(usize::MAX),
+            certify: Certify::default(),
+            adaptive: true,
+            block: None,
+            count: None,
+            bounds: None,
+            norm: None,
+            kappa: None,
+            slices: None,
+            ranks: None,
+            left_vectors: false,
+        };
+        let (
+            builder,
+            extractor,
+            filter,
+            shifted_solver,
+            start,
+            resumed,
+            observer,
+            stopped,
+            default_filter,
+        ) = Default::default();
+        Self {
+            options,
+            builder,
+            extractor,
+            filter,
+            shifted_solver,
+            start,
+            resumed,
+            observer,
+            stopped,
+            default_filter,
+        }
+    }
+
+    pub(super) fn builder(&self) -> &dyn SubspaceBuilder<T> {
+        self.builder.as_deref().unwrap_or(&AutomaticBuilder)
+    }
+
+    pub(super) fn extractor(&self) -> &dyn Extractor<T> {
+        self.extractor.as_deref().unwrap_or(&AutomaticExtractor)
+    }
+
+    pub(super) fn filter(&self) -> &dyn SpuriousFilter<T> {
+        self.filter.as_deref().unwrap_or(&self.default_filter)
+    }
+
+    /// Shows `pass` to the observer. A stop holds for all slices.
+    pub(super) fn observe(&self, pass: &Pass) -> Result<()> {
+        if self.observer.as_ref().is_some_and(|stops| stops(pass)) {
+            self.stopped.store(true, Ordering::Relaxed);
+        }
+        self.check_running()
+    }
+
+    pub(super) fn check_running(&self) -> Result<()> {
+        if self.stopped.load(Ordering::Relaxed) { Err(Error::Stopped) } else { Ok(()) }
+    }
+}

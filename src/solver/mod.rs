@@ -1,0 +1,321 @@
+//! The entry points, and the driver behind them.
+
+mod accept;
+mod aim;
+mod completeness;
+mod conjugates;
+mod driver;
+mod history;
+mod job;
+mod left;
+mod pairs;
+mod preset;
+mod progress;
+mod report;
+mod run;
+mod slicing;
+
+use std::fmt;
+use std::marker::PhantomData;
+use std::ops::RangeInclusive;
+use std::sync::{Arc, Mutex, PoisonError};
+
+use faer::MatRef;
+
+pub use history::{Pass, Removal, Reply, Step};
+pub use job::Certify;
+use job::Job;
+pub use preset::Preset;
+use report::Outcome;
+pub use report::{Completeness, Failure, General, Hermitian, Kind, Report, Solution};
+pub(crate) use run::in_pool;
+
+use crate::error::Result;
+use crate::extract::Extractor;
+use crate::operator::{Bounds, Communicator, LinearOperator, Problem, ShiftedSolver};
+use crate::region::Region;
+use crate::scalar::Scalar;
+use crate::spurious::SpuriousFilter;
+use crate::subspace::SubspaceBuilder;
+
+/// Every eigenpair of the Hermitian `a` in the closed `interval`, with nothing to tune.
+///
+/// ```
+/// use eigensieve::{eigh, gallery::Laplacian};
+///
+/// let a = Laplacian::new(&[16, 16, 16])?.to_sparse::<f64>()?;
+/// let found = eigh(&a, 2.0..=2.45)?;
+/// assert_eq!(found.len(), 97);
+/// assert!(found.residuals().iter().all(|&residual| residual <= 1e-12));
+/// # Ok::<(), eigensieve::Error>(())
+/// ```
+///
+/// # Errors
+/// As for [`Solver::solve`].
+pub fn eigh<T: Scalar>(
+    a: &dyn LinearOperator<T>,
+    interval: RangeInclusive<f64>,
+) -> Result<Solution<T>, Failure<Solution<T>>> {
+    Solver::hermitian(a, interval).solve()
+}
+
+/// Every eigenpair of the diagonalizable `a` in the closed `region`, with nothing to tune.
+///
+/// ```
+/// use eigensieve::{Region, c64, eig, faer::mat};
+///
+/// let rotation = mat![[0.0, -1.0], [1.0, 0.0]];
+/// let found = eig(&rotation, Region::disc(c64::new(0.0, 1.0), 0.5))?;
+/// assert!((found.values()[0] - c64::new(0.0, 1.0)).norm() < 1e-14);
+/// # Ok::<(), eigensieve::Error>(())
+/// ```
+///
+/// # Errors
+/// As for [`Solver::solve`].
+pub fn eig<S: Scalar<Complex = T>, T: Scalar>(
+    a: &dyn LinearOperator<S>,
+    region: Region,
+) -> Result<Solution<T, General>, Failure<Solution<T, General>>> {
+    Solver::general(a, region).solve()
+}
+
+/// A solve in which every part can be replaced, and everything that is estimated can be given.
+///
+/// `T` is the scalar of the eigenvectors, so it is complex for every general problem. Bad input is
+/// reported by [`solve`](Self::solve).
+///
+/// ```
+/// use eigensieve::{Solver, extract::RefinedRitz, spurious::RefinedRemoval, subspace::ChebyshevMoments};
+///
+/// let a = eigensieve::gallery::Laplacian::new(&[40, 40])?.to_sparse::<f64>()?;
+/// let found = Solver::hermitian(&a, 1.0..=1.25)
+///     .subspace(ChebyshevMoments::jackson().moments(8))
+///     .extractor(RefinedRitz::default())
+///     .filter(RefinedRemoval::default())
+///     .observer(|pass| println!("{pass}"))
+///     .solve()?;
+/// assert_eq!(found.report().builder, "cj");
+/// # Ok::<(), eigensieve::Error>(())
+/// ```
+#[must_use = "nothing happens until `solve` is called"]
+pub struct Solver<'a, T: Scalar, K: Kind = Hermitian> {
+    problem: Result<Problem<'a, T>>,
+    region: Region,
+    job: Job<'a, T>,
+    kind: PhantomData<K>,
+}
+
+impl<'a, T: Scalar> Solver<'a, T, Hermitian> {
+    /// Ax = λx for a Hermitian A, in a closed interval whose ends may be infinite.
+    pub fn hermitian(a: &'a dyn LinearOperator<T>, interval: RangeInclusive<f64>) -> Self {
+        Self {
+            problem: Problem::hermitian(a),
+            region: interval.into(),
+            job: Job::new(),
+            kind: PhantomData,
+        }
+    }
+
+    /// Solves Ax = λBx, for a Hermitian positive definite B. The vectors are B-orthonormal.
+    pub fn mass(mut self, b: &'a dyn LinearOperator<T>) -> Self {
+        self.problem = self.problem.and_then(|problem| problem.with_mass(b));
+        self
+    }
+
+    /// Your own B⁻¹, accurate to rounding. The default is a Cholesky factor of a stored B, and
+    /// conjugate gradients for a matrix-free one. Give it after [`mass`](Self::mass).
+    pub fn mass_inverse(mut self, inverse: &'a dyn LinearOperator<T>) -> Self {
+        self.problem = self.problem.and_then(|problem| problem.with_mass_inverse(inverse));
+        self
+    }
+
+    /// When to prove the count by inertia.
+    pub fn certify(mut self, when: Certify) -> Self {
+        self.job.options.certify = when;
+        self
+    }
+
+    /// Cuts the interval into this many slices of about equal counts, which run in parallel.
+    ///
+    /// By default a cost model chooses the number if the builder is automatic, and else it is one.
+    pub fn slices(mut self, slices: usize) -> Self {
+        self.job.options.slices = Some(slices);
+        self
+    }
+
+    /// Spreads the slices over `ranks`, each of which has the whole operator and the same options.
+    ///
+    /// A rank's solution holds the pairs of its own slices; see [`Solution::gathered`].
+    pub fn slices_across(mut self, ranks: Arc<dyn Communicator>) -> Self {
+        self.job.options.ranks = Some(ranks);
+        self
+    }
+}
+
+impl<'a, T: Scalar> Solver<'a, T, General> {
+    /// Ax = λx for a diagonalizable A, real or complex, in a closed region.
+    pub fn general<S: Scalar<Complex = T>>(a: &'a dyn LinearOperator<S>, region: Region) -> Self {
+        Self { problem: Problem::general(a), region, job: Job::new(), kind: PhantomData }
+    }
+
+    /// Solves Ax = λBx. B may be singular, so long as zB − A is not for every z.
+    pub fn mass<S: Scalar<Complex = T>>(mut self, b: &'a dyn LinearOperator<S>) -> Self {
+        self.problem = self.problem.and_then(|problem| problem.with_general_mass(b));
+        self
+    }
+
+    /// κ(X), the condition number of the eigenvectors. It scales the clustering and the error bounds.
+    pub fn kappa(mut self, kappa: f64) -> Self {
+        self.job.options.kappa = Some(kappa);
+        self
+    }
+
+    /// Also finds the left eigenvectors and the condition numbers, by a second search with Aᴴ.
+    pub fn left_vectors(mut self) -> Self {
+        self.job.options.left_vectors = true;
+        self
+    }
+}
+
+impl<'a, T: Scalar, K: Kind> Solver<'a, T, K> {
+    /// Sets the builder, the extractor and the filter of a published method.
+    pub fn preset(mut self, preset: Preset) -> Self {
+        preset.install(&mut self.job);
+        self
+    }
+
+    /// The subspace builder.
+    pub fn subspace(mut self, builder: impl SubspaceBuilder<T> + 'a) -> Self {
+        self.job.builder = Some(Box::new(builder));
+        self
+    }
+
+    /// The extractor.
+    pub fn extractor(mut self, extractor: impl Extractor<T> + 'a) -> Self {
+        self.job.extractor = Some(Box::new(extractor));
+        self
+    }
+
+    /// The removal policy.
+    pub fn filter(mut self, filter: impl SpuriousFilter<T> + 'a) -> Self {
+        self.job.filter = Some(Box::new(filter));
+        self
+    }
+
+    /// The solver of the contour builders' shifted systems. The default is direct for stored
+    /// matrices, and else iterative. Naming one turns off the equilibration of a pencil.
+    pub fn shifted_solver(mut self, solver: impl ShiftedSolver<T> + 'a) -> Self {
+        self.job.shifted_solver = Some(Box::new(solver));
+        self
+    }
+
+    /// Is called after every pass. It returns `()`, or `ControlFlow::Break(())` to stop the run.
+    pub fn observer<R: Reply>(mut self, observer: impl FnMut(&Pass) -> R + Send + 'a) -> Self {
+        let observer = Mutex::new(observer);
+        let stops = move |pass: &Pass| {
+            observer.lock().unwrap_or_else(PoisonError::into_inner)(pass).stops()
+        };
+        self.job.observer = Some(Box::new(stops));
+        self
+    }
+
+    /// The bound on relative residuals. The default is 1e-12, or 1e-5 in single precision.
+    pub fn tolerance(mut self, tolerance: f64) -> Self {
+        self.job.options.tolerance = tolerance;
+        self
+    }
+
+    /// The seed of all random vectors. The same seed and thread count give the same bits.
+    pub fn seed(mut self, seed: u64) -> Self {
+        self.job.options.seed = seed;
+        self
+    }
+
+    /// The number of threads. The default is to use the current rayon pool.
+    pub fn threads(mut self, threads: usize) -> Self {
+        self.job.options.threads = Some(threads);
+        self
+    }
+
+    /// The passes after which a search gives up. The default is 60.
+    pub fn max_passes(mut self, passes: usize) -> Self {
+        self.job.options.max_passes = passes;
+        self
+    }
+
+    /// The bytes that the subspace and its projection may take, per rank. Factorizations are kept
+    /// across passes while they fit in half as much again. The default is 16 GiB.
+    pub fn memory_budget(mut self, bytes: usize) -> Self {
+        self.job.options.budget = bytes;
+        self
+    }
+
+    /// The number ℓ of starting vectors. It grows if it proves too small.
+    pub fn block_size(mut self, vectors: usize) -> Self {
+        self.job.options.block = Some(vectors);
+        self
+    }
+
+    /// The number of eigenvalues to size the subspace for. It is a hint: a wrong one costs only time.
+    pub fn expected_count(mut self, count: usize) -> Self {
+        self.job.options.count = Some(count);
+        self
+    }
+
+    /// Bounds on the real parts of the spectrum, for polynomial builders. They are widened if they
+    /// prove too tight.
+    pub fn bounds(mut self, bounds: Bounds) -> Self {
+        self.job.options.bounds = Some(bounds);
+        self
+    }
+
+    /// The value of ‖A‖ that the tolerance is relative to.
+    pub fn norm(mut self, norm: f64) -> Self {
+        self.job.options.norm = Some(norm);
+        self
+    }
+
+    /// The starting block, such as the eigenvectors of a nearby problem.
+    ///
+    /// Random columns are added if the builder wants more. Only random columns can show that nothing
+    /// is missing, so without them, and without inertia, the driver ends with a pass on fresh ones.
+    pub fn start(mut self, block: MatRef<'_, T>) -> Self {
+        self.job.start = Some(block.to_owned());
+        self
+    }
+
+    /// Locks the pairs of an earlier, partial solution, and searches only for the rest.
+    pub fn resume(mut self, partial: &Solution<T, K>) -> Self {
+        self.job.resumed = Some(partial.pairs.clone());
+        self
+    }
+
+    /// Only restarts, as the published algorithms do: the subspace never grows, and nothing is locked.
+    pub fn fixed_size(mut self) -> Self {
+        self.job.options.adaptive = false;
+        self
+    }
+
+    /// Runs the solve.
+    ///
+    /// # Errors
+    /// If the input is bad, an operator or part fails, or the run does not converge. The
+    /// [`Failure`] names the cause, and carries the pairs that had converged.
+    pub fn solve(self) -> Result<Solution<T, K>, Failure<Solution<T, K>>> {
+        Solution::from_outcome(match slicing::agree(&self.job, self.problem) {
+            Ok(problem) => run::run(&self.job, &problem, &self.region),
+            Err(error) => Outcome { error: Some(error), ..Outcome::empty(0) },
+        })
+    }
+}
+
+impl<T: Scalar, K: Kind> fmt::Debug for Solver<'_, T, K> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut fields = f.debug_struct("Solver");
+        fields
+            .field("problem", &self.problem)
+            .field("region", &self.region)
+            .field("options", &self.job.options)
+            .finish_non_exhaustive()
+    }
+}

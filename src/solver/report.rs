@@ -1,0 +1,343 @@
+//! What a solve returns.
+
+use std::fmt;
+
+use faer::{Mat, MatRef};
+
+use super::history::Pass;
+use super::pairs::Pairs;
+use crate::dense;
+use crate::error::Error;
+use crate::operator::{Communicator, gather};
+use crate::scalar::{RealScalar, Scalar, c64};
+
+mod sealed {
+    pub trait Sealed {}
+    impl Sealed for super::Hermitian {}
+    impl Sealed for super::General {}
+}
+
+/// [`Hermitian`] or [`General`]: it fixes the type of the eigenvalues. The trait is sealed.
+pub trait Kind: sealed::Sealed + Clone + fmt::Debug + Send + Sync + 'static {
+    /// The type of an eigenvalue, for vectors of type `T`.
+    type Value<T: Scalar>: Copy + fmt::Debug + Send + Sync;
+
+    #[doc(hidden)]
+    fn value<T: Scalar>(value: c64) -> Self::Value<T>;
+}
+
+/// A Hermitian problem: real eigenvalues.
+#[derive(Clone, Copy, Debug)]
+pub enum Hermitian {}
+
+/// A general problem: complex eigenvalues and eigenvectors.
+#[derive(Clone, Copy, Debug)]
+pub enum General {}
+
+impl Kind for Hermitian {
+    type Value<T: Scalar> = T::Real;
+
+    fn value<T: Scalar>(value: c64) -> T::Real {
+        RealScalar::nearest(value.re)
+    }
+}
+
+impl Kind for General {
+    type Value<T: Scalar> = T;
+
+    fn value<T: Scalar>(value: c64) -> T {
+        T::from_c64(value)
+    }
+}
+
+/// How sure it is that no eigenvalue of the region is missing. The variants ascend in strength.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[non_exhaustive]
+pub enum Completeness {
+    /// Nothing shows it: the run failed, or the builder declared no filter.
+    Unknown,
+    /// Filtered random vectors hold no trace of another eigenvector. A miss has a chance near 1e-8.
+    Probable,
+    /// The count equals the inertia of a verified factorization, or the whole space was searched.
+    Certified,
+}
+
+impl fmt::Display for Completeness {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Unknown => "unknown",
+            Self::Probable => "probable",
+            Self::Certified => "certified",
+        })
+    }
+}
+
+/// How a solve went.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Report {
+    /// Whether any eigenvalue may be missing.
+    pub completeness: Completeness,
+    /// The number of passes; with slices, that of the slice that took most.
+    pub passes: usize,
+    /// The products of A with one vector, estimates and checks included.
+    pub products: usize,
+    /// The factorizations of zB − A.
+    pub factorizations: usize,
+    /// The shifted solves with one vector.
+    pub solves: usize,
+    /// The number of slices that the interval was cut into.
+    pub slices: usize,
+    /// The name of the builder; for the automatic one, its choice.
+    pub builder: String,
+    /// The name of the extractor.
+    pub extractor: String,
+    /// The name of the filter.
+    pub filter: String,
+    /// The value of ‖A‖ that residuals are relative to. An estimate is never above the truth.
+    pub norm: f64,
+    /// κ(X), as given or estimated; 1 for a Hermitian problem.
+    pub kappa: f64,
+    /// Every pass, slice by slice.
+    pub history: Vec<Pass>,
+}
+
+impl Report {
+    pub(crate) fn empty() -> Self {
+        let (builder, extractor, filter, history) = Default::default();
+        let completeness = Completeness::Unknown;
+        Self {
+            completeness,
+            passes: 0,
+            products: 0,
+            factorizations: 0,
+            solves: 0,
+            slices: 1,
+            builder,
+            extractor,
+            filter,
+            norm: 0.0,
+            kappa: 1.0,
+            history,
+        }
+    }
+
+    /// Adds the work of another run.
+    pub(crate) fn absorb(&mut self, other: Self) {
+        self.completeness = self.completeness.min(other.completeness);
+        self.passes = self.passes.max(other.passes);
+        self.products += other.products;
+        self.factorizations += other.factorizations;
+        self.solves += other.solves;
+        self.kappa = self.kappa.max(other.kappa);
+        self.history.extend(other.history);
+    }
+}
+
+/// The result of a run, before its eigenvalues get their type.
+pub(crate) struct Outcome<T> {
+    pub(crate) pairs: Pairs<T>,
+    pub(crate) on_boundary: Vec<bool>,
+    pub(crate) left: Option<Mat<T>>,
+    pub(crate) conditions: Option<Vec<f64>>,
+    pub(crate) report: Report,
+    pub(crate) error: Option<Error>,
+}
+
+impl<T: Scalar> Outcome<T> {
+    pub(crate) fn empty(rows: usize) -> Self {
+        Self {
+            pairs: Pairs::none(rows),
+            on_boundary: Vec::new(),
+            left: None,
+            conditions: None,
+            report: Report::empty(),
+            error: None,
+        }
+    }
+
+    pub(crate) fn fail(&mut self, error: Error) {
+        self.report.completeness = Completeness::Unknown;
+        self.error.get_or_insert(error);
+    }
+}
+
+/// The eigenpairs of a region. Every one meets the tolerance, by a real product with A.
+///
+/// Hermitian values ascend, and their vectors are (B-)orthonormal. General values are ordered by
+/// real and then imaginary part, and their vectors have length 1.
+#[derive(Clone, Debug)]
+pub struct Solution<T: Scalar, K: Kind = Hermitian> {
+    values: Vec<K::Value<T>>,
+    pub(super) pairs: Pairs<T>,
+    on_boundary: Vec<bool>,
+    left: Option<Mat<T>>,
+    conditions: Option<Vec<f64>>,
+    report: Report,
+}
+
+impl<T: Scalar, K: Kind> Solution<T, K> {
+    pub(super) fn from_outcome(outcome: Outcome<T>) -> Result<Self, Failure<Self>> {
+        let Outcome { pairs, on_boundary, left, conditions, report, error } = outcome;
+        let values = pairs.values.iter().map(|&value| K::value::<T>(value)).collect();
+        let solution = Self { values, pairs, on_boundary, left, conditions, report };
+        match error {
+            None => Ok(solution),
+            Some(error) => Err(Failure::new(error, solution)),
+        }
+    }
+
+    /// The number of eigenpairs.
+    pub fn len(&self) -> usize {
+        self.values.len()
+    }
+
+    /// Whether there are none.
+    pub fn is_empty(&self) -> bool {
+        self.values.is_empty()
+    }
+
+    /// The eigenvalues, each as often as its multiplicity.
+    pub fn values(&self) -> &[K::Value<T>] {
+        &self.values
+    }
+
+    /// The eigenvectors, one per column.
+    pub fn vectors(&self) -> MatRef<'_, T> {
+        self.pairs.vectors.as_ref()
+    }
+
+    /// ‖Ax − λx‖/(‖A‖‖x‖), or ‖Ax − λBx‖/((‖A‖ + |λ|‖B‖)‖x‖), for each pair.
+    pub fn residuals(&self) -> &[f64] {
+        &self.pairs.residuals
+    }
+
+    /// How far each value may be from an eigenvalue. For a general problem it rests on κ(X).
+    pub fn error_bounds(&self) -> &[f64] {
+        &self.pairs.errors
+    }
+
+    /// Whether each value is within its error bound of the boundary, so that it may lie outside.
+    pub fn on_boundary(&self) -> &[bool] {
+        &self.on_boundary
+    }
+
+    /// Whether any eigenvalue may be missing.
+    pub fn completeness(&self) -> Completeness {
+        self.report.completeness
+    }
+
+    /// How the solve went.
+    pub fn report(&self) -> &Report {
+        &self.report
+    }
+
+    /// The eigenvalues and the eigenvectors, without a copy.
+    pub fn into_parts(self) -> (Vec<K::Value<T>>, Mat<T>) {
+        (self.values, self.pairs.vectors)
+    }
+}
+
+impl<T: Scalar> Solution<T, Hermitian> {
+    /// After [`slices_across`](super::Solver::slices_across), every rank's pairs, on every rank.
+    /// All ranks must call this together.
+    #[must_use]
+    pub fn gathered(self, communicator: &dyn Communicator) -> Self {
+        let vectors = self.vectors();
+        let flat: Vec<T> = vectors.col_iter().flat_map(|column| column.iter().copied()).collect();
+        let mut all = self.gathered_values(communicator);
+        let blocks = gather(communicator, &flat);
+        let rows = vectors.nrows();
+        let view =
+            |block| MatRef::from_column_major_slice(block, rows, <[T]>::len(block) / rows.max(1));
+        all.pairs.vectors =
+            dense::beside(rows, &blocks.iter().map(|block| view(block)).collect::<Vec<_>>());
+        all
+    }
+
+    /// As [`gathered`](Self::gathered), but the result's vectors have no rows: they stay where they are.
+    #[must_use]
+    pub fn gathered_values(&self, communicator: &dyn Communicator) -> Self {
+        let flags: Vec<u8> = self.on_boundary.iter().map(|&flag| flag.into()).collect();
+        let values = gather(communicator, &self.pairs.values).concat();
+        let [residuals, errors] =
+            [self.residuals(), self.error_bounds()].map(|part| gather(communicator, part).concat());
+        Self {
+            values: gather(communicator, &self.values).concat(),
+            pairs: Pairs { vectors: Mat::zeros(0, values.len()), values, residuals, errors },
+            on_boundary: gather(communicator, &flags)
+                .concat()
+                .iter()
+                .map(|&flag| flag != 0)
+                .collect(),
+            left: None,
+            conditions: None,
+            report: self.report.clone(),
+        }
+    }
+}
+
+impl<T: Scalar> Solution<T, General> {
+    /// The left eigenvectors, yᴴA = λyᴴB, scaled so that YᴴBX = I; if they were
+    /// [asked for](super::Solver::left_vectors).
+    pub fn left_vectors(&self) -> Option<MatRef<'_, T>> {
+        self.left.as_ref().map(Mat::as_ref)
+    }
+
+    /// Each eigenvalue's condition number ‖x‖‖y‖/|yᴴBx|, if left vectors were asked for.
+    pub fn condition_numbers(&self) -> Option<&[f64]> {
+        self.conditions.as_deref()
+    }
+}
+
+/// A solve that did not end in a complete answer: why, and what had converged by then.
+///
+/// `?` turns it into an [`Error`]. Pass the partial solution to [`resume`](super::Solver::resume)
+/// to go on from it.
+pub struct Failure<S>(Box<(Error, S)>);
+
+impl<S> Failure<S> {
+    pub(crate) fn new(error: Error, partial: S) -> Self {
+        Self(Box::new((error, partial)))
+    }
+
+    /// The cause.
+    pub fn error(&self) -> &Error {
+        &self.0.0
+    }
+
+    /// What met the tolerance. It is empty if the input was refused.
+    pub fn partial(&self) -> &S {
+        &self.0.1
+    }
+
+    /// The cause and the partial solution.
+    pub fn into_parts(self) -> (Error, S) {
+        *self.0
+    }
+}
+
+impl<S> From<Failure<S>> for Error {
+    fn from(failure: Failure<S>) -> Self {
+        failure.into_parts().0
+    }
+}
+
+impl<S> fmt::Display for Failure<S> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.error().fmt(f)
+    }
+}
+
+/// Leaves out the partial solution, which may be gigabytes.
+impl<S> fmt::Debug for Failure<S> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Failure").field("error", self.error()).finish_non_exhaustive()
+    }
+}
+
+impl<S> std::error::Error for Failure<S> {
+    fn source(&self) -> Option<&(dyn std::error::Error + 'static)> {
+        self.error().source()
+    }
+}

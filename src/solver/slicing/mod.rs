@@ -1,0 +1,156 @@
+//! Spectrum slicing: searches of overlapping subintervals, on threads and ranks, joined at gaps.
+
+mod plan;
+mod seams;
+
+use rayon::prelude::*;
+
+pub(super) use plan::plan;
+
+use super::aim::aim;
+use super::job::Job;
+use super::pairs::{Judge, Pairs};
+use super::report::{Completeness, Outcome, Report};
+use super::run::Setting;
+use crate::error::{Error, Result};
+use crate::operator::{Problem, gather};
+use crate::region::Region;
+use crate::scalar::Scalar;
+use crate::subspace::Sizing;
+
+/// Neighbours overlap by this share of the narrower one, so that a gap can be found for the cut.
+const OVERLAP: f64 = 0.01;
+
+/// With slices across ranks, makes a failure on one rank a failure on all.
+pub(super) fn agree<T, R>(job: &Job<'_, T>, result: Result<R>) -> Result<R> {
+    match &job.options.ranks {
+        Some(ranks) => crate::operator::agree(&**ranks, result),
+        None => result,
+    }
+}
+
+/// Which rank has which slices: each the same number of consecutive ones, while they last.
+#[derive(Clone, Copy, Debug)]
+struct Layout {
+    slices: usize,
+    each: usize,
+    rank: usize,
+}
+
+impl Layout {
+    fn own(self) -> std::ops::Range<usize> {
+        (self.rank * self.each).min(self.slices)..((self.rank + 1) * self.each).min(self.slices)
+    }
+}
+
+/// Searches the slices between consecutive `cuts`. With ranks, the result holds this rank's pairs.
+pub(super) fn solve<T: Scalar>(
+    setting: &Setting<'_, T>,
+    problem: &Problem<'_, T>,
+    cuts: &[f64],
+) -> Result<Outcome<T>> {
+    let (job, slices) = (setting.job, cuts.len() - 1);
+    let (rank, size) =
+        job.options.ranks.as_ref().map_or((0, 1), |ranks| (ranks.rank(), ranks.size()));
+    let layout = Layout { slices, each: slices.div_ceil(size), rank };
+    let zones = overlap_zones(setting, problem, cuts);
+    let together = problem.rows().concurrency().min(layout.own().len()).max(1);
+    let inner = Setting {
+        survey: setting.survey.clone(),
+        // Making the slices orthogonal may double a residual.
+        judge: Judge { tolerance: 0.5 * setting.judge.tolerance, ..setting.judge },
+        sizing: Sizing { count: None, budget: setting.sizing.budget / together, ..setting.sizing },
+        ..*setting
+    };
+    let search = |slice: usize| {
+        let problem = problem.on_threads(problem.threads() / together).counted_apart();
+        let mut outcome =
+            inner.search(&problem, &Region::interval(zones[slice].0, zones[slice + 1].1), slice);
+        outcome.report.products = problem.products();
+        outcome
+    };
+    let outcomes: Vec<Outcome<T>> = match together {
+        1 => layout.own().map(search).collect(),
+        _ => layout.own().into_par_iter().with_max_len(1).map(search).collect(),
+    };
+
+    let mut total = Outcome::empty(problem.nrows());
+    total.report.completeness = Completeness::Certified;
+    let mut parts = Vec::new();
+    for outcome in outcomes {
+        total.report.absorb(outcome.report);
+        total.error = total.error.or(outcome.error);
+        parts.push(outcome.pairs);
+    }
+    total.error = agree(job, total.error.map_or(Ok(()), Err)).err();
+    let separated = seams::separate(job, layout, &zones, &mut parts);
+    if total.error.is_none() {
+        total.error = separated
+            .and_then(|()| seams::orthogonalize(setting, problem, layout, &mut parts))
+            .err();
+    }
+    total.pairs = Pairs::concat(problem.nrows(), parts);
+    total.report.slices = slices;
+    if let Some(ranks) = &job.options.ranks {
+        share_report(&**ranks, &mut total.report);
+    }
+    if let Some(error) = total.error.take() {
+        total.fail(error);
+    }
+    Ok(total)
+}
+
+/// The stretch around each cut that both neighbours search. The outer ends have none.
+fn overlap_zones<T: Scalar>(
+    setting: &Setting<'_, T>,
+    problem: &Problem<'_, T>,
+    cuts: &[f64],
+) -> Vec<(f64, f64)> {
+    let radius = |k: usize| {
+        let goal =
+            aim(problem, &setting.survey, &setting.judge, &Region::interval(cuts[k], cuts[k + 1]));
+        goal.map_or(0.0, |goal| goal.working.radius())
+    };
+    let reach = |k: usize| {
+        if k == 0 || k == cuts.len() - 1 {
+            0.0
+        } else {
+            2.0 * OVERLAP * radius(k - 1).min(radius(k))
+        }
+    };
+    (0..cuts.len()).map(|k| (cuts[k] - reach(k), cuts[k] + reach(k))).collect()
+}
+
+/// Makes the figures of `report` those of all ranks. Its history stays this rank's.
+fn share_report(ranks: &dyn crate::operator::Communicator, report: &mut Report) {
+    let own = [
+        report.completeness as usize,
+        report.passes,
+        report.products,
+        report.factorizations,
+        report.solves,
+    ];
+    let levels = [Completeness::Unknown, Completeness::Probable, Completeness::Certified];
+    for (rank, [level, passes, products, factorizations, solves]) in
+        gather(ranks, &[own]).concat().into_iter().enumerate()
+    {
+        if rank != ranks.rank() {
+            report.absorb(Report {
+                completeness: levels[level],
+                passes,
+                products,
+                factorizations,
+                solves,
+                ..Report::empty()
+            });
+        }
+    }
+}
+
+fn seam_failure(converged: usize) -> Error {
+    Error::NotConverged {
+        passes: 1,
+        converged,
+        advice: "two slices could not be joined, so use one slice",
+    }
+}

@@ -1,0 +1,192 @@
+//! Joining slices, so that no eigenvalue is lost, doubled or non-orthogonal across a cut.
+
+use bytemuck::{cast_slice, cast_slice_mut};
+use faer::{Mat, MatRef};
+
+use super::{Layout, agree, seam_failure};
+use crate::dense;
+use crate::error::Result;
+use crate::operator::{Distribution, Problem, Rows, gather};
+use crate::scalar::Scalar;
+use crate::solver::job::Job;
+use crate::solver::pairs::Pairs;
+use crate::solver::run::Setting;
+
+/// Every rank's `items`, in one list.
+fn share<T, P: bytemuck::Pod>(job: &Job<'_, T>, items: Vec<P>) -> Vec<P> {
+    job.options
+        .ranks
+        .as_ref()
+        .map_or_else(|| items.clone(), |ranks| gather(&**ranks, &items).concat())
+}
+
+/// Moves each cut to the widest gap of its zone, and leaves each slice the pairs between its cuts.
+/// Both neighbours know the whole zone, so they agree on which side every eigenvalue lies.
+pub(super) fn separate<T: Scalar>(
+    job: &Job<'_, T>,
+    layout: Layout,
+    zones: &[(f64, f64)],
+    parts: &mut Vec<Pairs<T>>,
+) -> Result<()> {
+    let spans = |pairs: &Pairs<T>| {
+        pairs
+            .values
+            .iter()
+            .zip(&pairs.errors)
+            .map(|(value, error)| [value.re - error, value.re + error])
+            .collect::<Vec<_>>()
+    };
+    let mut spans = share(job, parts.iter().flat_map(spans).collect());
+    spans.sort_by(|a, b| a[0].total_cmp(&b[0]));
+    let mut cuts = vec![f64::NEG_INFINITY];
+    let mut clear = true;
+    for &(lower, upper) in &zones[1..zones.len() - 1] {
+        let (mut covered, mut widest) = (lower, (0.0, lower));
+        for span in
+            spans.iter().filter(|span| span[1] >= lower && span[0] <= upper).chain([&[upper; 2]])
+        {
+            if span[0] - covered > widest.0 {
+                widest = (span[0] - covered, f64::midpoint(span[0], covered));
+            }
+            covered = covered.max(span[1]);
+        }
+        clear &= widest.0 > 0.0;
+        cuts.push(widest.1);
+    }
+    cuts.push(f64::INFINITY);
+    let own = |(slice, pairs): (usize, Pairs<T>)| {
+        pairs.retain(|pairs, k| (cuts[slice]..cuts[slice + 1]).contains(&pairs.values[k].re))
+    };
+    *parts = layout.own().zip(std::mem::take(parts)).map(own).collect();
+    if clear { Ok(()) } else { Err(seam_failure(parts.iter().map(Pairs::len).sum())) }
+}
+
+/// Makes the slices orthogonal to each other, and checks their residuals again.
+///
+/// An overlap is about residual/distance, so neighbours always need it, and slices further apart
+/// only for as long as a random probe still shows a loss.
+pub(super) fn orthogonalize<T: Scalar>(
+    setting: &Setting<'_, T>,
+    problem: &Problem<'_, T>,
+    layout: Layout,
+    parts: &mut [Pairs<T>],
+) -> Result<()> {
+    let job = setting.job;
+    let counts = share(job, parts.iter().map(Pairs::len).collect());
+    let mut moved = vec![0.0; parts.len()];
+    for distance in 1..layout.slices {
+        for turn in 0..layout.each {
+            let (slice, first) = (layout.rank * layout.each + turn, layout.own().start);
+            let received = pass_on(job, layout, (turn, distance), &counts, parts, problem.nrows());
+            let mut result = Ok(());
+            if distance <= slice && slice < layout.slices {
+                let (earlier, later) = parts.split_at_mut(turn);
+                let other = received
+                    .as_ref()
+                    .unwrap_or_else(|| &earlier[slice - distance - first].vectors)
+                    .as_ref();
+                result = problem.inner(other, later[0].vectors.as_ref()).map(|overlap| {
+                    moved[turn] += overlap.norm_l2().into();
+                    problem.rows().add_combination(
+                        later[0].vectors.as_mut(),
+                        -1.0,
+                        other,
+                        overlap.as_ref(),
+                    );
+                });
+            }
+            agree(job, result)?;
+        }
+        // With a loose tolerance the corrections are large enough to spoil a slice's own basis.
+        let spoilt =
+            parts.iter_mut().zip(&mut moved).filter(|(_, moved)| **moved > T::EPSILON.sqrt());
+        agree(
+            job,
+            spoilt
+                .map(|(pairs, moved)| (pairs, std::mem::take(moved)))
+                .try_for_each(|(pairs, _)| renormalize(problem, &mut pairs.vectors)),
+        )?;
+        if distance + 1 == layout.slices || is_orthonormal(setting, problem, layout, parts)? {
+            break;
+        }
+    }
+    let recheck = |pairs: &mut Pairs<T>| {
+        let checked =
+            setting.judge.measure(problem, pairs.values.clone(), pairs.vectors.clone())?.0;
+        let count = checked.len();
+        *pairs = checked.retain(|pairs, k| pairs.residuals[k] <= setting.judge.tolerance);
+        if pairs.len() == count { Ok(()) } else { Err(seam_failure(pairs.len())) }
+    };
+    agree(job, parts.iter_mut().try_for_each(recheck))
+}
+
+/// In one turn, every rank works on one of its slices. This sends the slice that is `distance` below
+/// another rank's, and receives the one below our own if it is not here.
+fn pass_on<T: Scalar>(
+    job: &Job<'_, T>,
+    layout: Layout,
+    (turn, distance): (usize, usize),
+    counts: &[usize],
+    parts: &[Pairs<T>],
+    rows: usize,
+) -> Option<Mat<T>> {
+    let ranks = job.options.ranks.as_ref()?;
+    let is_remote = |slice: usize| slice < layout.slices && !layout.own().contains(&slice);
+    let needed = layout
+        .own()
+        .zip(parts)
+        .find(|(slice, _)| (slice + distance) % layout.each == turn && is_remote(slice + distance));
+    let outgoing = needed.map(|(slice, pairs)| {
+        let flat: Vec<T> =
+            pairs.vectors.col_iter().flat_map(|column| column.iter().copied()).collect();
+        ((slice + distance) / layout.each, flat)
+    });
+    let source = layout
+        .own()
+        .nth(turn)
+        .and_then(|slice| slice.checked_sub(distance))
+        .filter(|&slice| is_remote(slice));
+    let mut incoming =
+        source.map(|slice| (slice / layout.each, vec![T::zero(); rows * counts[slice]]));
+    let sends: Vec<_> = outgoing.iter().map(|(rank, flat)| (*rank, cast_slice(flat))).collect();
+    let mut receives: Vec<_> =
+        incoming.iter_mut().map(|(rank, flat)| (*rank, cast_slice_mut(flat))).collect();
+    ranks.exchange(&sends, &mut receives);
+    incoming
+        .map(|(_, flat)| MatRef::from_column_major_slice(&flat, rows, flat.len() / rows).to_owned())
+}
+
+fn renormalize<T: Scalar>(problem: &Problem<'_, T>, vectors: &mut Mat<T>) -> Result<()> {
+    let triangle = dense::cholesky(problem.inner(vectors.as_ref(), vectors.as_ref())?.as_ref())
+        .ok_or(seam_failure(0))?;
+    *vectors = problem
+        .rows()
+        .combine(vectors.as_ref(), dense::invert_triangle(triangle.as_ref()).as_ref());
+    Ok(())
+}
+
+/// Whether XᴴBX·g = g to rounding, for all slices' vectors X and a random g.
+fn is_orthonormal<T: Scalar>(
+    setting: &Setting<'_, T>,
+    problem: &Problem<'_, T>,
+    layout: Layout,
+    parts: &[Pairs<T>],
+) -> Result<bool> {
+    let random = setting.survey.random.named("seams");
+    let weights = |(slice, pairs): (usize, &Pairs<T>)| {
+        Mat::from_fn(pairs.len(), 1, |k, _| random.fork(slice).entry::<T>(k, true))
+    };
+    let weights: Vec<Mat<T>> = layout.own().zip(parts).map(weights).collect();
+    let mut sum = Mat::zeros(problem.nrows(), 1);
+    parts.iter().zip(&weights).for_each(|(pairs, g)| {
+        problem.rows().add_combination(sum.as_mut(), 1.0, pairs.vectors.as_ref(), g.as_ref())
+    });
+    let distribution = setting.job.options.ranks.clone().map(|ranks| Distribution::even(ranks, 0));
+    let sum = Rows { local: 0, distribution, threads: 1 }.sum(sum);
+    let loss = |(pairs, g): (&Pairs<T>, &Mat<T>)| {
+        Ok((problem.inner(pairs.vectors.as_ref(), sum.as_ref())? - g).norm_max().into())
+    };
+    let losses =
+        agree(setting.job, parts.iter().zip(&weights).map(loss).collect::<Result<Vec<f64>>>())?;
+    Ok(dense::largest(share(setting.job, losses)) <= 4.0 * T::DEFAULT_TOLERANCE)
+}

@@ -1,0 +1,245 @@
+//! What a builder is given.
+
+use std::any::Any;
+use std::fmt;
+use std::sync::Arc;
+
+use faer::{Mat, MatRef};
+
+use super::start::StartBlock;
+use crate::error::{Error, Result};
+use crate::estimate::{Density, Survey, trace_count};
+use crate::operator::{Bounds, Problem, RationalSeries, Resolvents, ShiftedSolver};
+use crate::projection::Goal;
+use crate::quadrature::{self, Node};
+use crate::region::Region;
+use crate::scalar::Scalar;
+
+/// What is known or given about the size of the task.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Sizing {
+    /// The number of eigenvalues in the region.
+    pub(crate) count: Option<f64>,
+    pub(crate) block: Option<usize>,
+    pub(crate) budget: usize,
+}
+
+/// The problem, the region, the starting block and the estimates, for the length of one search.
+///
+/// Estimates are made when they are first asked for, so a builder pays only for those it uses.
+pub struct BuildContext<'p, T: Scalar> {
+    problem: &'p Problem<'p, T>,
+    pub(crate) goal: Goal,
+    pub(crate) survey: Survey,
+    pub(crate) sizing: Sizing,
+    pub(crate) block: StartBlock<T>,
+    pub(crate) resolvents: Resolvents<'p, T>,
+    pub(crate) growth: f64,
+    /// The width below which the block is known to be too narrow.
+    pub(crate) least_width: usize,
+    pub(crate) pass: usize,
+    pub(crate) previous_basis: Option<Mat<T>>,
+    first_request: Option<usize>,
+    memory: Vec<Box<dyn Any + Send>>,
+}
+
+impl<'p, T: Scalar> BuildContext<'p, T> {
+    pub(crate) fn new(
+        problem: &'p Problem<'p, T>,
+        solver: &'p dyn ShiftedSolver<T>,
+        goal: Goal,
+        survey: Survey,
+        sizing: Sizing,
+    ) -> Self {
+        Self {
+            problem,
+            goal,
+            block: StartBlock::new(problem.nrows(), survey.random),
+            survey,
+            sizing,
+            resolvents: Resolvents::new(problem, solver, sizing.budget / 2),
+            growth: 1.0,
+            least_width: 1,
+            pass: 1,
+            previous_basis: None,
+            first_request: None,
+            memory: Vec::new(),
+        }
+    }
+
+    /// The problem, for products, polynomials and inner products.
+    pub fn problem(&self) -> &'p Problem<'p, T> {
+        self.problem
+    }
+
+    /// The region to filter for: finite, and for an interval a little wider than was asked for.
+    pub fn region(&self) -> &Region {
+        &self.goal.working
+    }
+
+    /// An interval that holds the real parts of the spectrum, and meets the region.
+    ///
+    /// [`capacity`](Self::capacity) and [`density`](Self::density) may widen it, so ask after them.
+    pub fn bounds(&self) -> Bounds {
+        self.survey.tight
+    }
+
+    /// The relative size to which unwanted components must fall for a pair to converge.
+    pub fn accuracy(&self) -> f64 {
+        (self.goal.target / self.goal.scale).max(T::EPSILON)
+    }
+
+    /// The number of this pass, from 1.
+    pub fn pass(&self) -> usize {
+        self.pass
+    }
+
+    /// The factor by which the driver wants a larger subspace than the estimates call for.
+    pub fn growth(&self) -> f64 {
+        self.growth
+    }
+
+    /// The number of eigenvalues to make room for: those in the region that are not locked, times
+    /// the [`growth`](Self::growth). The subspace should be larger by a half or more.
+    ///
+    /// # Errors
+    /// If the count must be estimated, and that fails.
+    pub fn capacity(&mut self) -> Result<usize> {
+        if self.sizing.count.is_none() && self.problem.is_hermitian() {
+            return self.polynomial_capacity();
+        }
+        self.capacity_for(&quadrature::suited(&self.goal.working, 16)?)
+    }
+
+    pub(super) fn polynomial_capacity(&mut self) -> Result<usize> {
+        if self.sizing.count.is_none() {
+            let (lower, upper) = self.region().real_extent();
+            let count = self.density()?.count(lower..=upper);
+            self.sizing.count = Some(cautious(count));
+        }
+        self.capacity_for(&[])
+    }
+
+    /// As [`capacity`](Self::capacity), but an unknown count is estimated with the rational filter
+    /// of these `nodes`, whose factorizations then serve [`rational`](Self::rational) too.
+    ///
+    /// # Errors
+    /// If a shifted solve fails.
+    pub fn capacity_for(&mut self, nodes: &[Node]) -> Result<usize> {
+        let count = match self.sizing.count {
+            Some(count) => count,
+            None => cautious(trace_count(
+                self.problem,
+                &mut self.resolvents,
+                nodes,
+                8,
+                self.survey.random,
+            )?),
+        };
+        self.sizing.count = Some(count);
+        let open = (count - self.block.locked.ncols() as f64).max(4.0);
+        Ok(((open * self.growth).ceil() as usize).min(self.problem.order()))
+    }
+
+    /// The density of states, fine enough to resolve the region or the eigenvalues nearest to it.
+    ///
+    /// # Errors
+    /// If that needs an absurd degree, or the spectrum is not real.
+    pub fn density(&mut self) -> Result<Arc<Density>> {
+        self.problem.mass_factor()?;
+        self.survey.density(self.problem, self.goal.working.real_extent())
+    }
+
+    /// The starting block V: the last pass's filtered block made orthonormal, and random columns.
+    ///
+    /// It has about `columns` columns. It has more if a multiple eigenvalue needs them, fewer if they
+    /// became dependent, and follows the user's block size if one was given.
+    ///
+    /// # Errors
+    /// If it exceeds the memory budget.
+    pub fn start(&mut self, columns: usize) -> Result<Mat<T>> {
+        let first = *self.first_request.get_or_insert(columns.max(1));
+        let given =
+            self.sizing.block.map(|size| size.saturating_mul(columns.max(1)).div_ceil(first));
+        let room = self.problem.order().saturating_sub(self.block.locked.ncols());
+        let width = given.unwrap_or(columns).max(self.least_width).min(room);
+        self.reserve(width)?;
+        if width > self.block.width {
+            self.previous_basis = None;
+        }
+        self.block.widen(self.problem, width)?;
+        Ok(self.block.columns.clone())
+    }
+
+    /// The last pass's orthonormal basis, if the starting block has gained no new column since.
+    ///
+    /// A builder that extends its subspace, in place of filtering again, returns the unchanged
+    /// starting block with a gain of 1, then this basis, then its new columns.
+    pub fn take_previous_basis(&mut self) -> Option<Mat<T>> {
+        self.previous_basis.take()
+    }
+
+    /// Checks that a subspace of this many columns, and its projection, fit in the memory budget.
+    ///
+    /// # Errors
+    /// [`Error::MemoryBudget`] if not.
+    pub fn reserve(&self, columns: usize) -> Result<()> {
+        let ranks =
+            self.problem.rows().distribution.as_ref().map_or(1, |d| d.communicator().size());
+        let (rows, m) = (
+            self.problem.order().div_ceil(ranks) as f64,
+            (columns + self.block.locked.ncols()) as f64,
+        );
+        let rank = m.min(self.problem.order() as f64);
+        let copies =
+            if self.problem.is_hermitian() && !self.problem.is_pencil() { 1.0 } else { 4.0 };
+        let needed = (size_of::<T>() as f64 * (rows * (m + copies * rank) + 6.0 * m * m)) as usize;
+        if needed > self.sizing.budget {
+            Err(Error::MemoryBudget { needed, budget: self.sizing.budget })
+        } else {
+            Ok(())
+        }
+    }
+
+    /// Applies each function of `series` to `x`. Function k gives the k-th group of `x.ncols()`
+    /// columns; a real Hermitian problem gets its real part. Factorizations are kept for the next call.
+    ///
+    /// # Errors
+    /// [`Error::SingularShift`] if a pole is on an eigenvalue: move the poles and call again. Also
+    /// if a solve fails, or the result exceeds the memory budget.
+    pub fn rational(&mut self, series: &RationalSeries, x: MatRef<'_, T>) -> Result<Mat<T>> {
+        Error::require_size("a block of vectors", self.problem.nrows(), x.nrows())?;
+        self.previous_basis = None;
+        self.reserve(x.ncols().saturating_mul(series.functions()))?;
+        self.resolvents.apply(series, x)
+    }
+
+    /// Keeps `state` for later passes of this search, in place of any earlier state of its type.
+    pub fn remember<S: Any + Send>(&mut self, state: S) {
+        self.recall::<S>();
+        self.memory.push(Box::new(state));
+    }
+
+    /// Takes out the state of this type that was remembered.
+    pub fn recall<S: Any + Send>(&mut self) -> Option<S> {
+        let index = self.memory.iter().position(|state| state.is::<S>())?;
+        self.memory.swap_remove(index).downcast().ok().map(|state| *state)
+    }
+}
+
+/// A count that is rarely too low. A very noisy trace, as far from normal, is not believed.
+fn cautious(count: crate::estimate::Count) -> f64 {
+    match count.standard_error > 8.0 + count.estimate.sqrt() {
+        true => (count.estimate - 3.0 * count.standard_error).max(16.0),
+        false => count.estimate + count.standard_error,
+    }
+}
+
+impl<T: Scalar> fmt::Debug for BuildContext<'_, T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("BuildContext")
+            .field("region", self.region())
+            .field("pass", &self.pass)
+            .finish_non_exhaustive()
+    }
+}

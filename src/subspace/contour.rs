@@ -1,0 +1,220 @@
+//! Contour moments, and FEAST as their one-moment case.
+
+use std::sync::Arc;
+
+use super::{BuildContext, GaussLegendre, Node, Quadrature, Subspace, SubspaceBuilder};
+use crate::error::{Error, Result};
+use crate::operator::RationalSeries;
+use crate::quadrature;
+use crate::region::Region;
+use crate::scalar::{Scalar, c64};
+
+/// The polynomials pₖ of the moments, in ζ = (z − centre)/radius.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum MomentBasis {
+    /// ζᵏ: well conditioned on a disc, and badly on an interval.
+    Monomial,
+    /// Tₖ(ζ): well conditioned on an interval.
+    Chebyshev,
+}
+
+/// The block Sakurai–Sugiura moments Sₖ = Σⱼ wⱼ pₖ(zⱼ)(zⱼB − A)⁻¹B·V for k < M.
+///
+/// For the single-vector method, set the solver's [block size](crate::Solver::block_size) to 1.
+#[derive(Clone, Debug)]
+pub struct ContourMoments {
+    pub(super) quadrature: Option<Arc<dyn Quadrature>>,
+    pub(super) moments: usize,
+    basis: Option<MomentBasis>,
+    oversampling: f64,
+}
+
+impl Default for ContourMoments {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl ContourMoments {
+    /// M = 8, and twice as many columns as eigenvalues. The basis is Chebyshev on an interval and
+    /// else monomial. The rule has 4M nodes, and at least 16: trapezoid, or Gauss–Legendre on a polygon.
+    pub fn new() -> Self {
+        Self { quadrature: None, moments: 8, basis: None, oversampling: 2.0 }
+    }
+
+    /// The quadrature rule. It should have several times M nodes.
+    #[must_use]
+    pub fn quadrature(mut self, rule: impl Quadrature + 'static) -> Self {
+        self.quadrature = Some(Arc::new(rule));
+        self
+    }
+
+    /// The number of moments M, from 1 to 256.
+    #[must_use]
+    pub fn moments(mut self, moments: usize) -> Self {
+        self.moments = moments;
+        self
+    }
+
+    /// The polynomials of the moments.
+    #[must_use]
+    pub fn basis(mut self, basis: MomentBasis) -> Self {
+        self.basis = Some(basis);
+        self
+    }
+
+    /// The number of columns Mℓ per eigenvalue, at least 1.
+    #[must_use]
+    pub fn oversampling(mut self, factor: f64) -> Self {
+        self.oversampling = factor;
+        self
+    }
+
+    /// Calls `build` with the nodes and the starting block, on a slightly larger contour each time
+    /// that a node proves to be on an eigenvalue.
+    pub(super) fn on_clear_contour<T: Scalar>(
+        &self,
+        context: &mut BuildContext<'_, T>,
+        build: impl Fn(&mut BuildContext<'_, T>, &[Node], faer::Mat<T>) -> Result<Subspace<T>>,
+    ) -> Result<Subspace<T>> {
+        struct Dilations(u8);
+        Error::require(
+            (1..=256).contains(&self.moments),
+            "number of moments",
+            "it must be from 1 to 256",
+        )?;
+        Error::require(self.oversampling >= 1.0, "oversampling", "it must be at least 1")?;
+        let region = context.region().clone();
+        let exact = match &self.quadrature {
+            Some(rule) => rule.nodes(&region)?,
+            None => quadrature::suited(&region, (4 * self.moments).max(16))?,
+        };
+        let finite = exact.iter().all(|node| node.point.is_finite() && node.weight.is_finite());
+        Error::require(
+            finite && !exact.is_empty(),
+            "quadrature rule",
+            "it must give finite nodes",
+        )?;
+        let mut dilations = context.recall().map_or(0, |Dilations(count)| count);
+        loop {
+            let (factor, centre) = (0.013 * f64::from(dilations), region.centre());
+            let moved = |node: &Node| {
+                Node::new(node.point + factor * (node.point - centre), (1.0 + factor) * node.weight)
+            };
+            let nodes: Vec<Node> = exact.iter().map(moved).collect();
+            let attempt = context.capacity_for(&nodes).and_then(|capacity| {
+                // Spare columns set the rate of convergence, and a few eigenvalues need some too.
+                let columns = (self.oversampling * capacity as f64).max(capacity as f64 + 8.0);
+                let start = context.start((columns / self.moments as f64).ceil() as usize)?;
+                let details = format!(
+                    "{} nodes, {} moments of {} vectors",
+                    nodes.len(),
+                    self.moments,
+                    start.ncols()
+                );
+                Ok(build(context, &nodes, start)?
+                    .filtered(gain::<T>(&nodes, &region))
+                    .details(details))
+            });
+            match attempt {
+                Err(Error::SingularShift { .. }) if dilations < 4 => dilations += 1,
+                result => {
+                    context.remember(Dilations(dilations));
+                    return result;
+                }
+            }
+        }
+    }
+}
+
+/// The least modulus of the filter on a fine sample of the region.
+fn gain<T: Scalar>(nodes: &[Node], region: &Region) -> f64 {
+    let (centre, boundary) = (region.centre(), region.boundary_samples(8 * nodes.len()));
+    let levels = if boundary.len() == 2 { 256 } else { 12 };
+    let inward = |z: c64| {
+        (1..=levels).map(move |k| z + (centre - z) * (f64::from(k) / f64::from(levels)).powi(2))
+    };
+    let interior = boundary
+        .iter()
+        .flat_map(|&z| inward(z))
+        .filter(|&z| region.contour_pieces() == 1 || region.contains(z));
+    let modulus = |z| T::from_c64(quadrature::evaluate(nodes, z)).modulus();
+    boundary.iter().copied().chain(interior).map(modulus).fold(1.0, f64::min)
+}
+
+impl<T: Scalar> SubspaceBuilder<T> for ContourMoments {
+    fn build(&self, context: &mut BuildContext<'_, T>) -> Result<Subspace<T>> {
+        let (centre, radius) = (context.region().centre(), context.region().radius());
+        let suited = if context.region().as_interval().is_some() {
+            MomentBasis::Chebyshev
+        } else {
+            MomentBasis::Monomial
+        };
+        let basis = self.basis.unwrap_or(suited);
+        let polynomial = |k: usize, zeta: c64| match basis {
+            MomentBasis::Monomial => zeta.powu(k as u32),
+            MomentBasis::Chebyshev => {
+                (0..k)
+                    .fold((zeta, c64::ONE), |(below, value), _| (value, 2.0 * zeta * value - below))
+                    .1
+            }
+        };
+        self.on_clear_contour(context, |context, nodes, start| {
+            let weight =
+                |j: usize, k| nodes[j].weight * polynomial(k, (nodes[j].point - centre) / radius);
+            let series = RationalSeries::new(
+                nodes.iter().map(|node| node.point).collect(),
+                self.moments,
+                weight,
+            );
+            let subspace = Subspace::new(context.rational(&series, start.as_ref())?);
+            Ok(if basis == MomentBasis::Monomial { subspace.monomial_moments() } else { subspace })
+        })
+    }
+
+    fn name(&self) -> String {
+        "contour".into()
+    }
+}
+
+/// FEAST: subspace iteration with the rational filter Σⱼ wⱼ(zⱼB − A)⁻¹B, that is, one moment.
+///
+/// The size of the subspace (FEAST's M0) is estimated, and grows if it proves too small.
+#[derive(Clone, Debug)]
+pub struct Feast(ContourMoments);
+
+impl Default for Feast {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl Feast {
+    /// 16 Gauss–Legendre nodes, and 1.5 times as many columns as eigenvalues.
+    pub fn new() -> Self {
+        Self(ContourMoments::new().moments(1).oversampling(1.5).quadrature(GaussLegendre::new(16)))
+    }
+
+    /// The quadrature rule.
+    #[must_use]
+    pub fn quadrature(self, rule: impl Quadrature + 'static) -> Self {
+        Self(self.0.quadrature(rule))
+    }
+
+    /// The number of columns per eigenvalue, at least 1.
+    #[must_use]
+    pub fn oversampling(self, factor: f64) -> Self {
+        Self(self.0.oversampling(factor))
+    }
+}
+
+impl<T: Scalar> SubspaceBuilder<T> for Feast {
+    fn build(&self, context: &mut BuildContext<'_, T>) -> Result<Subspace<T>> {
+        self.0.build(context)
+    }
+
+    fn name(&self) -> String {
+        "feast".into()
+    }
+}

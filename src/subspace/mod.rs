@@ -1,0 +1,166 @@
+//! Subspace builders: from a block of starting vectors to a subspace rich in the wanted eigenvectors.
+//!
+//! | builder | needs | method |
+//! |---|---|---|
+//! | [`AutomaticBuilder`] | | the cheapest by a cost model; the default |
+//! | [`ChebyshevSampling`] | products | filter once, then sample the recurrence |
+//! | [`ChebyshevMoments`] | products | Chebyshev–Jackson moments, or another damping |
+//! | [`CjFeast`] | products | subspace iteration with a Chebyshev–Jackson filter |
+//! | [`ContourMoments`] | shifted solves | Sakurai–Sugiura moments |
+//! | [`ContourArnoldi`] | shifted solves | the same subspace, by block Arnoldi |
+//! | [`Feast`] | shifted solves | subspace iteration with a rational filter |
+//! | [`WholeSpace`] | n² memory | the dense solver |
+
+mod arnoldi;
+mod automatic;
+mod context;
+mod contour;
+mod moments;
+mod response;
+mod sampling;
+mod start;
+
+use faer::{Mat, MatRef};
+
+pub use arnoldi::ContourArnoldi;
+pub use automatic::AutomaticBuilder;
+pub(crate) use automatic::{Forecast, NEGLIGIBLE};
+pub use context::BuildContext;
+pub(crate) use context::Sizing;
+pub use contour::{ContourMoments, Feast, MomentBasis};
+pub use moments::{ChebyshevMoments, CjFeast};
+pub use response::filter_response;
+pub use sampling::ChebyshevSampling;
+
+pub use crate::damping::{Damping, Jackson, Kaiser};
+use crate::error::Result;
+pub use crate::quadrature::{GaussLegendre, Node, Quadrature, Trapezoid, Zolotarev};
+use crate::scalar::Scalar;
+
+/// Builds the subspace of one pass.
+///
+/// A builder asks the context for a starting block V, and returns columns of which the first are a
+/// filtered V. The driver restarts from those, and makes the context ask for more when the subspace
+/// proves too small. A builder holds only options, since slices share it; it can keep state between
+/// passes with [`BuildContext::remember`].
+pub trait SubspaceBuilder<T: Scalar>: Send + Sync {
+    /// The columns that span this pass's subspace. They need not be independent.
+    ///
+    /// # Errors
+    /// An error ends the solve, and reaches its caller.
+    fn build(&self, context: &mut BuildContext<'_, T>) -> Result<Subspace<T>>;
+
+    /// The name in reports. The default is the type's name.
+    fn name(&self) -> String {
+        crate::error::short_type_name::<Self>()
+    }
+}
+
+impl<T: Scalar, B: SubspaceBuilder<T> + ?Sized> SubspaceBuilder<T> for Box<B> {
+    fn build(&self, context: &mut BuildContext<'_, T>) -> Result<Subspace<T>> {
+        (**self).build(context)
+    }
+
+    fn name(&self) -> String {
+        (**self).name()
+    }
+}
+
+/// What a builder returns: columns, and what the driver may assume about them.
+#[derive(Clone, Debug)]
+pub struct Subspace<T> {
+    /// `None` for the whole space.
+    pub(crate) columns: Option<Mat<T>>,
+    pub(crate) gain: Option<f64>,
+    pub(crate) noise: f64,
+    pub(crate) monomial: bool,
+    pub(crate) name: Option<String>,
+    pub(crate) details: String,
+}
+
+impl<T: Scalar> Subspace<T> {
+    /// The span of `columns`. As many of them as the starting block has become the next one.
+    pub fn new(columns: Mat<T>) -> Self {
+        Self { columns: Some(columns), ..Self::whole() }
+    }
+
+    /// The whole space.
+    pub fn whole() -> Self {
+        Self {
+            columns: None,
+            gain: None,
+            noise: 0.0,
+            monomial: false,
+            name: None,
+            details: String::new(),
+        }
+    }
+
+    /// Declares that the first columns are F(B⁻¹A)·V for the starting block V, and that
+    /// |F| ≥ `gain` on the region.
+    ///
+    /// The driver needs this to show that nothing is missing. Without it, and without inertia, the
+    /// completeness of the answer is unknown.
+    #[must_use]
+    pub fn filtered(mut self, gain: f64) -> Self {
+        self.gain = Some(gain);
+        self
+    }
+
+    /// Declares that the columns are only accurate to this share of their length. Directions below
+    /// it are dropped, which saves dense work. The default is a few ε.
+    #[must_use]
+    pub fn noise(mut self, level: f64) -> Self {
+        self.noise = level;
+        self
+    }
+
+    /// Declares that block k of the columns is ζᵏ times block 0, where ζ is B⁻¹A shifted and scaled.
+    #[must_use]
+    pub fn monomial_moments(mut self) -> Self {
+        self.monomial = true;
+        self
+    }
+
+    /// Adds this pass's parameters, as text, to the report.
+    #[must_use]
+    pub fn details(mut self, details: impl Into<String>) -> Self {
+        self.details = details.into();
+        self
+    }
+
+    /// Reports this name in place of the builder's, for a builder that delegates to another.
+    #[must_use]
+    pub fn built_by(mut self, name: impl Into<String>) -> Self {
+        self.name = Some(name.into());
+        self
+    }
+
+    /// The columns, unless this is the whole space.
+    pub fn columns(&self) -> Option<MatRef<'_, T>> {
+        self.columns.as_ref().map(Mat::as_ref)
+    }
+}
+
+/// The whole space as the subspace: a dense solve, in n² memory and n³ time.
+#[derive(Clone, Copy, Debug, Default)]
+#[non_exhaustive]
+pub struct WholeSpace;
+
+impl WholeSpace {
+    /// The builder.
+    pub fn new() -> Self {
+        Self
+    }
+}
+
+impl<T: Scalar> SubspaceBuilder<T> for WholeSpace {
+    fn build(&self, context: &mut BuildContext<'_, T>) -> Result<Subspace<T>> {
+        context.reserve(context.problem().order())?;
+        Ok(Subspace::whole())
+    }
+
+    fn name(&self) -> String {
+        "dense".into()
+    }
+}

@@ -1,0 +1,279 @@
+//! Chebyshev–Jackson moments, and CJ-FEAST as their one-moment case.
+
+use std::f64::consts::PI;
+use std::sync::Arc;
+
+use super::{BuildContext, Damping, Jackson, Kaiser, Subspace, SubspaceBuilder};
+use crate::error::{Error, Result};
+use crate::operator::{Bounds, ChebyshevSeries};
+use crate::quadrature::gauss_legendre;
+use crate::scalar::Scalar;
+
+/// Below this width in θ the automatic degree passes 100,000, and a wider step is cheaper.
+const NARROW: f64 = 2e-3;
+
+#[derive(Clone, Copy, Debug)]
+enum Degree {
+    /// The formula with D = 2 and K = 5, on the width in θ.
+    Automatic,
+    Formula {
+        d: f64,
+        k: f64,
+    },
+    PerWidth(f64),
+    Fixed(usize),
+}
+
+/// The moments Sₖ = F_d(pₖ)(A)·V for k < M, where F_d(p) is the damped Chebyshev series of degree d
+/// of p on the interval and zero elsewhere, and pₖ is Tₖ mapped to the interval.
+///
+/// It needs only products. A general problem must have a real spectrum.
+///
+/// ```
+/// use eigensieve::{Solver, gallery::Laplacian, subspace::ChebyshevMoments};
+///
+/// let a = Laplacian::new(&[30, 30])?.to_sparse::<f64>()?;
+/// let found = Solver::hermitian(&a, 1.0..=1.5).subspace(ChebyshevMoments::jackson().moments(4)).solve()?;
+/// assert_eq!(found.len(), Laplacian::new(&[30, 30])?.eigenvalues_in(1.0..=1.5).len());
+/// # Ok::<(), eigensieve::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct ChebyshevMoments {
+    damping: Arc<dyn Damping>,
+    moments: usize,
+    degree: Degree,
+    oversampling: f64,
+}
+
+impl Default for ChebyshevMoments {
+    fn default() -> Self {
+        Self::jackson()
+    }
+}
+
+impl ChebyshevMoments {
+    /// Jia and Liu's builder: Jackson damping, M = 8, and 1.5 times as many columns as eigenvalues.
+    ///
+    /// The degree is their [formula](Self::degree_formula) with D = 2 and K = 5, but on the
+    /// interval's width in θ = arccos t, which is far less near the ends of the spectrum.
+    pub fn jackson() -> Self {
+        Self {
+            damping: Arc::new(Jackson),
+            moments: 8,
+            degree: Degree::Automatic,
+            oversampling: 1.5,
+        }
+    }
+
+    /// Kaiser damping with M = 16, 2.4 times as many columns as eigenvalues, and a degree of 3β over
+    /// the width in θ. With β = 28 it often reaches 1e-12 in one pass.
+    pub fn kaiser(beta: f64) -> Self {
+        Self {
+            damping: Arc::new(Kaiser::new(beta)),
+            moments: 16,
+            degree: Degree::PerWidth(3.0 * beta),
+            oversampling: 2.4,
+        }
+    }
+
+    /// Replaces the damping.
+    #[must_use]
+    pub fn damping(mut self, damping: impl Damping + 'static) -> Self {
+        self.damping = Arc::new(damping);
+        self
+    }
+
+    /// The number of moments M, from 1 to 256.
+    #[must_use]
+    pub fn moments(mut self, moments: usize) -> Self {
+        self.moments = moments;
+        self
+    }
+
+    /// The degree d.
+    #[must_use]
+    pub fn degree(mut self, degree: usize) -> Self {
+        self.degree = Degree::Fixed(degree);
+        self
+    }
+
+    /// The degree ⌈Dπ²/w^(4/3) + π²(M − 1)²/(K²w)⌉ − 2, where w is the interval's width once the
+    /// spectrum is mapped to [−1, 1]. The paper takes D in [1, 8] and K in [1, 10].
+    #[must_use]
+    pub fn degree_formula(mut self, d: f64, k: f64) -> Self {
+        self.degree = Degree::Formula { d, k };
+        self
+    }
+
+    /// The number of columns Mℓ per eigenvalue, at least 1.
+    #[must_use]
+    pub fn oversampling(mut self, factor: f64) -> Self {
+        self.oversampling = factor;
+        self
+    }
+
+    fn choose_degree(&self, (first, last): (f64, f64)) -> Result<usize> {
+        let formula = |d: f64, k: f64, w: f64| {
+            (d * PI * PI / w.powf(4.0 / 3.0) + (PI * (self.moments - 1) as f64 / k).powi(2) / w)
+                .ceil()
+                - 2.0
+        };
+        let degree = match self.degree {
+            // A wide step needs no degree by the formula, but its moments must be told apart.
+            Degree::Automatic => {
+                formula(2.0, 5.0, last - first).max((24 + self.moments) as f64 / (last - first))
+            }
+            Degree::Formula { d, k } => {
+                Error::require(d > 0.0 && k > 0.0, "degree formula", "D and K must be positive")?;
+                formula(d, k, first.cos() - last.cos()).max(1.0)
+            }
+            Degree::PerWidth(factor) => (factor / (last - first)).ceil(),
+            Degree::Fixed(degree) => degree as f64,
+        };
+        Error::require(degree >= 1.0, "degree", "it must be positive")?;
+        Ok(degree as usize)
+    }
+
+    /// cⱼ = (2/π) ∫ pₖ(cos θ) cos jθ dθ over `angles`, with c₀ halved, times ρⱼ.
+    pub(super) fn series(
+        &self,
+        bounds: Bounds,
+        (first, last): (f64, f64),
+        degree: usize,
+    ) -> Result<ChebyshevSeries> {
+        // A panel of 32 Gauss points is exact to rounding over 24 radians of the integrand's phase.
+        let phase = degree as f64 * (last - first);
+        Error::require(
+            phase <= 3e4,
+            "degree",
+            "it is thousands of times more than this interval needs",
+        )?;
+        let panels = ((phase + 8.0 * self.moments as f64) / 24.0).ceil() as usize;
+        let (rule, length) = (gauss_legendre(32), (last - first) / panels as f64);
+        let mut coefficients = vec![vec![0.0; degree + 1]; self.moments];
+        for (panel, &(t, weight)) in
+            (0..panels).flat_map(|panel| rule.iter().map(move |node| (panel, node)))
+        {
+            let angle = first + (panel as f64 + t) * length;
+            // (cos θ − cos last)/(cos first − cos last), without cancellation.
+            let rise = |from: f64| f64::midpoint(last, from).sin() * (0.5 * (last - from)).sin();
+            let local = (2.0 * rise(angle) / rise(first) - 1.0).clamp(-1.0, 1.0).acos();
+            let cosines: Vec<f64> = (0..=degree).map(|j| (j as f64 * angle).cos()).collect();
+            for (k, moment) in coefficients.iter_mut().enumerate() {
+                let value = 2.0 / PI * weight * length * (k as f64 * local).cos();
+                moment.iter_mut().zip(&cosines).for_each(|(c, cosine)| *c += value * cosine);
+            }
+        }
+        let factors: Vec<f64> = (0..=degree).map(|j| self.damping.factor(j, degree)).collect();
+        Error::require(
+            factors.iter().all(|factor| factor.is_finite()),
+            "damping",
+            "a factor is not finite",
+        )?;
+        let mut series = ChebyshevSeries::new(bounds);
+        for mut moment in coefficients {
+            moment[0] /= 2.0;
+            moment.iter_mut().zip(&factors).for_each(|(c, factor)| *c *= factor);
+            series.push(0, moment);
+        }
+        Ok(series)
+    }
+}
+
+/// The region's real extent as ascending angles θ = arccos t.
+pub(super) fn angles<T: Scalar>(context: &BuildContext<'_, T>) -> (f64, f64) {
+    let (lower, upper) = context.region().real_extent();
+    (context.bounds().angle(upper), context.bounds().angle(lower))
+}
+
+/// The least modulus of the first polynomial of `series` between two angles.
+pub(super) fn gain(series: &ChebyshevSeries, (first, last): (f64, f64)) -> f64 {
+    let at = |k: u8| {
+        series.evaluate(0, series.bounds().value(first + (last - first) * f64::from(k) / 16.0))
+    };
+    // A change of sign hides a zero between the samples.
+    (0..=16).map(at).fold(f64::INFINITY, f64::min).max(0.0)
+}
+
+impl<T: Scalar> SubspaceBuilder<T> for ChebyshevMoments {
+    fn build(&self, context: &mut BuildContext<'_, T>) -> Result<Subspace<T>> {
+        Error::require(
+            (1..=256).contains(&self.moments),
+            "number of moments",
+            "it must be from 1 to 256",
+        )?;
+        Error::require(self.oversampling >= 1.0, "oversampling", "it must be at least 1")?;
+        let mut capacity = context.polynomial_capacity()? as f64;
+        let mut step = angles(context);
+        if step.1 - step.0 < NARROW
+            && !matches!(self.degree, Degree::Fixed(_) | Degree::Formula { .. })
+        {
+            let density = context.density()?;
+            step = angles(context);
+            let pad =
+                0.5 * (NARROW.min(8.0 / density.degree() as f64) - (step.1 - step.0)).max(0.0);
+            step = ((step.0 - pad).max(0.0), (step.1 + pad).min(PI));
+            capacity = capacity.max(density.between(step) * context.growth());
+        }
+        let degree = self.choose_degree(step)?;
+        context.problem().check_degree(degree)?;
+        let start =
+            context.start((self.oversampling * capacity / self.moments as f64).ceil() as usize)?;
+        drop(context.take_previous_basis());
+        context.reserve(start.ncols() * self.moments)?;
+        let series = self.series(context.bounds(), step, degree)?;
+        let columns = context.problem().chebyshev(&series, start.as_ref())?;
+        let details =
+            format!("degree {degree}, {} moments of {} vectors", self.moments, start.ncols());
+        Ok(Subspace::new(columns).filtered(gain(&series, angles(context))).details(details))
+    }
+
+    fn name(&self) -> String {
+        "cj".into()
+    }
+}
+
+/// CJ-FEAST: subspace iteration with the Chebyshev–Jackson step, that is, one moment.
+#[derive(Clone, Debug)]
+pub struct CjFeast(ChebyshevMoments);
+
+impl Default for CjFeast {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl CjFeast {
+    /// The builder, with 1.5 times as many columns as eigenvalues.
+    pub fn new() -> Self {
+        Self(ChebyshevMoments::jackson().moments(1))
+    }
+
+    /// The degree of the filter.
+    #[must_use]
+    pub fn degree(self, degree: usize) -> Self {
+        Self(self.0.degree(degree))
+    }
+
+    /// Replaces the damping.
+    #[must_use]
+    pub fn damping(self, damping: impl Damping + 'static) -> Self {
+        Self(self.0.damping(damping))
+    }
+
+    /// The number of columns per eigenvalue, at least 1.
+    #[must_use]
+    pub fn oversampling(self, factor: f64) -> Self {
+        Self(self.0.oversampling(factor))
+    }
+}
+
+impl<T: Scalar> SubspaceBuilder<T> for CjFeast {
+    fn build(&self, context: &mut BuildContext<'_, T>) -> Result<Subspace<T>> {
+        self.0.build(context)
+    }
+
+    fn name(&self) -> String {
+        "cj-feast".into()
+    }
+}

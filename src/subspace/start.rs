@@ -1,0 +1,134 @@
+//! The starting block, the locked vectors, and the witnesses that travel with them.
+
+use faer::{Mat, MatRef};
+
+use crate::dense;
+use crate::error::Result;
+use crate::operator::Problem;
+use crate::projection::Basis;
+use crate::random::Random;
+use crate::scalar::Scalar;
+
+/// A *witness* is a random vector v after all filters so far, divided by their gains. So every
+/// wanted eigenvector x that is not locked has at least the weight |xᴴv| in it.
+pub(crate) struct StartBlock<T> {
+    pub(crate) columns: Mat<T>,
+    /// The witnesses as combinations of `columns`, the oldest first.
+    witnesses: Mat<T>,
+    /// The columns drawn or given since the last renewal. Dependent ones are dropped on the way.
+    pub(crate) width: usize,
+    /// An orthonormal basis of the locked vectors.
+    pub(crate) locked: Mat<T>,
+    /// The trailing columns that are still as they were drawn.
+    fresh: usize,
+    drawn: usize,
+    random: Random,
+}
+
+impl<T: Scalar> StartBlock<T> {
+    pub(crate) fn new(rows: usize, random: Random) -> Self {
+        let (columns, locked) = (Mat::zeros(rows, 0), Mat::zeros(rows, 0));
+        Self {
+            columns,
+            witnesses: Mat::new(),
+            width: 0,
+            locked,
+            fresh: 0,
+            drawn: 0,
+            random: random.named("start"),
+        }
+    }
+
+    fn orthonormalize(&self, problem: &Problem<'_, T>, columns: Mat<T>) -> Result<Mat<T>> {
+        Ok(Basis::new(problem, columns, 0.0, self.random)?.into_orthonormal(problem))
+    }
+
+    /// Starts from the span of a user's `columns`. They are not random, so they witness nothing.
+    pub(crate) fn seed_with(
+        &mut self,
+        problem: &Problem<'_, T>,
+        mut columns: Mat<T>,
+    ) -> Result<()> {
+        problem.deflate(self.locked.as_ref(), columns.as_mut())?;
+        self.columns = self.orthonormalize(problem, columns)?;
+        (self.width, self.witnesses) = (self.columns.ncols(), Mat::zeros(self.columns.ncols(), 0));
+        Ok(())
+    }
+
+    /// Locks `converged` in place of what was locked, and forgets the block.
+    pub(crate) fn renew(&mut self, problem: &Problem<'_, T>, converged: Mat<T>) -> Result<()> {
+        self.locked = self.orthonormalize(problem, converged)?;
+        (self.columns, self.witnesses) = (Mat::zeros(problem.nrows(), 0), Mat::new());
+        (self.width, self.fresh) = (0, 0);
+        Ok(())
+    }
+
+    /// Adds random columns until the width is `width`.
+    pub(crate) fn widen(&mut self, problem: &Problem<'_, T>, width: usize) -> Result<()> {
+        let added = width.saturating_sub(self.width).max(usize::from(self.columns.ncols() == 0));
+        if added == 0 {
+            return Ok(());
+        }
+        let mut new =
+            problem.rows().random(self.random, self.drawn..self.drawn + added, problem.is_real());
+        problem.deflate(self.locked.as_ref(), new.as_mut())?;
+        self.columns = dense::beside(problem.nrows(), &[self.columns.as_ref(), new.as_ref()]);
+        let (rows, columns) = self.witnesses.shape();
+        let unit = |i: usize, j: usize| {
+            if i >= rows && j + rows == i + columns { T::one() } else { T::zero() }
+        };
+        self.witnesses.resize_with(rows + added, columns + added, unit);
+        (self.width, self.fresh, self.drawn) =
+            (self.width + added, self.fresh + added, self.drawn + added);
+        Ok(())
+    }
+
+    /// How much the filter stretched the fresh columns, per √dimension: about κ(X) if that is large.
+    pub(crate) fn amplification(
+        &self,
+        problem: &Problem<'_, T>,
+        filtered: MatRef<'_, T>,
+        dimension: usize,
+    ) -> f64 {
+        let fresh = filtered.get(.., filtered.ncols().saturating_sub(self.fresh)..);
+        dense::largest(problem.rows().norms(fresh)) / (dimension.max(1) as f64).sqrt()
+    }
+
+    /// Goes on from `filtered`, which is F times the block. Without a gain the witnesses are void.
+    pub(crate) fn restart(
+        &mut self,
+        problem: &Problem<'_, T>,
+        mut filtered: Mat<T>,
+        gain: Option<f64>,
+    ) -> Result<()> {
+        problem.deflate(self.locked.as_ref(), filtered.as_mut())?;
+        let next = self.orthonormalize(problem, filtered.clone())?;
+        self.witnesses = match gain.filter(|_| filtered.ncols() == self.columns.ncols()) {
+            Some(gain) => {
+                let mut transfer = problem.inner(next.as_ref(), filtered.as_ref())?;
+                dense::scale_columns(transfer.as_mut(), |_| 1.0 / gain);
+                dense::product(transfer.as_ref(), self.witnesses.as_ref(), problem.threads())
+            }
+            None => Mat::zeros(next.ncols(), 0),
+        };
+        (self.columns, self.fresh) = (next, 0);
+        Ok(())
+    }
+
+    pub(crate) fn witness_count(&self) -> usize {
+        self.witnesses.ncols()
+    }
+
+    /// The `count` oldest witnesses, from `filtered`, which is F times the block.
+    pub(crate) fn witnesses(
+        &self,
+        problem: &Problem<'_, T>,
+        filtered: MatRef<'_, T>,
+        gain: f64,
+        count: usize,
+    ) -> Mat<T> {
+        let mut witnesses = problem.rows().combine(filtered, self.witnesses.get(.., ..count));
+        dense::scale_columns(witnesses.as_mut(), |_| 1.0 / gain);
+        witnesses
+    }
+}
