@@ -6,7 +6,7 @@ mod householder;
 use faer::linalg::matmul::{matmul, triangular};
 use faer::linalg::triangular_solve;
 use faer::reborrow::ReborrowMut;
-use faer::{Accum, Mat, MatMut, MatRef, Par};
+use faer::{Accum, ColMut, ColRef, Mat, MatMut, MatRef, Par};
 use triangular::BlockStructure;
 
 pub(crate) use factor::{
@@ -149,17 +149,23 @@ pub(crate) fn blend<T: Scalar>(
     x: MatRef<'_, T>,
     factors: impl Fn(usize) -> (T, T),
 ) {
-    for (j, (y, x)) in y.col_iter_mut().zip(x.col_iter()).enumerate() {
-        let (a, b) = factors(j);
+    #[inline(never)]
+    fn column<T: Scalar>(y: ColMut<'_, T>, x: ColRef<'_, T>, (a, b): (T, T)) {
         faer::zip!(y, x).for_each(|faer::unzip!(y, x)| *y = a * *y + b * *x);
+    }
+    for (j, (y, x)) in y.col_iter_mut().zip(x.col_iter()).enumerate() {
+        column(y, x, factors(j));
     }
 }
 
 /// Multiplies column j by `factor(j)`.
 pub(crate) fn scale_columns<T: Scalar>(a: MatMut<'_, T>, factor: impl Fn(usize) -> f64) {
-    for (j, column) in a.col_iter_mut().enumerate() {
-        let factor = factor(j);
-        faer::zip!(column).for_each(|faer::unzip!(x)| *x = x.times(factor));
+    #[inline(never)]
+    fn column<T: Scalar>(x: ColMut<'_, T>, factor: f64) {
+        faer::zip!(x).for_each(|faer::unzip!(x)| *x = x.times(factor));
+    }
+    for (j, x) in a.col_iter_mut().enumerate() {
+        column(x, factor(j));
     }
 }
 
@@ -204,8 +210,11 @@ pub(crate) fn largest(values: impl IntoIterator<Item = f64>) -> f64 {
 
 /// The indices below `count`, by ascending `key`.
 pub(crate) fn order_by(count: usize, key: impl Fn(usize) -> f64) -> Vec<usize> {
-    let keys: Vec<f64> = (0..count).map(key).collect();
-    let mut order: Vec<usize> = (0..count).collect();
+    ascending(&(0..count).map(key).collect::<Vec<f64>>())
+}
+
+fn ascending(keys: &[f64]) -> Vec<usize> {
+    let mut order: Vec<usize> = (0..keys.len()).collect();
     order.sort_by(|&i, &j| keys[i].total_cmp(&keys[j]));
     order
 }

@@ -14,9 +14,9 @@ const KERNEL_ROW: f64 = 0.35e-9;
 /// Seconds per row and vector for a matrix-free product, about which nothing is known.
 const UNKNOWN_ROW: f64 = 8e-9;
 /// Seconds per multiplication and addition in a large dense product.
-const DENSE: f64 = 0.045e-9;
+const DENSE: f64 = 0.06e-9;
 /// Seconds per m³ for a Hermitian eigendecomposition.
-const EIGEN: f64 = 0.25e-9;
+const EIGEN: f64 = 0.3e-9;
 /// Seconds per stored entry for ordering and symbolic analysis.
 const ANALYSIS: f64 = 150e-9;
 

@@ -3,6 +3,7 @@
 use super::Survey;
 use crate::error::{Error, Result};
 use crate::operator::Problem;
+use crate::parallel;
 use crate::scalar::Scalar;
 
 /// Exactly `count` eigenvalues lie between `lower` and `upper`.
@@ -30,7 +31,7 @@ impl Certificate {
             .ok_or(Error::NotCertified { reason: "inertia needs a stored Hermitian problem" })?;
         let reach = 2.0 * survey.safe.radius();
         let (least, greatest) = (survey.safe.lower() - reach, survey.safe.upper() + reach);
-        let count_beyond = |end: f64, direction: f64| {
+        let count_beyond = |(end, direction): (f64, f64)| {
             let pads = std::iter::successors(Some(pad), |&pad| {
                 (pad < most && pad > 0.0).then(|| most.min(100.0 * pad))
             });
@@ -44,11 +45,9 @@ impl Certificate {
                 reason: "no factorization near an end of the interval could be verified",
             })
         };
-        let (lower, upper) = match problem.threads() {
-            1 => (count_beyond(interval.0, -1.0), count_beyond(interval.1, 1.0)),
-            _ => rayon::join(|| count_beyond(interval.0, -1.0), || count_beyond(interval.1, 1.0)),
-        };
-        let (lower, upper) = (lower?, upper?);
+        let ends = vec![(interval.0, -1.0), (interval.1, 1.0)];
+        let counts = parallel::try_map(problem.threads(), ends, count_beyond)?;
+        let (lower, upper) = (counts[0], counts[1]);
         Ok(Self {
             count: upper.0.saturating_sub(lower.0),
             lower: lower.1,

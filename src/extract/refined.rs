@@ -1,11 +1,11 @@
 //! Refined Ritz extraction, by cluster.
 
 use faer::{Mat, MatRef};
-use rayon::prelude::*;
 
 use super::{Candidates, Extractor, Projection, wanted};
 use crate::dense;
 use crate::error::Result;
+use crate::parallel;
 use crate::scalar::{Scalar, c64};
 
 const MAX_ITERATIONS: usize = 30;
@@ -49,7 +49,7 @@ impl<T: Scalar> Extractor<T> for RefinedRitz {
             }
             Ok(smallest_singular_vectors(projection, ritz.values()[k], start)?.1)
         };
-        let vectors = map_indices(projection, ritz.len(), refine)?;
+        let vectors = parallel::try_map(projection.threads(), (0..ritz.len()).collect(), refine)?;
         let vectors: Vec<_> = vectors.iter().map(Mat::as_ref).collect();
         let single = projection.pairs(dense::beside(projection.dimension(), &vectors))?;
 
@@ -68,23 +68,12 @@ impl<T: Scalar> Extractor<T> for RefinedRitz {
         };
         Ok(Candidates::concat(
             projection.dimension(),
-            &map_indices(projection, clusters.len(), join)?,
+            &parallel::try_map(projection.threads(), (0..clusters.len()).collect(), join)?,
         ))
     }
 
     fn name(&self) -> String {
         "refined".into()
-    }
-}
-
-fn map_indices<T: Scalar, R: Send>(
-    projection: &Projection<T>,
-    count: usize,
-    work: impl Fn(usize) -> Result<R> + Send + Sync,
-) -> Result<Vec<R>> {
-    match projection.threads() {
-        1 => (0..count).map(work).collect(),
-        _ => (0..count).into_par_iter().map(work).collect(),
     }
 }
 

@@ -5,6 +5,8 @@
 
 mod laplacian;
 mod synthetic;
+#[cfg(feature = "proptest")]
+pub mod testing;
 
 pub use laplacian::Laplacian;
 pub use synthetic::Synthetic;

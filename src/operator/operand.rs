@@ -4,11 +4,11 @@ use std::borrow::Cow;
 use std::sync::Arc;
 
 use faer::{Mat, MatMut, MatRef};
-use rayon::prelude::*;
 
 use super::{Bounds, Distribution, Entries, LinearOperator, Rows, SparseMatrix};
 use crate::dense;
 use crate::error::{Error, Result};
+use crate::parallel;
 use crate::scalar::{Scalar, c64};
 
 pub(super) enum Operand<'a, T> {
@@ -126,9 +126,8 @@ pub(super) fn by_columns<S: Scalar, T: Scalar>(
     }
     let share = x.ncols().div_ceil(threads);
     let width = if share > 8 { share.next_multiple_of(8) } else { share };
-    let blocks = dense::column_blocks(y, width).into_par_iter();
-    let results: Vec<_> = blocks.map(|(first, y)| work(x.subcols(first, y.ncols()), y)).collect();
-    results.into_iter().collect()
+    let run = |(first, y): (usize, MatMut<'_, T>)| work(x.subcols(first, y.ncols()), y);
+    parallel::try_map(threads, dense::column_blocks(y, width), run).map(drop)
 }
 
 /// Applies a map on vectors of type `S` to complex ones. A real map takes their parts side by side.

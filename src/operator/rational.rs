@@ -1,12 +1,12 @@
 //! Rational functions of a pencil, and the store of factorizations that applies them.
 
 use faer::{Mat, MatMut, MatRef};
-use rayon::prelude::*;
 
 use super::chebyshev::output_panels;
 use super::{Factorization, Problem, ShiftedSolver};
 use crate::dense;
 use crate::error::{Error, Result};
+use crate::parallel;
 use crate::scalar::{Scalar, c64};
 
 /// Columns per solve: enough for matrix products, few enough for the cache.
@@ -146,12 +146,8 @@ impl<'p, T: Scalar> Resolvents<'p, T> {
         let missing = |shift: &c64| self.kept.iter().all(|(kept, _)| kept != shift);
         let shifts: Vec<c64> = batch.iter().map(|term| term.shift).filter(missing).collect();
         self.factorizations += shifts.len();
-        let make = |&shift: &c64| Ok((shift, solver.factorize(problem, shift)?));
-        let made: Vec<Result<_>> = match shifts.len() {
-            0 | 1 => shifts.iter().map(make).collect(),
-            _ => shifts.par_iter().map(make).collect(),
-        };
-        problem.rows().agree(made.into_iter().collect())
+        let make = |shift: c64| Ok((shift, solver.factorize(problem, shift)?));
+        problem.rows().agree(parallel::try_map(problem.threads(), shifts, make))
     }
 
     /// Adds the terms to `out`, panels in parallel: each term's size, and the number of solves.
@@ -198,16 +194,8 @@ impl<'p, T: Scalar> Resolvents<'p, T> {
             Ok((sizes, solves))
         };
         let outputs = output_panels(out, rhs.ncols(), width);
-        let results: Vec<(Vec<f64>, usize)> = match rows.concurrency() {
-            1 => outputs.into_iter().enumerate().map(run).collect::<Result<_>>()?,
-            _ => outputs
-                .into_par_iter()
-                .enumerate()
-                .map(run)
-                .collect::<Vec<_>>()
-                .into_iter()
-                .collect::<Result<_>>()?,
-        };
+        let results: Vec<(Vec<f64>, usize)> =
+            parallel::try_map(rows.concurrency(), outputs.into_iter().enumerate().collect(), run)?;
         let sizes = (0..work.len()).map(|k| dense::largest(results.iter().map(|panel| panel.0[k])));
         Ok((sizes.collect(), results.iter().map(|panel| panel.1).sum()))
     }

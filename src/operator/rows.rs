@@ -3,11 +3,11 @@
 use std::ops::Range;
 
 use faer::{Mat, MatMut, MatRef};
-use rayon::prelude::*;
 
 use super::{Distribution, gather};
 use crate::dense;
 use crate::error::Result;
+use crate::parallel;
 use crate::random::Random;
 use crate::scalar::{Scalar, c64};
 
@@ -61,15 +61,6 @@ impl Rows {
         })
     }
 
-    /// Runs `work` on each task, in parallel if there are threads.
-    fn each<I: Send, R: Send>(&self, tasks: Vec<I>, work: impl Fn(I) -> R + Send + Sync) -> Vec<R> {
-        if self.threads > 1 && tasks.len() > 1 {
-            tasks.into_par_iter().map(work).collect()
-        } else {
-            tasks.into_iter().map(work).collect()
-        }
-    }
-
     fn tasks(&self, columns: usize) -> usize {
         self.threads.min(self.local * columns / ENTRIES_PER_THREAD).max(1)
     }
@@ -83,7 +74,7 @@ impl Rows {
     fn for_each_strip<T: Scalar>(
         &self,
         y: MatMut<'_, T>,
-        work: impl Fn(Range<usize>, MatMut<'_, T>) + Send + Sync,
+        work: &(dyn Fn(Range<usize>, MatMut<'_, T>) + Sync),
     ) {
         let (mut tasks, strips, mut rest) = (Vec::new(), self.strips(y.ncols()), y);
         for strip in strips {
@@ -91,40 +82,42 @@ impl Rows {
             tasks.push((strip, top));
             rest = bottom;
         }
-        self.each(tasks, |(strip, block)| work(strip, block));
+        parallel::map(self.threads, tasks, |(strip, block)| work(strip, block));
     }
 
     /// Gives each thread a block of columns of `y`, with the index of its first column.
     pub(crate) fn for_each_block<T: Scalar>(
         &self,
         y: MatMut<'_, T>,
-        work: impl Fn(usize, MatMut<'_, T>) + Send + Sync,
+        work: &(dyn Fn(usize, MatMut<'_, T>) + Sync),
     ) {
         let width = y.ncols().div_ceil(self.tasks(y.ncols()));
-        self.each(dense::column_blocks(y, width), |(first, block)| work(first, block));
+        parallel::map(self.threads, dense::column_blocks(y, width), |(first, block)| {
+            work(first, block)
+        });
     }
 
     fn sum_of_strips<T: Scalar>(
         &self,
         columns: usize,
-        part: impl Fn(Range<usize>, usize) -> Mat<T> + Send + Sync,
+        part: &(dyn Fn(Range<usize>, usize) -> Mat<T> + Sync),
     ) -> Mat<T> {
         let strips = self.strips(columns);
         let threads = self.threads / strips.len();
-        let parts = self.each(strips, |strip| part(strip, threads));
+        let parts = parallel::map(self.threads, strips, |strip| part(strip, threads));
         self.sum(parts.into_iter().reduce(|sum, part| sum + part).unwrap_or_else(Mat::new))
     }
 
     /// Xᴴ·Y.
     pub(crate) fn inner<T: Scalar>(&self, x: MatRef<'_, T>, y: MatRef<'_, T>) -> Mat<T> {
-        self.sum_of_strips(x.ncols().max(y.ncols()), |rows, threads| {
+        self.sum_of_strips(x.ncols().max(y.ncols()), &|rows, threads| {
             dense::inner(x.get(rows.clone(), ..), y.get(rows, ..), threads)
         })
     }
 
     /// Xᴴ·Y where that is known to be Hermitian.
     pub(crate) fn gram<T: Scalar>(&self, x: MatRef<'_, T>, y: MatRef<'_, T>) -> Mat<T> {
-        self.sum_of_strips(x.ncols(), |rows, threads| {
+        self.sum_of_strips(x.ncols(), &|rows, threads| {
             dense::gram(x.get(rows.clone(), ..), y.get(rows, ..), threads)
         })
     }
@@ -162,7 +155,7 @@ impl Rows {
         c: MatRef<'_, T>,
     ) {
         let threads = self.threads / self.strips(y.ncols()).len();
-        self.for_each_strip(y, |rows, y| {
+        self.for_each_strip(y, &|rows, y| {
             dense::add_product(y, factor, x.get(rows, ..), c, threads)
         });
     }
@@ -173,10 +166,10 @@ impl Rows {
         &self,
         x: &mut Mat<T>,
         chosen: &[usize],
-        map: impl Fn(MatRef<'_, T>, MatMut<'_, T>) + Send + Sync,
+        map: &(dyn Fn(MatRef<'_, T>, MatMut<'_, T>) + Sync),
     ) {
         const CHUNK: usize = 512;
-        self.for_each_strip(x.as_mut(), |_, mut strip| {
+        self.for_each_strip(x.as_mut(), &|_, mut strip| {
             let mut buffer = Mat::zeros(CHUNK.min(strip.nrows()), chosen.len());
             for top in (0..strip.nrows()).step_by(CHUNK) {
                 let count = CHUNK.min(strip.nrows() - top);
@@ -199,7 +192,8 @@ impl Rows {
         };
         let strips = self.strips(4 * m);
         let threads = self.threads / strips.len();
-        let parts = self.each(strips, |rows| dense::triangle(x.get(rows, ..), threads));
+        let parts =
+            parallel::map(self.threads, strips, |rows| dense::triangle(x.get(rows, ..), threads));
         let local = merge(&parts.iter().map(Mat::as_ref).collect::<Vec<_>>());
         let Some(distribution) = &self.distribution else { return local };
         let flat: Vec<T> = local.col_iter().flat_map(|column| column.iter().copied()).collect();
@@ -231,7 +225,7 @@ impl Rows {
             .collect();
         let mut sketch = Mat::zeros(height, x.ncols());
         let scale = 1.0 / (SKETCH_ENTRIES as f64).sqrt();
-        self.for_each_block(sketch.as_mut(), |first, block| {
+        self.for_each_block(sketch.as_mut(), &|first, block| {
             for (offset, mut out) in dense::column_blocks(block, WIDTH) {
                 let x = x.subcols(first + offset, out.ncols());
                 let mut sums = vec![[T::zero(); WIDTH]; 2 * height];
@@ -263,7 +257,7 @@ impl Rows {
     ) -> Mat<T> {
         let mut block = Mat::zeros(self.local, wanted.len());
         let (offset, real) = (self.offset(), real || !T::IS_COMPLEX);
-        self.for_each_block(block.as_mut(), |first, block| {
+        self.for_each_block(block.as_mut(), &|first, block| {
             for (j, column) in block.col_iter_mut().enumerate() {
                 let table = random.fork(wanted.start + first + j);
                 column.iter_mut().enumerate().for_each(|(i, x)| *x = table.entry(offset + i, real));

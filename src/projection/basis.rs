@@ -130,7 +130,7 @@ fn divide<T: Scalar>(problem: &Problem<'_, T>, x: &mut Mat<T>, chosen: &[usize],
     let inverse = dense::invert_triangle(r);
     problem
         .rows()
-        .transform(x, chosen, |from, to| dense::times_triangle(to, from, inverse.as_ref()));
+        .transform(x, chosen, &|from, to| dense::times_triangle(to, from, inverse.as_ref()));
 }
 
 /// The directions of `columns` whose singular values exceed `threshold` times the largest.

@@ -32,7 +32,7 @@ pub(crate) fn residual_block<T: Scalar>(
     let mut image = problem.apply(x)?;
     let weighted = problem.is_pencil().then(|| problem.apply_mass(x)).transpose()?;
     let weighted = weighted.as_ref().map_or(x, Mat::as_ref);
-    problem.rows().for_each_block(image.as_mut(), |first, block| {
+    problem.rows().for_each_block(image.as_mut(), &|first, block| {
         let part = weighted.subcols(first, block.ncols());
         dense::blend(block, part, |j| (T::one(), -value(first + j)));
     });
@@ -75,7 +75,7 @@ impl<T: Scalar> HermitianForm<T> {
             columns = rotation.subrows(rows.offset(), rows.local).to_owned();
         } else {
             let all: Vec<usize> = (0..columns.ncols()).collect();
-            rows.transform(&mut columns, &all, |from, to| {
+            rows.transform(&mut columns, &all, &|from, to| {
                 dense::product_into(to, from, rotation.as_ref())
             });
         }

@@ -40,6 +40,8 @@ pub struct Projection<T> {
     ritz: Candidates<T>,
     pub(crate) goal: Goal,
     pub(crate) kappa: f64,
+    /// How many times too large a residual may be for its pair to be checked at all.
+    pub(crate) reach: f64,
     pub(crate) moments: Option<Moments<T>>,
     threads: usize,
 }
@@ -73,6 +75,7 @@ impl<T: Scalar> Projection<T> {
             ritz: empty,
             goal,
             kappa: 1.0,
+            reach: 2.0,
             moments: None,
             threads,
         };
@@ -296,6 +299,6 @@ impl<T: Scalar> Projection<T> {
     pub(crate) fn is_promising(&self, pairs: &Candidates<T>, k: usize) -> bool {
         let slack =
             self.hermitian.as_ref().map_or(0.0, |form| form.overstatement(pairs.vectors.col(k)));
-        pairs.residuals[k] <= 2.0 * self.goal.admissible + slack
+        pairs.residuals[k] <= self.reach * self.goal.admissible + slack
     }
 }

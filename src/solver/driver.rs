@@ -7,6 +7,7 @@ use super::completeness::{Remainder, SPARE_WITNESSES, matches_certificate, new_c
 use super::history::{Pass, Removal, Step};
 use super::job::Job;
 use super::pairs::{Judge, Pairs};
+use super::polish::{REACH, polish};
 use super::progress::{Facts, Progress};
 use super::report::{Completeness, Outcome};
 use crate::dense;
@@ -283,6 +284,12 @@ impl<'s, 'p, T: Scalar> Search<'s, 'p, T> {
         // Beyond this, every residual would link every value.
         projected.projection.kappa =
             given.unwrap_or(own_kappa.min(hopeless_condition::<T>().sqrt()));
+        // A named extractor is compared with others, so its vectors are left as it made them.
+        let polishes =
+            self.job.extractor.is_none() && problem.is_hermitian() && !problem.is_pencil();
+        if polishes {
+            projected.projection.reach = REACH;
+        }
         let projection = &projected.projection;
         let judged = self.job.extractor().extract(projection).and_then(|candidates| {
             Error::require_size(
@@ -309,7 +316,19 @@ impl<'s, 'p, T: Scalar> Search<'s, 'p, T> {
             .extend(dependent.iter().map(|&k| self.removal(&promising, k, Reason::Dependent)));
 
         let vectors = problem.rows().combine(projected.basis.as_ref(), polished.vectors());
-        let (pairs, absolute) = self.judge.measure(problem, polished.values().to_vec(), vectors)?;
+        let (mut pairs, mut absolute) =
+            self.judge.measure(problem, polished.values().to_vec(), vectors)?;
+        // It only pays in a pass that may be the last, in which the rest are a few ghosts.
+        if polishes && 8 * (retained.len() - promising.len()) <= retained.len() {
+            polish(
+                problem,
+                &self.judge,
+                self.context.bounds(),
+                projection.region().real_extent(),
+                &mut pairs,
+                &mut absolute,
+            )?;
+        }
         let admissible = |k: usize| {
             absolute[k] <= projection.goal.admissible.max(8.0 * (pairs.errors[k] - absolute[k]))
         };

@@ -9,6 +9,7 @@ mod history;
 mod job;
 mod left;
 mod pairs;
+mod polish;
 mod preset;
 mod progress;
 mod report;
@@ -28,7 +29,6 @@ use job::Job;
 pub use preset::Preset;
 use report::Outcome;
 pub use report::{Completeness, Failure, General, Hermitian, Kind, Report, Solution};
-pub(crate) use run::in_pool;
 
 use crate::error::Result;
 use crate::extract::Extractor;

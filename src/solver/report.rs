@@ -202,6 +202,11 @@ impl<T: Scalar, K: Kind> Solution<T, K> {
         &self.values
     }
 
+    /// The same eigenvalues as [`c64`], for code that is generic over the problem.
+    pub fn complex_values(&self) -> &[c64] {
+        &self.pairs.values
+    }
+
     /// The eigenvectors, one per column.
     pub fn vectors(&self) -> MatRef<'_, T> {
         self.pairs.vectors.as_ref()

@@ -10,6 +10,7 @@ use crate::dense;
 use crate::error::{Error, Result};
 use crate::estimate::{Norms, Survey};
 use crate::operator::{AutomaticSolver, Problem, ShiftedSolver};
+use crate::parallel;
 use crate::random::Random;
 use crate::region::Region;
 use crate::scalar::{Family, Scalar, c32, c64};
@@ -66,7 +67,8 @@ fn run_in_pool<T: Scalar>(
         }
         Ok(outcome)
     };
-    let result = validate(job, problem, region).and_then(|()| in_pool(job.options.threads, work));
+    let result =
+        validate(job, problem, region).and_then(|()| parallel::in_pool(job.options.threads, work));
     let mut outcome = result.unwrap_or_else(|error| {
         let mut outcome = Outcome::empty(problem.nrows());
         outcome.fail(error);
@@ -78,21 +80,6 @@ fn run_in_pool<T: Scalar>(
         report.history.last().map_or_else(|| job.builder().name(), |pass| pass.builder.clone());
     (report.extractor, report.filter) = (job.extractor().name(), job.filter().name());
     outcome
-}
-
-/// Runs `work` on a pool of `threads` threads, or on the current one. Starting on a worker makes
-/// the many short parallel steps cheap.
-pub(crate) fn in_pool<R: Send>(
-    threads: Option<usize>,
-    work: impl FnOnce() -> Result<R> + Send,
-) -> Result<R> {
-    let Some(threads) = threads else { return rayon::scope(|_| work()) };
-    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build();
-    pool.map_err(|error| Error::InvalidOption {
-        name: "number of threads",
-        reason: error.to_string(),
-    })?
-    .install(work)
 }
 
 fn validate<T: Scalar>(job: &Job<'_, T>, problem: &Problem<'_, T>, region: &Region) -> Result<()> {

@@ -12,9 +12,16 @@ use crate::estimate::{CostModel, Density};
 use crate::operator::{Bounds, ChebyshevSeries};
 use crate::scalar::Scalar;
 
-fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(name).ok().and_then(|v| v.parse().ok()).unwrap_or(default)
-}
+/// β exceeds ln(1/accuracy) by this, which puts the filter's side lobes below the noise.
+const SPARE_BETA: f64 = 4.0;
+/// The step's edges lie this many deviations inside the interval, whose ends then get about a tenth.
+const INSET: f64 = 1.1;
+/// The filter has fallen to the noise at this share of its main lobe, β/d.
+const REACH: f64 = 0.9;
+/// Directions below this share of the accuracy add nothing to a pair.
+const LEAST_NOISE: f64 = 0.08;
+/// A pass that falls short runs on by this share of the run so far.
+const EXTENSION: f64 = 0.5;
 
 /// Forms S₀ = g(A)V with one Kaiser-damped step g, runs the recurrence again from S₀, and keeps
 /// some of its iterates Tⱼ(A)S₀.
@@ -112,14 +119,14 @@ pub(super) struct Task<'a> {
 
 impl Task<'_> {
     fn beta(&self) -> f64 {
-        (knob("BETA", 2.5) - self.accuracy.ln()).clamp(10.0, 36.0)
+        (SPARE_BETA - self.accuracy.ln()).clamp(10.0, 36.0)
     }
 
     /// The cheapest plan. A higher degree narrows the band, and so the dense work.
     fn best_plan(&self) -> Plan {
-        let highest = (6.0 * self.beta() / (self.window.1 - self.window.0))
-            .min(knob("HI", 40.0) * self.density.degree() as f64);
-        let plans = (1..14).map(|k| self.plan((highest * 0.8f64.powi(k)) as usize));
+        let highest = (20.0 * self.beta() / (self.window.1 - self.window.0))
+            .min(40.0 * self.density.degree() as f64);
+        let plans = (1..19).map(|k| self.plan((highest * 0.8f64.powi(k)) as usize));
         plans.fold(self.plan(highest as usize), |best, plan| {
             if plan.seconds < best.seconds { plan } else { best }
         })
@@ -137,18 +144,19 @@ impl Task<'_> {
 
     fn plan(&self, degree: usize) -> Plan {
         let (beta, degree, (first, last)) = (self.beta(), degree.max(8), self.window);
-        // The step is smoothed like a Gaussian of this deviation, and may fall to a tenth at the ends.
+        // The step is smoothed like a Gaussian of this deviation.
         let deviation = beta.sqrt() / degree as f64;
-        let inset = (knob("INSET", 1.1) * deviation).min(0.5 * (last - first - deviation));
+        let inset = (INSET * deviation).min(0.5 * (last - first - deviation));
         let step = (
             if first > 0.0 { first + inset } else { 0.0 }.max(0.0),
             if last < PI { last - inset } else { PI }.min(PI),
         );
-        let reach = knob("REACH", 0.9) * beta / degree as f64;
+        let reach = REACH * beta / degree as f64;
         let band = ((step.0 - reach).max(0.0), (step.1 + reach).min(PI));
         let schedule = Schedule::new(band);
 
         // ℓ vectors over L steps resolve ℓL/π eigenvalues per unit of θ, and the densest part decides.
+        // The count within one resolution cell fluctuates by about √ℓ.
         let core = ((step.0 - 3.0 * deviation).max(0.0), (step.1 + 3.0 * deviation).min(PI));
         let (cell, block) = ((core.1 - core.0) / 6.0, self.block as f64);
         let in_cell = |k: u8| {
@@ -156,8 +164,8 @@ impl Task<'_> {
         };
         let peak = (0..6).map(in_cell).fold(0.0, f64::max) / cell;
         let rank = self.density.between(band);
-        let work =
-            (knob("OVER", 1.6) * PI * peak).max((1.2 * rank + 2.0 * block) / schedule.rate());
+        let work = ((1.0 + 1.2 / block.sqrt()) * PI * peak)
+            .max((1.2 * rank + 2.0 * block) / schedule.rate());
         let (columns, pairs) = (work * schedule.rate() + block, self.density.between(self.window));
         let seconds = self.costs.products(block * degree as f64 + work)
             + self.costs.projection(columns, rank + block, pairs);
@@ -210,8 +218,7 @@ impl<T: Scalar> SubspaceBuilder<T> for ChebyshevSampling {
 
         let earlier = context.recall::<RunEnd<T>>().filter(|run| run.bounds == context.bounds());
         if let Some((mut run, basis)) = earlier.zip(context.take_previous_basis()) {
-            let mut columns =
-                run.sample(context, knob("EXT", 0.5) * run.length, block + basis.ncols())?;
+            let mut columns = run.sample(context, EXTENSION * run.length, block + basis.ncols())?;
             columns.subcols_mut(0, block).copy_from(&start);
             columns.subcols_mut(block, basis.ncols()).copy_from(&basis);
             let subspace = Subspace::new(columns)
@@ -233,7 +240,10 @@ impl<T: Scalar> SubspaceBuilder<T> for ChebyshevSampling {
         let filtered = problem.chebyshev(&filter, start.as_ref())?;
         drop(start);
 
-        let noise = knob("NOISE", 0.02) * accuracy;
+        let length = context.growth() * work / block as f64;
+        // Each step adds a rounding error, which the recurrence amplifies by 1/sin θ.
+        let rounding = 4.0 * T::EPSILON * length.sqrt() / f64::midpoint(step.0, step.1).sin();
+        let noise = rounding.clamp(LEAST_NOISE * accuracy, accuracy);
         let mut run = RunEnd {
             bounds: context.bounds(),
             schedule,
@@ -241,7 +251,7 @@ impl<T: Scalar> SubspaceBuilder<T> for ChebyshevSampling {
             noise,
             iterate: filtered.clone(),
         };
-        let mut columns = run.sample(context, context.growth() * work / block as f64, block)?;
+        let mut columns = run.sample(context, length, block)?;
         columns.subcols_mut(0, block).copy_from(&filtered);
         let details = format!("degree {degree}, then {} steps of {block} vectors", run.length);
         context.remember(run);

@@ -19,6 +19,8 @@ pub(crate) struct Cli {
 pub(crate) enum Command {
     /// Find every eigenpair in an interval (Hermitian) or a region (general)
     Solve(Solve),
+    /// Find every singular triplet in an interval, or those of a pair of matrices
+    Svd(Svd),
     /// Estimate an interval that holds a Hermitian spectrum
     Bounds(Input),
     /// Count the eigenvalues in an interval or a region
@@ -113,6 +115,26 @@ pub(crate) struct Solve {
     /// Print every pass on standard error
     #[arg(long, short)]
     pub(crate) verbose: bool,
+    #[command(flatten)]
+    pub(crate) method: Method,
+}
+
+#[derive(Debug, Args)]
+pub(crate) struct Svd {
+    #[command(flatten)]
+    pub(crate) common: Common,
+    /// The closed interval of singular values
+    #[arg(long, required = true, num_args = 2, value_names = ["A", "B"], allow_hyphen_values = true, action = clap::ArgAction::Set)]
+    pub(crate) interval: Vec<f64>,
+    /// The second matrix of a generalized SVD
+    #[arg(long, value_name = "FILE")]
+    pub(crate) pair: Option<PathBuf>,
+    /// Write the right singular vectors to this Matrix Market file
+    #[arg(long, value_name = "OUT.mtx")]
+    pub(crate) vectors: Option<PathBuf>,
+    /// Write the left singular vectors to this Matrix Market file
+    #[arg(long, value_name = "OUT.mtx")]
+    pub(crate) left_vectors: Option<PathBuf>,
     #[command(flatten)]
     pub(crate) method: Method,
 }

@@ -19,13 +19,13 @@ enum Content {
 }
 
 /// A matrix whose size and field are known, but whose entries are not yet read.
-pub(crate) struct Source<'a> {
+struct Source<'a> {
     path: &'a Path,
     content: Content,
 }
 
 impl<'a> Source<'a> {
-    pub(crate) fn open(path: &'a Path) -> Result<Self, Trouble> {
+    fn open(path: &'a Path) -> Result<Self, Trouble> {
         let content = match path
             .to_str()
             .and_then(|name| name.strip_prefix("laplacian:"))
@@ -78,10 +78,11 @@ pub(crate) struct Pencil<'a>(Source<'a>, Option<Source<'a>>);
 
 impl<'a> Pencil<'a> {
     pub(crate) fn open(input: &'a Input) -> Result<Self, Trouble> {
-        Ok(Self(
-            Source::open(&input.common.file)?,
-            input.mass.as_deref().map(Source::open).transpose()?,
-        ))
+        Self::of(&input.common.file, input.mass.as_deref())
+    }
+
+    pub(crate) fn of(a: &'a Path, b: Option<&'a Path>) -> Result<Self, Trouble> {
+        Ok(Self(Source::open(a)?, b.map(Source::open).transpose()?))
     }
 
     pub(crate) fn is_complex(&self) -> bool {

@@ -7,6 +7,7 @@ mod method;
 mod output;
 mod ranks;
 mod solve;
+mod svd;
 mod trouble;
 
 use std::process::ExitCode;
@@ -41,6 +42,7 @@ fn main() -> ExitCode {
 fn threads(command: &Command, ranks: &Ranks) -> usize {
     let common = match command {
         Command::Solve(solve) => &solve.input.common,
+        Command::Svd(svd) => &svd.common,
         Command::Bounds(input) => &input.common,
         Command::Count(count) => &count.input.common,
         Command::Density(density) => &density.input.common,
@@ -52,6 +54,7 @@ fn run(command: &Command, ranks: &Ranks) -> Result<(), Trouble> {
     match command {
         Command::Solve(args) => solve::run(args, ranks),
         _ if !ranks.is_first() => Ok(()),
+        Command::Svd(args) => svd::run(args),
         Command::Bounds(args) => estimate::bounds(args),
         Command::Count(args) => estimate::count(args),
         Command::Density(args) => estimate::density(args),

@@ -140,7 +140,8 @@ impl StoredPencil {
         &self,
     ) -> Result<(&SymbolicCholesky<usize>, &SymbolicSupernodalCholesky<usize>)> {
         let analysis = self.symmetric_analysis.get_or_init(|| {
-            let supernodal_flop_ratio_threshold = SupernodalThreshold::FORCE_SUPERNODAL;
+            // FORCE_SUPERNODAL is zero, which a diagonal matrix does not exceed.
+            let supernodal_flop_ratio_threshold = SupernodalThreshold(-1.0);
             let params =
                 CholeskySymbolicParams { supernodal_flop_ratio_threshold, ..Default::default() };
             factorize_symbolic_cholesky(

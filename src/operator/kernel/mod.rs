@@ -14,10 +14,10 @@ mod tests;
 use bytemuck::{cast_slice, cast_slice_mut};
 use faer::reborrow::ReborrowMut;
 use faer::{Mat, MatMut, MatRef};
-use rayon::prelude::*;
 
 use super::chebyshev::{Bounds, ChebyshevSeries, double_moments, output_panels};
 use crate::dense;
+use crate::parallel;
 use crate::scalar::Scalar;
 pub(super) use line::Line;
 use sweep::{Sweep, Update};
@@ -26,7 +26,7 @@ use sweep::{Sweep, Update};
 pub(super) const MAX_ORDER: usize = 1 << 31;
 const GROUP: usize = 4;
 /// A thread needs about this many slots of a step to repay being woken.
-const SLOTS_PER_TASK: usize = 50_000;
+const SLOTS_PER_TASK: usize = 12_000;
 
 /// The structure of a matrix in compressed rows.
 #[derive(Clone, Copy)]
@@ -277,11 +277,7 @@ impl Kernel {
             self.pack(x.subcols(first, lanes::<T>().min(x.ncols() - first)), &mut run.current);
             work(run, output);
         };
-        if together == 1 {
-            outputs.into_iter().enumerate().for_each(start);
-        } else {
-            outputs.into_par_iter().enumerate().for_each(start);
-        }
+        parallel::map(together, outputs.into_iter().enumerate().collect(), start);
     }
 }
 
@@ -341,10 +337,7 @@ impl<'a> Run<'a> {
                 .zip(sum.chunks_mut(lines))
                 .for_each(|(sweep, rows)| sweep.sums.push((rows, weights)));
         }
-        let products = match sweeps.len() {
-            0 | 1 => sweeps.into_iter().map(Sweep::run).collect(),
-            _ => sweeps.into_par_iter().map(Sweep::run).collect(),
-        };
+        let products = parallel::map(self.tasks, sweeps, Sweep::run);
         std::mem::swap(&mut self.current, &mut self.previous);
         products
     }

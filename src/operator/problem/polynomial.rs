@@ -1,13 +1,13 @@
 //! Polynomials in B⁻¹A: the operator's fused path where it has one, and else the plain recurrence.
 
 use faer::{Mat, MatMut, MatRef};
-use rayon::prelude::*;
 
 use super::Problem;
 use crate::dense;
 use crate::error::{Error, Result};
 use crate::operator::chebyshev::{accumulate, double_moments, output_panels, recur};
 use crate::operator::{Bounds, ChebyshevSeries};
+use crate::parallel;
 use crate::scalar::{Scalar, hopeless_condition};
 
 /// A recurrence of more steps takes hours and loses six digits to rounding.
@@ -171,10 +171,8 @@ impl<T: Scalar> Problem<'_, T> {
         let run = |(k, output): (usize, Output)| {
             work(&single, x.subcols(k * width, width.min(x.ncols() - k * width)), output)
         };
-        if self.rows.concurrency() == 1 {
-            return outputs.into_iter().enumerate().try_for_each(run);
-        }
-        outputs.into_par_iter().enumerate().map(run).collect::<Vec<_>>().into_iter().collect()
+        parallel::try_map(self.rows.concurrency(), outputs.into_iter().enumerate().collect(), run)
+            .map(drop)
     }
 
     fn recur(

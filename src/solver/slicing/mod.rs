@@ -3,8 +3,6 @@
 mod plan;
 mod seams;
 
-use rayon::prelude::*;
-
 pub(super) use plan::plan;
 
 use super::aim::aim;
@@ -14,6 +12,7 @@ use super::report::{Completeness, Outcome, Report};
 use super::run::Setting;
 use crate::error::{Error, Result};
 use crate::operator::{Problem, gather};
+use crate::parallel;
 use crate::region::Region;
 use crate::scalar::Scalar;
 use crate::subspace::Sizing;
@@ -69,10 +68,7 @@ pub(super) fn solve<T: Scalar>(
         outcome.report.products = problem.products();
         outcome
     };
-    let outcomes: Vec<Outcome<T>> = match together {
-        1 => layout.own().map(search).collect(),
-        _ => layout.own().into_par_iter().with_max_len(1).map(search).collect(),
-    };
+    let outcomes = parallel::map(together, layout.own().collect(), search);
 
     let mut total = Outcome::empty(problem.nrows());
     total.report.completeness = Completeness::Certified;

@@ -1,0 +1,63 @@
+//! The one way in which work is spread over threads.
+
+use std::sync::{Mutex, PoisonError};
+
+use rayon::prelude::*;
+
+use crate::error::{Error, Result};
+
+/// `work` of each item, in their order; in parallel unless `threads` is 1.
+pub(crate) fn map<I: Send, R: Send>(
+    threads: usize,
+    items: Vec<I>,
+    work: impl Fn(I) -> R + Sync,
+) -> Vec<R> {
+    let slots: Vec<Mutex<(Option<I>, Option<R>)>> =
+        items.into_iter().map(|item| Mutex::new((Some(item), None))).collect();
+    for_each_index(threads, slots.len(), &|k| {
+        let mut slot = slots[k].lock().unwrap_or_else(PoisonError::into_inner);
+        slot.1 = slot.0.take().map(&work);
+    });
+    slots
+        .into_iter()
+        .filter_map(|slot| slot.into_inner().unwrap_or_else(PoisonError::into_inner).1)
+        .collect()
+}
+
+/// As [`map`], up to the first error in the order of the items. On one thread it stops there.
+pub(crate) fn try_map<I: Send, R: Send>(
+    threads: usize,
+    items: Vec<I>,
+    work: impl Fn(I) -> Result<R> + Sync,
+) -> Result<Vec<R>> {
+    let work: &(dyn Fn(I) -> Result<R> + Sync) = &work;
+    if threads > 1 {
+        map(threads, items, work).into_iter().collect()
+    } else {
+        items.into_iter().map(work).collect()
+    }
+}
+
+// Not generic: a copy of rayon's machinery per call site would double the build time.
+fn for_each_index(threads: usize, count: usize, work: &(dyn Fn(usize) + Sync)) {
+    if threads > 1 && count > 1 {
+        (0..count).into_par_iter().with_max_len(1).for_each(work);
+    } else {
+        (0..count).for_each(work);
+    }
+}
+
+/// Runs `work` on a pool of `threads` threads, or else on the current pool. Starting on a worker
+/// makes the many short parallel steps cheap.
+pub(crate) fn in_pool<R: Send>(
+    threads: Option<usize>,
+    work: impl FnOnce() -> Result<R> + Send,
+) -> Result<R> {
+    let Some(threads) = threads else { return rayon::scope(|_| work()) };
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build();
+    pool.map_err(|error| Error::InvalidOption {
+        name: "number of threads",
+        reason: error.to_string(),
+    })?
+    .install(work)
+}

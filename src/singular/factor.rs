@@ -1,0 +1,135 @@
+//! A rectangular operator scaled to norm 1, and the Hermitian operators that are made of it.
+
+use std::borrow::Cow;
+
+use faer::{Mat, MatRef};
+
+use crate::dense;
+use crate::error::{Error, Result};
+use crate::estimate::DEFAULT_SEED;
+use crate::operator::{Entries, LinearOperator, SparseMatrix, from_block_fn};
+use crate::random::Random;
+use crate::scalar::Scalar;
+
+/// A cross product is stored if that takes at most this many multiplications per entry of A.
+const STORED_GROWTH: usize = 40;
+const POWER_STEPS: usize = 20;
+
+pub(super) type Hermitian<'a, T> = Box<dyn LinearOperator<T> + 'a>;
+
+/// A/‖A‖, or its adjoint.
+pub(super) struct Factor<'a, T: Scalar> {
+    operator: &'a dyn LinearOperator<T>,
+    entries: Option<Entries<'a, T>>,
+    pub(super) flipped: bool,
+    /// A lower bound on ‖A‖, and near it; 1 for the zero matrix.
+    pub(super) norm: f64,
+}
+
+impl<'a, T: Scalar> Factor<'a, T> {
+    pub(super) fn new(operator: &'a dyn LinearOperator<T>, flipped: bool) -> Result<Self> {
+        if operator.distribution().is_some() {
+            return Err(Error::Unsupported {
+                what: "singular values need all rows on one rank",
+                remedy: "gather the matrix",
+            });
+        }
+        let mut this = Self { operator, entries: operator.entries()?, flipped, norm: 1.0 };
+        let mut x = Mat::from_fn(this.shape().1, 2, |i, j| {
+            Random::new(DEFAULT_SEED).fork(j).entry::<T>(i, true)
+        });
+        for step in 0..2 * POWER_STEPS {
+            dense::normalize(&mut x);
+            x = this.apply(x.as_ref(), step % 2 == 1)?;
+        }
+        let norm = dense::largest(dense::column_norms(x.as_ref()));
+        this.norm = if dense::reciprocal::<T>(norm) > 0.0 { norm } else { 1.0 };
+        Ok(this)
+    }
+
+    pub(super) fn shape(&self) -> (usize, usize) {
+        let (rows, columns) = (self.operator.nrows(), self.operator.ncols());
+        if self.flipped { (columns, rows) } else { (rows, columns) }
+    }
+
+    /// The product with `x`, or the adjoint's.
+    pub(super) fn apply(&self, x: MatRef<'_, T>, adjoint: bool) -> Result<Mat<T>> {
+        let operator: &dyn LinearOperator<T> = match &self.entries {
+            Some(Entries::Sparse(matrix)) => Cow::as_ref(matrix),
+            _ => self.operator,
+        };
+        let mut y = Mat::zeros(if adjoint { self.shape().1 } else { self.shape().0 }, x.ncols());
+        if adjoint == self.flipped {
+            operator.apply(x, y.as_mut())?
+        } else {
+            operator.apply_adjoint(x, y.as_mut())?
+        }
+        dense::scale_columns(y.as_mut(), |_| 1.0 / self.norm);
+        if y.is_all_finite() {
+            Ok(y)
+        } else {
+            Err(Error::NonFinite { what: "a product with the operator" })
+        }
+    }
+
+    /// AᴴA·x.
+    pub(super) fn cross(&self, x: MatRef<'_, T>) -> Result<Mat<T>> {
+        self.apply(self.apply(x, false)?.as_ref(), true)
+    }
+
+    fn stored(&self) -> Result<Option<SparseMatrix<T>>> {
+        let Some(entries) = &self.entries else { return Ok(None) };
+        let mut triplets = Vec::new();
+        entries.for_each(|i, j, value| {
+            let value = value.times(1.0 / self.norm);
+            triplets.push(if self.flipped { (j, i, value.conjugated()) } else { (i, j, value) });
+        });
+        SparseMatrix::from_triplets(self.shape().0, self.shape().1, triplets).map(Some)
+    }
+
+    /// [0, A; Aᴴ, 0].
+    pub(super) fn augmented(&self) -> Result<Hermitian<'_, T>> {
+        let (m, n) = self.shape();
+        if let Some(a) = self.stored()? {
+            let both = a
+                .triplets()
+                .flat_map(|(i, j, value)| [(i, m + j, value), (m + j, i, value.conjugated())]);
+            return Ok(Box::new(SparseMatrix::from_triplets(m + n, m + n, both)?));
+        }
+        Ok(Box::new(from_block_fn(m + n, move |x, mut y| {
+            y.as_mut().get_mut(..m, ..).copy_from(self.apply(x.get(m.., ..), false)?);
+            y.get_mut(m.., ..).copy_from(self.apply(x.get(..m, ..), true)?);
+            Ok(())
+        })))
+    }
+}
+
+/// The sum of the factors' cross products: stored where that stays sparse, or is small.
+pub(super) fn cross_product<'f, T: Scalar>(
+    factors: Vec<&'f Factor<'_, T>>,
+) -> Result<Hermitian<'f, T>> {
+    let n = factors[0].shape().1;
+    if let Some(stored) =
+        factors.iter().map(|factor| factor.stored()).collect::<Result<Option<Vec<_>>>>()?
+    {
+        let rows = || stored.iter().flat_map(|a| (0..a.shape().0).map(move |i| (a, i)));
+        let entries: usize = stored.iter().map(SparseMatrix::nonzeros).sum();
+        if rows().map(|(a, i)| a.row(i).count().pow(2)).sum::<usize>() <= STORED_GROWTH * entries {
+            let terms = rows().flat_map(|(a, i)| {
+                a.row(i)
+                    .flat_map(move |(j, x)| a.row(i).map(move |(k, y)| (j, k, x.conjugated() * y)))
+            });
+            return Ok(Box::new(SparseMatrix::from_triplets(n, n, terms)?));
+        } else if n * n <= 4 * entries {
+            let grams = stored
+                .iter()
+                .map(SparseMatrix::to_dense)
+                .map(|a| dense::gram(a.as_ref(), a.as_ref(), 1));
+            return Ok(Box::new(grams.fold(Mat::zeros(n, n), |sum, gram| sum + gram)));
+        }
+    }
+    Ok(Box::new(from_block_fn(n, move |x, mut y| {
+        y.fill(T::zero());
+        factors.iter().try_for_each(|factor| factor.cross(x).map(|term| y += term))
+    })))
+}

@@ -1,0 +1,191 @@
+//! The choice of a route, and the way there and back.
+
+use super::factor::{Factor, cross_product};
+use super::vectors::{Components, Pair};
+use super::{Route, SingularSolver, Triplets};
+use crate::dense;
+use crate::error::{Error, Result};
+use crate::operator::{LinearOperator, Problem};
+use crate::region::Region;
+use crate::scalar::Scalar;
+use crate::solver::{Completeness, Failure, Solver};
+
+/// The least tolerance that the cross product is asked for, in units of ε.
+const LEAST_TOLERANCE: f64 = 40.0;
+
+type Attempt<T> = (Triplets<T>, Option<Error>);
+
+/// The problem in the form that is solved: factors of norm 1, a tall A, and for a pair the factor
+/// with the smaller values first.
+struct Task<'t, T: Scalar> {
+    solver: &'t SingularSolver<'t, T>,
+    pair: Pair<'t, T>,
+    cross: &'t dyn LinearOperator<T>,
+    metric: Option<&'t dyn LinearOperator<T>>,
+    /// Whether A and B have changed places.
+    swapped: bool,
+    /// The interval of c, which without B is σ/‖A‖.
+    range: (f64, f64),
+}
+
+pub(super) fn solve<T: Scalar>(solver: &SingularSolver<'_, T>) -> Result<Attempt<T>> {
+    let (lower, upper) = solver.interval;
+    Region::interval(lower, upper).validate()?;
+    let valid = (2.0 * LEAST_TOLERANCE * T::EPSILON..1.0).contains(&solver.tolerance);
+    Error::require(
+        valid,
+        "tolerance",
+        "it must be below 1, and at least 80 times the precision's rounding level",
+    )?;
+    solver.b.map_or(Ok(()), |b| {
+        Error::require_size("a row of the second matrix", solver.a.ncols(), b.ncols())
+    })?;
+    let a = Factor::new(solver.a, solver.b.is_none() && solver.a.nrows() < solver.a.ncols())?;
+    let b = solver.b.map(|b| Factor::new(b, false)).transpose()?;
+
+    let ratio = b.as_ref().map_or(1.0, |b| b.norm) / a.norm;
+    let (lower, upper) = (lower.max(0.0) * ratio, upper.max(0.0) * ratio);
+    let swapped = b.is_some() && lower * upper > 1.0;
+    let range = match &b {
+        None => (lower, upper),
+        Some(_) if swapped => (1.0 / upper.hypot(1.0), 1.0 / lower.hypot(1.0)),
+        Some(_) => (1.0 / lower.recip().hypot(1.0), 1.0 / upper.recip().hypot(1.0)),
+    };
+    let (first, second) =
+        b.as_ref().filter(|_| swapped).map_or((&a, b.as_ref()), |b| (b, Some(&a)));
+    let cross = cross_product(vec![first])?;
+    let metric = second.map(|second| cross_product(vec![first, second])).transpose()?;
+    let (cross, metric) = (&*cross, metric.as_deref());
+    let problem = metric.into_iter().try_fold(Problem::hermitian(cross)?, Problem::with_mass)?;
+    let pair = Pair { a: first, b: second, problem, tolerance: solver.tolerance };
+    let task = Task { solver, pair, cross, metric, swapped, range };
+
+    let mut attempt = None;
+    if range.0 >= (2.0 * LEAST_TOLERANCE * T::EPSILON / solver.tolerance).min(0.2) {
+        attempt = Some(task.attempt(Route::CrossProduct)?).filter(|(_, missed)| !missed);
+    }
+    let (rows, columns) = first.shape();
+    let clear_of_zero = range.0 >= 0.1 * range.1.min(1.0)
+        && range.0 >= if rows == columns { 1e3 * solver.tolerance } else { blur::<T>() };
+    let route = if second.is_none() && clear_of_zero { Route::Augmented } else { Route::Corrected };
+    Ok(attempt.map_or_else(|| task.attempt(route), Ok)?.0)
+}
+
+/// The cross product cannot tell values of c below this apart.
+fn blur<T: Scalar>() -> f64 {
+    100.0 * T::EPSILON.sqrt()
+}
+
+impl<T: Scalar> Task<'_, T> {
+    /// Also tells whether a triplet missed the tolerance, so that another route may do better.
+    fn attempt(&self, route: Route) -> Result<(Attempt<T>, bool)> {
+        let (tolerance, (lower, upper)) = (self.solver.tolerance, self.range);
+        let augmented = (route == Route::Augmented).then(|| self.pair.a.augmented()).transpose()?;
+        let least = LEAST_TOLERANCE * T::EPSILON;
+        // Near c = 1 a pair's values are as blurred as near 0, so they too are taken together.
+        let top = |upper: f64| {
+            if self.metric.is_some() && 1.0 - upper * upper <= blur::<T>().powi(2) {
+                f64::INFINITY
+            } else {
+                upper * upper
+            }
+        };
+        let (operator, interval, inner_tolerance) = match &augmented {
+            Some(augmented) => (&**augmented, lower..=upper, 0.5 * tolerance),
+            None if route == Route::CrossProduct => (
+                self.cross,
+                lower * lower..=top(upper),
+                least.max(0.5 * tolerance * lower.min(1.0)),
+            ),
+            None => (
+                self.cross,
+                f64::NEG_INFINITY..=top((1.1 * upper).max(blur::<T>())),
+                least.max(0.05 * T::DEFAULT_TOLERANCE),
+            ),
+        };
+        let solver =
+            self.metric.into_iter().fold(Solver::hermitian(operator, interval), Solver::<T>::mass);
+        let (pairs, error) = match (self.solver.configure)(solver)
+            .tolerance(inner_tolerance)
+            .solve()
+            .map_err(Failure::into_parts)
+        {
+            Ok(pairs) => (pairs, None),
+            Err((Error::NotPositiveDefinite, _)) => {
+                return Err(Error::Unsupported {
+                    what: "A and B share a null vector, to rounding",
+                    remedy: "remove it from both",
+                });
+            }
+            Err((error, partial)) if partial.is_empty() => return Err(error),
+            Err((error, partial)) => (partial, Some(error)),
+        };
+        let components = match route {
+            Route::Augmented => self.pair.split(pairs.vectors())?,
+            _ => self.pair.complete(
+                pairs.vectors(),
+                Some(upper).filter(|_| route == Route::Corrected && error.is_none()),
+            )?,
+        };
+        let (mut found, missed) = self.collect(components)?;
+        (found.route, found.report) = (route, pairs.report().clone());
+        found.report.norm =
+            if self.swapped { self.pair.b.unwrap_or(self.pair.a).norm } else { self.pair.a.norm };
+        let advice = "the problem is too ill conditioned for this tolerance, so loosen it";
+        let error = error.or(missed.then_some(Error::NotConverged {
+            passes: found.report.passes,
+            converged: found.len(),
+            advice,
+        }));
+        if error.is_some() {
+            found.report.completeness = Completeness::Unknown;
+        }
+        Ok(((found, error), missed))
+    }
+
+    /// The components in the interval that meet the tolerance, in the user's terms, and whether any
+    /// in the interval did not.
+    fn collect(&self, components: Components<T>) -> Result<(Triplets<T>, bool)> {
+        let residuals = self.pair.residuals(&components)?;
+        let Components { mut right, mut sides } = components;
+        let lengths = dense::column_norms(right.as_ref());
+        let mut factors: Vec<&Factor<'_, T>> =
+            [self.pair.a].into_iter().chain(self.pair.b).collect();
+        if self.swapped {
+            factors.reverse();
+            sides.reverse();
+        }
+        let (values, mut lefts): (Vec<Vec<f64>>, Vec<_>) = sides.into_iter().unzip();
+        // Values are compared as angles for a pair, so that zero and infinity are like any other.
+        let paired = factors.len() == 2;
+        let scaled = |k: usize| {
+            [0, 1].map(|side| values.get(side).map_or(1.0, |values| values[k] * factors[side].norm))
+        };
+        let place = |k: usize| if paired { values[0][k].atan2(values[1][k]) } else { values[0][k] };
+        let end = |end: f64| {
+            if paired {
+                (end * factors[1].norm / factors[0].norm).atan()
+            } else {
+                end / factors[0].norm
+            }
+        };
+        let (lower, upper) = (end(self.solver.interval.0), end(self.solver.interval.1));
+        let error = |k: usize| (residuals[k] + 8.0 * T::EPSILON) * lengths[k].max(1.0);
+        let inside = |&k: &usize| lower - error(k) <= place(k) && place(k) <= upper + error(k);
+        let ordered = dense::order_by(residuals.len(), place).into_iter().filter(inside);
+        let (good, poor): (Vec<usize>, Vec<usize>) =
+            ordered.partition(|&k| residuals[k] <= self.solver.tolerance);
+
+        if paired {
+            dense::scale_columns(right.as_mut(), |k| 1.0 / scaled(k)[0].hypot(scaled(k)[1]));
+        }
+        let (paired_left, left) = (lefts.split_off(1).pop(), lefts.remove(0));
+        let (left, right) = if self.pair.a.flipped { (right, left) } else { (left, right) };
+        let mut found = Triplets { left, right, paired_left, ..Triplets::none(0, 0) };
+        found.select(&good, |k| scaled(k)[0] / scaled(k)[1]);
+        found.residuals = good.iter().map(|&k| residuals[k]).collect();
+        found.on_boundary =
+            good.iter().map(|&k| (place(k) - lower).min(upper - place(k)) <= error(k)).collect();
+        Ok((found, !poor.is_empty()))
+    }
+}

@@ -1,0 +1,67 @@
+//! A last few products for pairs that only rounding noise keeps from the tolerance.
+//!
+//! A long recurrence leaves noise that is spread over the whole spectrum, and no extraction can take
+//! it out of the subspace. But a residual weighs an error by its distance from λ, so a polynomial
+//! of low degree removes most of it, for far less than another pass.
+
+use super::pairs::{Judge, Pairs};
+use crate::damping::{Kaiser, step_coefficients};
+use crate::dense;
+use crate::error::{Error, Result};
+use crate::operator::{Bounds, ChebyshevSeries, Problem};
+use crate::scalar::Scalar;
+
+/// A residual up to this many times the tolerance is worth a try.
+pub(super) const REACH: f64 = 300.0;
+const DEGREES: [usize; 2] = [24, 96];
+const BETA: f64 = 6.0;
+
+/// Filters the vectors of a standard Hermitian problem that miss the tolerance, and measures them
+/// again. A polynomial in A keeps converged eigenvectors orthogonal, so the others stay as they are.
+pub(super) fn polish<T: Scalar>(
+    problem: &Problem<'_, T>,
+    judge: &Judge,
+    bounds: Bounds,
+    interval: (f64, f64),
+    pairs: &mut Pairs<T>,
+    absolute: &mut [f64],
+) -> Result<()> {
+    let near = |residual: f64| judge.tolerance < residual && residual <= REACH * judge.tolerance;
+    let mut open: Vec<usize> = (0..pairs.len()).filter(|&k| near(pairs.residuals[k])).collect();
+    for degree in DEGREES {
+        if open.is_empty() {
+            break;
+        }
+        let pad = BETA.sqrt() / degree as f64;
+        let angles = (
+            (bounds.angle(interval.1) - pad).max(0.0),
+            (bounds.angle(interval.0) + pad).min(std::f64::consts::PI),
+        );
+        let mut series = ChebyshevSeries::new(bounds);
+        series.push(0, step_coefficients(angles, degree, &Kaiser::new(BETA)));
+        let mut vectors = match problem
+            .chebyshev(&series, dense::select(pairs.vectors.as_ref(), &open).as_ref())
+        {
+            Err(Error::BoundsTooTight { .. }) => return Ok(()),
+            filtered => filtered?,
+        };
+        let lengths = problem.rows().norms(vectors.as_ref());
+        dense::scale_columns(vectors.as_mut(), |j| 1.0 / lengths[j]);
+        let (polished, sizes) =
+            judge.measure(problem, open.iter().map(|&k| pairs.values[k]).collect(), vectors)?;
+        let mut next = Vec::new();
+        for (j, &k) in open.iter().enumerate() {
+            // Only an error that fell is noise; one that did not is near λ, and needs a pass.
+            if polished.residuals[j] <= 0.7 * pairs.residuals[k]
+                || polished.residuals[j] <= judge.tolerance
+            {
+                (pairs.residuals[k], pairs.errors[k], absolute[k]) =
+                    (polished.residuals[j], polished.errors[j], sizes[j]);
+                pairs.vectors.col_mut(k).copy_from(polished.vectors.col(j));
+                next.extend(near(pairs.residuals[k]).then_some(k));
+            }
+        }
+        open = next;
+    }
+    Ok(())
+}
