@@ -3,7 +3,7 @@
 //! ```
 //! use eigensieve::{eigh, gallery::Laplacian};
 //!
-//! let a = Laplacian::new(&[16, 16, 16])?.to_sparse::<f64>()?;
+//! let a = Laplacian::new(&[16, 16, 16])?.to_sparse::<f64>();
 //! let found = eigh(&a, 2.0..=2.45)?;
 //! println!("{} eigenpairs, {}", found.len(), found.completeness());
 //! # Ok::<(), eigensieve::Error>(())

@@ -170,3 +170,8 @@ pub(crate) fn convert<S: Scalar, T: Scalar>(value: S) -> T {
 pub(crate) fn hopeless_condition<T: Scalar>() -> f64 {
     0.1 / T::EPSILON.sqrt()
 }
+
+/// The real numbers in one `T`.
+pub(crate) const fn parts<T: Scalar>() -> usize {
+    if T::IS_COMPLEX { 2 } else { 1 }
+}

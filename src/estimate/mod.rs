@@ -5,7 +5,7 @@
 //! use eigensieve::gallery::Laplacian;
 //! use eigensieve::operator::Problem;
 //!
-//! let a = Laplacian::new(&[40, 40])?.to_sparse::<f64>()?;
+//! let a = Laplacian::new(&[40, 40])?.to_sparse::<f64>();
 //! let estimator = Estimator::new(Problem::hermitian(&a)?);
 //! let (exact, rough) = (estimator.exact_count(1.0..=2.0)?, estimator.count(1.0..=2.0)?);
 //! assert!((rough.estimate - exact as f64).abs() < 4.0 * rough.standard_error);

@@ -38,19 +38,24 @@ pub trait Extractor<T: Scalar>: Send + Sync {
     }
 }
 
-impl<T: Scalar, E: Extractor<T> + ?Sized> Extractor<T> for Box<E> {
-    fn extract(&self, projection: &Projection<T>) -> Result<Candidates<T>> {
-        (**self).extract(projection)
-    }
+macro_rules! forward {
+    ($($pointer:ty),*) => {$(
+        impl<T: Scalar, E: Extractor<T> + ?Sized> Extractor<T> for $pointer {
+            fn extract(&self, projection: &Projection<T>) -> Result<Candidates<T>> {
+                (**self).extract(projection)
+            }
 
-    fn name(&self) -> String {
-        (**self).name()
-    }
+            fn name(&self) -> String {
+                (**self).name()
+            }
 
-    fn needs_moments(&self) -> bool {
-        (**self).needs_moments()
-    }
+            fn needs_moments(&self) -> bool {
+                (**self).needs_moments()
+            }
+        }
+    )*};
 }
+forward!(Box<E>, &E);
 
 /// Rayleigh–Ritz: x = Uz with Ax − λBx orthogonal to U, or to BU for a general pencil.
 ///

@@ -70,15 +70,15 @@ impl Laplacian {
     }
 
     /// The stored form.
-    ///
-    /// # Errors
-    /// As for [`SparseMatrix::from_triplets`].
-    pub fn to_sparse<T: Scalar>(&self) -> Result<SparseMatrix<T>> {
-        SparseMatrix::from_triplets(self.order, self.order, self.triplets(0..self.order))
+    pub fn to_sparse<T: Scalar>(&self) -> SparseMatrix<T> {
+        let entries = self.triplets(0..self.order).map(|(i, j, value)| (i as u32, j as u32, value));
+        SparseMatrix::from_checked(self.order, self.order, entries.collect())
     }
 
-    /// The eigenvalues in `interval`, ascending, each as often as its multiplicity.
+    /// The eigenvalues in `interval` (to rounding), ascending, each as often as its multiplicity.
     pub fn eigenvalues_in(&self, interval: RangeInclusive<f64>) -> Vec<f64> {
+        let rounding = 8.0 * f64::EPSILON * self.sides.len() as f64;
+        let interval = interval.start() - rounding..=interval.end() + rounding;
         let mut values = vec![0.0];
         for &side in &self.sides {
             let along = |k: usize| 4.0 * (PI * k as f64 / (2 * side + 2) as f64).sin().powi(2);

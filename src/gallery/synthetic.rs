@@ -2,11 +2,11 @@
 
 use std::f64::consts::TAU;
 
-use faer::{Mat, MatMut, MatRef};
+use faer::{MatMut, MatRef};
 
 use crate::dense;
 use crate::error::{Error, Result};
-use crate::operator::{LinearOperator, SparseMatrix, check_shapes};
+use crate::operator::{LinearOperator, SparseMatrix};
 use crate::random::Random;
 use crate::region::Region;
 use crate::scalar::{Scalar, c64};
@@ -14,7 +14,7 @@ use crate::scalar::{Scalar, c64};
 /// A = XΛX⁻¹ with a prescribed Λ and κ(X).
 ///
 /// X = Q₁DQ₂, where the Q are layers of random plane rotations and D is diagonal with condition
-/// number κ. The matrix is sparse at any order, and its product is applied layer by layer.
+/// number κ. It is sparse at any order. As an operator it shows the solver only its product.
 ///
 /// ```
 /// use eigensieve::{eigh, gallery::Synthetic};
@@ -29,9 +29,7 @@ use crate::scalar::{Scalar, c64};
 pub struct Synthetic<T: Scalar> {
     values: Vec<c64>,
     hermitian: bool,
-    /// A is their product, the first one leftmost.
-    exact: Vec<SparseMatrix<c64>>,
-    layers: Vec<SparseMatrix<T>>,
+    matrix: SparseMatrix<T>,
 }
 
 /// Rotates random pairs of coordinates by random angles.
@@ -58,14 +56,54 @@ fn diagonal(n: usize, entry: impl Fn(usize) -> f64) -> Result<SparseMatrix<c64>>
     SparseMatrix::from_triplets(n, n, (0..n).map(|i| (i, i, entry(i).into())))
 }
 
+/// The whole spectrum, and XΛX⁻¹ in double precision.
+fn compose<T: Scalar>(
+    values: impl Iterator<Item = c64>,
+    kappa: f64,
+    seed: u64,
+) -> Result<(Vec<c64>, SparseMatrix<c64>)> {
+    let (mut spectrum, mut core) = (Vec::new(), Vec::new());
+    for value in values {
+        let i = spectrum.len();
+        if !value.is_finite() {
+            return Err(Error::NonFinite { what: "the spectrum" });
+        } else if T::IS_COMPLEX || value.im == 0.0 {
+            spectrum.push(value);
+            core.push((i, i, value));
+        } else {
+            spectrum.extend([value, value.conj()]);
+            let (re, im) = (c64::from(value.re), c64::from(value.im));
+            core.extend([(i, i, re), (i, i + 1, im), (i + 1, i, -im), (i + 1, i + 1, re)]);
+        }
+    }
+    let (n, random) = (spectrum.len(), Random::new(seed));
+    let places = dense::order_by(n, |i| random.named("stretch").unit(i));
+    let stretch = |i: usize| kappa.powf(places[i] as f64 / (n - 1).max(1) as f64);
+    let (outer, inner) = (rotations::<T>(n, random.fork(0))?, rotations::<T>(n, random.fork(1))?);
+    let (inner_back, outer_back) = (inner.adjoint().clone(), outer.adjoint().clone());
+    let left = [outer, diagonal(n, stretch)?, inner, SparseMatrix::from_triplets(n, n, core)?];
+    let mut product = diagonal(n, |_| 1.0)?;
+    for layer in
+        left.into_iter().chain([inner_back, diagonal(n, |i| 1.0 / stretch(i))?, outer_back])
+    {
+        let terms =
+            product.triplets().flat_map(|(i, k, a)| layer.row(k).map(move |(j, b)| (i, j, a * b)));
+        product = SparseMatrix::from_triplets(n, n, terms)?;
+    }
+    Ok((spectrum, product))
+}
+
 impl<T: Scalar> Synthetic<T> {
     /// A Hermitian matrix with these eigenvalues. Repeat a value for a multiple one.
     ///
     /// # Errors
     /// If a value is not finite.
     pub fn hermitian(values: impl IntoIterator<Item = f64>, seed: u64) -> Result<Self> {
-        let values: Vec<c64> = values.into_iter().map(c64::from).collect();
-        Ok(Self { hermitian: true, ..Self::general(values, 1.0, seed)? })
+        let (values, exact) = compose::<T>(values.into_iter().map(c64::from), 1.0, seed)?;
+        let halves =
+            exact.triplets().flat_map(|(i, j, a)| [(i, j, 0.5 * a), (j, i, 0.5 * a.conj())]);
+        let matrix = SparseMatrix::from_triplets(values.len(), values.len(), halves)?.cast();
+        Ok(Self { values, hermitian: true, matrix })
     }
 
     /// A diagonalizable matrix with these eigenvalues and κ(X) = `kappa`.
@@ -80,37 +118,8 @@ impl<T: Scalar> Synthetic<T> {
             "kappa",
             "it must be finite and at least 1",
         )?;
-        let (mut spectrum, mut core) = (Vec::new(), Vec::new());
-        for value in values {
-            let i = spectrum.len();
-            if !value.is_finite() {
-                return Err(Error::NonFinite { what: "the spectrum" });
-            } else if T::IS_COMPLEX || value.im == 0.0 {
-                spectrum.push(value);
-                core.push((i, i, value));
-            } else {
-                spectrum.extend([value, value.conj()]);
-                let (re, im) = (c64::from(value.re), c64::from(value.im));
-                core.extend([(i, i, re), (i, i + 1, im), (i + 1, i, -im), (i + 1, i + 1, re)]);
-            }
-        }
-        let (n, random) = (spectrum.len(), Random::new(seed));
-        let places = dense::order_by(n, |i| random.named("stretch").unit(i));
-        let stretch = |i: usize| kappa.powf(places[i] as f64 / (n - 1).max(1) as f64);
-        let (outer, inner) =
-            (rotations::<T>(n, random.fork(0))?, rotations::<T>(n, random.fork(1))?);
-        let (inner_back, outer_back) = (inner.adjoint().clone(), outer.adjoint().clone());
-        let left = [outer, diagonal(n, stretch)?, inner, SparseMatrix::from_triplets(n, n, core)?];
-        let exact: Vec<_> = left
-            .into_iter()
-            .chain([inner_back, diagonal(n, |i| 1.0 / stretch(i))?, outer_back])
-            .collect();
-        Ok(Self {
-            values: spectrum,
-            hermitian: false,
-            layers: exact.iter().map(SparseMatrix::cast).collect(),
-            exact,
-        })
+        let (values, exact) = compose::<T>(values.into_iter(), kappa, seed)?;
+        Ok(Self { values, hermitian: false, matrix: exact.cast() })
     }
 
     /// Whether it was made by [`hermitian`](Self::hermitian).
@@ -129,40 +138,8 @@ impl<T: Scalar> Synthetic<T> {
     }
 
     /// The stored form, with up to 32 entries per row.
-    ///
-    /// # Errors
-    /// As for [`SparseMatrix::from_triplets`].
-    pub fn to_sparse(&self) -> Result<SparseMatrix<T>> {
-        let n = self.values.len();
-        let mut product = diagonal(n, |_| 1.0)?;
-        for layer in &self.exact {
-            let terms = product
-                .triplets()
-                .flat_map(|(i, k, a)| layer.row(k).map(move |(j, b)| (i, j, a * b)));
-            product = SparseMatrix::from_triplets(n, n, terms)?;
-        }
-        if self.hermitian {
-            let halves =
-                product.triplets().flat_map(|(i, j, a)| [(i, j, 0.5 * a), (j, i, 0.5 * a.conj())]);
-            product = SparseMatrix::from_triplets(n, n, halves)?;
-        }
-        Ok(product.cast())
-    }
-
-    fn through<'l>(
-        &self,
-        layers: impl Iterator<Item = &'l SparseMatrix<T>>,
-        x: MatRef<'_, T>,
-        mut y: MatMut<'_, T>,
-    ) -> Result<()> {
-        check_shapes((self.values.len(), self.values.len()), x, &y)?;
-        let (mut current, mut next) = (x.to_owned(), Mat::zeros(x.nrows(), x.ncols()));
-        for layer in layers {
-            layer.apply(current.as_ref(), next.as_mut())?;
-            std::mem::swap(&mut current, &mut next);
-        }
-        y.copy_from(current);
-        Ok(())
+    pub fn to_sparse(&self) -> SparseMatrix<T> {
+        self.matrix.clone()
     }
 }
 
@@ -172,10 +149,10 @@ impl<T: Scalar> LinearOperator<T> for Synthetic<T> {
     }
 
     fn apply(&self, x: MatRef<'_, T>, y: MatMut<'_, T>) -> Result<()> {
-        self.through(self.layers.iter().rev(), x, y)
+        self.matrix.apply(x, y)
     }
 
     fn apply_adjoint(&self, x: MatRef<'_, T>, y: MatMut<'_, T>) -> Result<()> {
-        self.through(self.layers.iter().map(SparseMatrix::adjoint), x, y)
+        self.matrix.apply_adjoint(x, y)
     }
 }

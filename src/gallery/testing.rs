@@ -4,7 +4,7 @@
 //! use eigensieve::gallery::testing::{check_parts, hermitian_cases};
 //! use eigensieve::{Solver, subspace::Feast};
 //!
-//! let tally = check_parts(hermitian_cases::<f64>(), 4, |case| {
+//! let tally = check_parts(hermitian_cases::<f64>(100..200), 4, |case| {
 //!     case.verify(Solver::hermitian(case.operator(), case.interval()).subspace(Feast::new()).solve())
 //! })?;
 //! assert_eq!(tally.solved, 4);
@@ -13,7 +13,7 @@
 
 use std::cell::Cell;
 use std::fmt;
-use std::ops::RangeInclusive;
+use std::ops::{Range, RangeInclusive};
 
 use faer::Mat;
 use proptest::prelude::*;
@@ -73,14 +73,15 @@ struct Recipe {
 }
 
 fn cases<T: Scalar>(
+    orders: Range<usize>,
     kappa: impl Strategy<Value = Option<f64>>,
-    radii: std::ops::Range<f64>,
+    radii: Range<f64>,
 ) -> impl Strategy<Value = Case<T>> {
     use Feature::{Boundary, Clustered, Crowded, Empty, Graded, Plain, Repeated};
     let feature =
         prop::sample::select(vec![Plain, Clustered, Repeated, Graded, Boundary, Crowded, Empty]);
     let exponent = prop_oneof![Just(0), -40..40];
-    (feature, 100..320usize, -1.0..1.0, radii, exponent, kappa, any::<bool>(), any::<u64>())
+    (feature, orders, -1.0..1.0, radii, exponent, kappa, any::<bool>(), any::<u64>())
         .prop_filter_map(
             "the gallery refused the spectrum",
             |(feature, order, centre, radius, exponent, kappa, stored, seed)| {
@@ -90,14 +91,18 @@ fn cases<T: Scalar>(
         )
 }
 
-/// Hermitian cases of order 100 to about 400, stored or matrix-free, with every [`Feature`].
-pub fn hermitian_cases<T: Scalar>() -> impl Strategy<Value = Case<T>> {
-    cases(Just(None), 0.02..0.15)
+/// Hermitian cases, stored or matrix-free, with every [`Feature`]. The order is drawn from `orders`,
+/// and the feature adds to it.
+pub fn hermitian_cases<T: Scalar>(orders: Range<usize>) -> impl Strategy<Value = Case<T>> {
+    cases(orders, Just(None), 0.02..0.15)
 }
 
 /// As [`hermitian_cases`], but with a complex spectrum, a disc, and κ(X) from 1 to `kappa`.
-pub fn general_cases<T: Scalar>(kappa: f64) -> impl Strategy<Value = Case<T>> {
-    cases((0.0..1.0).prop_map(move |power| Some(kappa.powf(power))), 0.1..0.3)
+pub fn general_cases<T: Scalar>(
+    orders: Range<usize>,
+    kappa: f64,
+) -> impl Strategy<Value = Case<T>> {
+    cases(orders, (0.0..1.0).prop_map(move |power| Some(kappa.powf(power))), 0.1..0.3)
 }
 
 impl Recipe {
@@ -154,12 +159,7 @@ impl<T: Scalar> Case<T> {
                 (Synthetic::general(values, kappa, recipe.seed)?, Region::disc(centre, radius))
             }
         };
-        Ok(Self {
-            recipe,
-            stored: recipe.stored.then(|| model.to_sparse()).transpose()?,
-            model,
-            region,
-        })
+        Ok(Self { recipe, stored: recipe.stored.then(|| model.to_sparse()), model, region })
     }
 
     /// The operator, in the form that was drawn: stored or matrix-free.
@@ -230,11 +230,7 @@ impl<T: Scalar> Case<T> {
         }
 
         let x: Mat<c64> = dense::cast(found.vectors());
-        let a = self
-            .model
-            .to_sparse()
-            .map_err(|error| TestCaseError::fail(error.to_string()))?
-            .cast::<c64>();
+        let a = self.model.to_sparse().cast::<c64>();
         let mut residuals = Mat::zeros(x.nrows(), x.ncols());
         a.apply(x.as_ref(), residuals.as_mut())?;
         dense::blend(residuals.as_mut(), x.as_ref(), |j| (c64::ONE, -values[j]));
@@ -286,7 +282,7 @@ pub fn check_parts<T: Scalar>(
     cases: impl Strategy<Value = Case<T>>,
     count: u32,
     check: impl Fn(&Case<T>) -> Result<bool, TestCaseError>,
-) -> Result<Tally, TestError<Case<T>>> {
+) -> Result<Tally, Box<TestError<Case<T>>>> {
     let config = Config {
         cases: count,
         failure_persistence: None,

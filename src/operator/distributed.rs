@@ -10,7 +10,7 @@ use super::{
     Bounds, ChebyshevSeries, Distribution, LinearOperator, SparseMatrix, check_shapes, gather,
 };
 use crate::error::{Error, Result};
-use crate::scalar::Scalar;
+use crate::scalar::{Scalar, parts};
 
 /// A square sparse matrix of which each rank holds a block of rows, on the tuned kernel.
 ///
@@ -76,7 +76,7 @@ impl<T: Scalar> DistributedMatrix<T> {
     }
 
     fn exchange_halo(&self, own: &[Line], mut ghosts: &mut [Line]) {
-        let parts = if T::IS_COMPLEX { 2 } else { 1 };
+        let parts = parts::<T>();
         let lines = |places: &[usize]| -> Vec<Line> {
             places.iter().flat_map(|place| &own[place * parts..][..parts]).copied().collect()
         };

@@ -223,6 +223,9 @@ fn add_terms<T: Scalar>(
     conjugates: bool,
 ) {
     let (v, z) = other.unwrap_or((c64::ZERO, y));
+    if w == c64::ZERO && v == c64::ZERO {
+        return;
+    }
     let v = if conjugates && (v - w.conj()).norm() <= 1e-9 * w.norm() { w.conj() } else { v };
     faer::zip!(out, y, z).for_each(|faer::unzip!(out, y, z)| *out += T::from_c64(w * y + v * z));
 }

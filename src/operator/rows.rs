@@ -9,7 +9,7 @@ use crate::dense;
 use crate::error::Result;
 use crate::parallel;
 use crate::random::Random;
-use crate::scalar::{Scalar, c64};
+use crate::scalar::{Scalar, c64, parts};
 
 /// Fewer entries than this are not worth a thread.
 const ENTRIES_PER_THREAD: usize = 1 << 15;
@@ -50,7 +50,7 @@ impl Rows {
     /// Sums a small matrix over the ranks.
     pub(crate) fn sum<T: Scalar>(&self, local: Mat<T>) -> Mat<T> {
         let Some(distribution) = &self.distribution else { return local };
-        let parts = if T::IS_COMPLEX { 2 } else { 1 };
+        let parts = parts::<T>();
         let entries = local.col_iter().flat_map(|column| column.iter()).map(|x| x.to_c64());
         let mut flat: Vec<f64> =
             entries.flat_map(|z| [z.re, z.im].into_iter().take(parts)).collect();
@@ -203,13 +203,13 @@ impl Rows {
 
     /// A short matrix Ω·X with ‖ΩXz‖ within a small factor of ‖Xz‖ for all z.
     ///
-    /// Ω is a sparse matrix of random signs. Where X is not much taller than that, it is X's R.
+    /// Ω is a sparse matrix of random signs. Where X is not much taller than that, it is X or its R.
     pub(crate) fn sketch<T: Scalar>(&self, x: MatRef<'_, T>, random: Random) -> Mat<T> {
         const WIDTH: usize = 8;
         let band = (2 * x.ncols() + 64).div_ceil(SKETCH_ENTRIES);
         let height = band * SKETCH_ENTRIES;
         if self.total() <= 2 * height {
-            return self.triangle(x);
+            return if self.distribution.is_some() { self.triangle(x) } else { x.to_owned() };
         }
         // Each row goes to one place in each band; the upper half of `sums` counts as negative.
         let targets: Vec<[u32; SKETCH_ENTRIES]> = (self.offset()..self.offset() + self.local)

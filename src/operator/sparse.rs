@@ -29,7 +29,7 @@ pub struct SparseMatrix<T> {
     starts: Vec<usize>,
     columns: Vec<u32>,
     values: Vec<T>,
-    kernel: OnceLock<Kernel>,
+    kernel: OnceLock<Box<Kernel>>,
     adjoint: OnceLock<Box<Self>>,
 }
 
@@ -166,7 +166,8 @@ impl<T: Scalar> SparseMatrix<T> {
     }
 
     fn kernel(&self) -> &Kernel {
-        self.kernel.get_or_init(|| Kernel::new(self.pattern(), &self.values, self.ncols, 0))
+        self.kernel
+            .get_or_init(|| Box::new(Kernel::new(self.pattern(), &self.values, self.ncols, 0)))
     }
 
     /// The real extent of Gershgorin's discs of the stored rows; reversed if there are none.

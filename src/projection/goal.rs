@@ -7,7 +7,7 @@ use crate::scalar::c64;
 #[derive(Clone, Debug)]
 pub(crate) struct Goal {
     /// The region that was asked for.
-    pub(crate) region: Region,
+    pub(crate) asked: Region,
     /// The part of it where eigenvalues can be, with the margin. Builders and extractors aim at it.
     pub(crate) working: Region,
     /// Values this near the region are worked on too, so that those on its boundary are not lost.
@@ -24,6 +24,6 @@ pub(crate) struct Goal {
 
 impl Goal {
     pub(crate) fn wants(&self, value: c64) -> bool {
-        self.region.distance(value) <= self.margin
+        self.asked.distance(value) <= self.margin
     }
 }

@@ -114,6 +114,23 @@ impl<T: Scalar> Projection<T> {
         pairs.condition()
     }
 
+    /// For the whole space: whether rounding may have moved an eigenvalue out of the region. Far from
+    /// normal, the computed spectrum can lie anywhere on the rim of the pseudospectrum.
+    pub(crate) fn may_have_lost_a_value(&self) -> bool {
+        if self.is_hermitian() {
+            return false;
+        }
+        // The columns of X⁻ᴴ are as long as the condition numbers.
+        let mut duals = Mat::identity(self.dimension(), self.dimension());
+        dense::Lu::new(dense::cast(self.ritz.vectors()).as_ref()).solve(duals.as_mut(), true);
+        let finite = self.scale() / T::EPSILON.sqrt();
+        let safe = |(&value, condition): (&c64, f64)| {
+            let distance = self.goal.asked.distance(value);
+            self.wants(value) || distance > finite || distance > condition * self.rounding()
+        };
+        !self.ritz.values.iter().zip(dense::column_norms(duals.as_ref())).all(safe)
+    }
+
     /// The dimension m of the subspace.
     pub fn dimension(&self) -> usize {
         self.ritz.len()

@@ -74,7 +74,7 @@ type Configure<'a, T> = Box<dyn for<'s> Fn(Solver<'s, T>) -> Solver<'s, T> + 'a>
 /// use eigensieve::singular::SingularSolver;
 /// use eigensieve::{Preset, gallery::Laplacian};
 ///
-/// let a = Laplacian::new(&[400])?.to_sparse::<f64>()?;
+/// let a = Laplacian::new(&[400])?.to_sparse::<f64>();
 /// // CJ-FEAST SVD.
 /// let found = SingularSolver::new(&a, 2.0..=2.1).configure(|solver| solver.preset(Preset::CjFeast)).solve()?;
 /// assert_eq!(found.len(), 6);

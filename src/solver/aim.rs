@@ -9,7 +9,7 @@ use crate::region::Region;
 use crate::scalar::Scalar;
 
 /// The margin is at most this share of the radius, unless rounding needs more.
-const WIDEST_MARGIN: f64 = 0.02;
+const WIDEST_MARGIN: f64 = 0.08;
 
 /// The goal for `region`, or `None` if the spectrum does not reach it.
 pub(super) fn aim<T: Scalar>(
@@ -46,7 +46,7 @@ pub(super) fn aim<T: Scalar>(
     let wide = target * if hermitian { 1e3 } else { 1e5 };
     let margin = wide.min(WIDEST_MARGIN * radius).max(4.0 * (target + rounding));
     let mut goal =
-        Goal { region: region.clone(), working, margin: 0.0, target, admissible, rounding, scale };
+        Goal { asked: region.clone(), working, margin: 0.0, target, admissible, rounding, scale };
     widen_margin(&mut goal, margin);
     Some(goal)
 }
@@ -66,8 +66,8 @@ pub(super) fn certify<T: Scalar>(
     goal: &mut Goal,
 ) -> Result<Certificate> {
     let pad = 2.0 * (goal.target + goal.rounding);
-    let most = pad.max(0.5 * WIDEST_MARGIN * goal.working.radius());
-    let certificate = Certificate::new(problem, survey, goal.region.real_extent(), pad, most)?;
+    let most = pad.max(0.125 * WIDEST_MARGIN * goal.working.radius());
+    let certificate = Certificate::new(problem, survey, goal.asked.real_extent(), pad, most)?;
     widen_margin(goal, 2.0 * certificate.pad);
     Ok(certificate)
 }

@@ -1,17 +1,13 @@
 //! The entry points, and the driver behind them.
 
-mod accept;
 mod aim;
-mod completeness;
 mod conjugates;
 mod driver;
 mod history;
 mod job;
 mod left;
 mod pairs;
-mod polish;
 mod preset;
-mod progress;
 mod report;
 mod run;
 mod slicing;
@@ -43,7 +39,7 @@ use crate::subspace::SubspaceBuilder;
 /// ```
 /// use eigensieve::{eigh, gallery::Laplacian};
 ///
-/// let a = Laplacian::new(&[16, 16, 16])?.to_sparse::<f64>()?;
+/// let a = Laplacian::new(&[16, 16, 16])?.to_sparse::<f64>();
 /// let found = eigh(&a, 2.0..=2.45)?;
 /// assert_eq!(found.len(), 97);
 /// assert!(found.residuals().iter().all(|&residual| residual <= 1e-12));
@@ -87,7 +83,7 @@ pub fn eig<S: Scalar<Complex = T>, T: Scalar>(
 /// ```
 /// use eigensieve::{Solver, extract::RefinedRitz, spurious::RefinedRemoval, subspace::ChebyshevMoments};
 ///
-/// let a = eigensieve::gallery::Laplacian::new(&[40, 40])?.to_sparse::<f64>()?;
+/// let a = eigensieve::gallery::Laplacian::new(&[40, 40])?.to_sparse::<f64>();
 /// let found = Solver::hermitian(&a, 1.0..=1.25)
 ///     .subspace(ChebyshevMoments::jackson().moments(8))
 ///     .extractor(RefinedRitz::default())

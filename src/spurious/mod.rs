@@ -1,6 +1,8 @@
 //! Removal policies: which of an extractor's candidates are genuine.
 
 mod refined;
+#[cfg(test)]
+mod tests;
 
 use std::fmt;
 
@@ -35,23 +37,28 @@ pub trait SpuriousFilter<T: Scalar>: Send + Sync {
     }
 }
 
-impl<T: Scalar, F: SpuriousFilter<T> + ?Sized> SpuriousFilter<T> for Box<F> {
-    fn judge(
-        &self,
-        projection: &Projection<T>,
-        candidates: &Candidates<T>,
-    ) -> Result<Vec<Verdict>> {
-        (**self).judge(projection, candidates)
-    }
+macro_rules! forward {
+    ($($pointer:ty),*) => {$(
+        impl<T: Scalar, F: SpuriousFilter<T> + ?Sized> SpuriousFilter<T> for $pointer {
+            fn judge(
+                &self,
+                projection: &Projection<T>,
+                candidates: &Candidates<T>,
+            ) -> Result<Vec<Verdict>> {
+                (**self).judge(projection, candidates)
+            }
 
-    fn name(&self) -> String {
-        (**self).name()
-    }
+            fn name(&self) -> String {
+                (**self).name()
+            }
 
-    fn truncation(&self) -> Option<f64> {
-        (**self).truncation()
-    }
+            fn truncation(&self) -> Option<f64> {
+                (**self).truncation()
+            }
+        }
+    )*};
 }
+forward!(Box<F>, &F);
 
 /// What becomes of a candidate.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

@@ -81,7 +81,7 @@ impl<T: Scalar> SubspaceBuilder<T> for ContourArnoldi {
     fn build(&self, context: &mut BuildContext<'_, T>) -> Result<Subspace<T>> {
         let (problem, centre, radius) =
             (context.problem(), context.region().centre(), context.region().radius());
-        self.0.on_clear_contour(context, |context, nodes, start| {
+        self.0.on_clear_contour(context, |context, nodes, start, count| {
             let (solutions, width) =
                 (weighted_solutions(context, nodes, start.as_ref())?, start.ncols());
             let combine = |alpha: &Mat<c64>| -> Mat<T> {
@@ -95,7 +95,7 @@ impl<T: Scalar> SubspaceBuilder<T> for ContourArnoldi {
             let mut blocks = vec![combine(&alpha)];
             let mut earlier: Vec<(Mat<T>, Mat<c64>)> = Vec::new();
             let mut floor = 0.0;
-            for _ in 1..self.0.moments {
+            for _ in 1..count {
                 let last = blocks[blocks.len() - 1].as_ref();
                 let factor = orthonormalizer(problem, last, floor)?;
                 alpha = dense::product(alpha.as_ref(), dense::cast(factor.as_ref()).as_ref(), 1);

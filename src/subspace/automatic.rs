@@ -171,8 +171,12 @@ fn choose<T: Scalar>(context: &mut BuildContext<'_, T>) -> Result<Method> {
 impl<T: Scalar> SubspaceBuilder<T> for AutomaticBuilder {
     fn build(&self, context: &mut BuildContext<'_, T>) -> Result<Subspace<T>> {
         let method = match context.recall::<Method>() {
-            // A dense solve that fails has met a pencil whose B spoils its accuracy; solves do not.
-            Some(Method::Dense) if context.problem().is_stored() => Method::Contour { moments: 4 },
+            // A dense solve fails where B, or an eigenvalue elsewhere, spoils its accuracy.
+            Some(Method::Dense)
+                if context.problem().is_stored() || !context.problem().is_hermitian() =>
+            {
+                Method::Contour { moments: 4 }
+            }
             Some(method) => method,
             None => choose(context)?,
         };

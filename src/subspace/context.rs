@@ -39,7 +39,6 @@ pub struct BuildContext<'p, T: Scalar> {
     pub(crate) least_width: usize,
     pub(crate) pass: usize,
     pub(crate) previous_basis: Option<Mat<T>>,
-    first_request: Option<usize>,
     memory: Vec<Box<dyn Any + Send>>,
 }
 
@@ -62,7 +61,6 @@ impl<'p, T: Scalar> BuildContext<'p, T> {
             least_width: 1,
             pass: 1,
             previous_basis: None,
-            first_request: None,
             memory: Vec::new(),
         }
     }
@@ -158,9 +156,7 @@ impl<'p, T: Scalar> BuildContext<'p, T> {
     /// # Errors
     /// If it exceeds the memory budget.
     pub fn start(&mut self, columns: usize) -> Result<Mat<T>> {
-        let first = *self.first_request.get_or_insert(columns.max(1));
-        let given =
-            self.sizing.block.map(|size| size.saturating_mul(columns.max(1)).div_ceil(first));
+        let given = self.sizing.block.map(|size| (size as f64 * self.growth).ceil() as usize);
         let room = self.problem.order().saturating_sub(self.block.locked.ncols());
         let width = given.unwrap_or(columns).max(self.least_width).min(room);
         self.reserve(width)?;
@@ -169,6 +165,13 @@ impl<'p, T: Scalar> BuildContext<'p, T> {
         }
         self.block.widen(self.problem, width)?;
         Ok(self.block.columns.clone())
+    }
+
+    /// How many of `moments` are worth making of a block that was asked for with `columns` columns.
+    /// One that was widened for a multiple eigenvalue fills the subspace with fewer.
+    pub(super) fn useful_moments(&self, moments: usize, columns: usize) -> usize {
+        let enough = moments.saturating_mul(columns).div_ceil(self.least_width.max(columns).max(1));
+        enough.max(2).min(moments)
     }
 
     /// The last pass's orthonormal basis, if the starting block has gained no new column since.

@@ -24,8 +24,8 @@ pub enum MomentBasis {
 /// For the single-vector method, set the solver's [block size](crate::Solver::block_size) to 1.
 #[derive(Clone, Debug)]
 pub struct ContourMoments {
-    pub(super) quadrature: Option<Arc<dyn Quadrature>>,
-    pub(super) moments: usize,
+    quadrature: Option<Arc<dyn Quadrature>>,
+    moments: usize,
     basis: Option<MomentBasis>,
     oversampling: f64,
 }
@@ -71,12 +71,12 @@ impl ContourMoments {
         self
     }
 
-    /// Calls `build` with the nodes and the starting block, on a slightly larger contour each time
-    /// that a node proves to be on an eigenvalue.
+    /// Calls `build` with the nodes, the starting block and the number of moments, on a slightly
+    /// larger contour each time that a node proves to be on an eigenvalue.
     pub(super) fn on_clear_contour<T: Scalar>(
         &self,
         context: &mut BuildContext<'_, T>,
-        build: impl Fn(&mut BuildContext<'_, T>, &[Node], faer::Mat<T>) -> Result<Subspace<T>>,
+        build: impl Fn(&mut BuildContext<'_, T>, &[Node], faer::Mat<T>, usize) -> Result<Subspace<T>>,
     ) -> Result<Subspace<T>> {
         struct Dilations(u8);
         Error::require(
@@ -106,14 +106,15 @@ impl ContourMoments {
             let attempt = context.capacity_for(&nodes).and_then(|capacity| {
                 // Spare columns set the rate of convergence, and a few eigenvalues need some too.
                 let columns = (self.oversampling * capacity as f64).max(capacity as f64 + 8.0);
-                let start = context.start((columns / self.moments as f64).ceil() as usize)?;
+                let width = (columns / self.moments as f64).ceil() as usize;
+                let (start, moments) =
+                    (context.start(width)?, context.useful_moments(self.moments, width));
                 let details = format!(
-                    "{} nodes, {} moments of {} vectors",
+                    "{} nodes, {moments} moments of {} vectors",
                     nodes.len(),
-                    self.moments,
                     start.ncols()
                 );
-                Ok(build(context, &nodes, start)?
+                Ok(build(context, &nodes, start, moments)?
                     .filtered(gain::<T>(&nodes, &region))
                     .details(details))
             });
@@ -160,14 +161,11 @@ impl<T: Scalar> SubspaceBuilder<T> for ContourMoments {
                     .1
             }
         };
-        self.on_clear_contour(context, |context, nodes, start| {
+        self.on_clear_contour(context, |context, nodes, start, moments| {
             let weight =
                 |j: usize, k| nodes[j].weight * polynomial(k, (nodes[j].point - centre) / radius);
-            let series = RationalSeries::new(
-                nodes.iter().map(|node| node.point).collect(),
-                self.moments,
-                weight,
-            );
+            let series =
+                RationalSeries::new(nodes.iter().map(|node| node.point).collect(), moments, weight);
             let subspace = Subspace::new(context.rational(&series, start.as_ref())?);
             Ok(if basis == MomentBasis::Monomial { subspace.monomial_moments() } else { subspace })
         })

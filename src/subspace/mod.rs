@@ -56,15 +56,20 @@ pub trait SubspaceBuilder<T: Scalar>: Send + Sync {
     }
 }
 
-impl<T: Scalar, B: SubspaceBuilder<T> + ?Sized> SubspaceBuilder<T> for Box<B> {
-    fn build(&self, context: &mut BuildContext<'_, T>) -> Result<Subspace<T>> {
-        (**self).build(context)
-    }
+macro_rules! forward {
+    ($($pointer:ty),*) => {$(
+        impl<T: Scalar, B: SubspaceBuilder<T> + ?Sized> SubspaceBuilder<T> for $pointer {
+            fn build(&self, context: &mut BuildContext<'_, T>) -> Result<Subspace<T>> {
+                (**self).build(context)
+            }
 
-    fn name(&self) -> String {
-        (**self).name()
-    }
+            fn name(&self) -> String {
+                (**self).name()
+            }
+        }
+    )*};
 }
+forward!(Box<B>, &B);
 
 /// What a builder returns: columns, and what the driver may assume about them.
 #[derive(Clone, Debug)]

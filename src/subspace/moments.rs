@@ -32,7 +32,7 @@ enum Degree {
 /// ```
 /// use eigensieve::{Solver, gallery::Laplacian, subspace::ChebyshevMoments};
 ///
-/// let a = Laplacian::new(&[30, 30])?.to_sparse::<f64>()?;
+/// let a = Laplacian::new(&[30, 30])?.to_sparse::<f64>();
 /// let found = Solver::hermitian(&a, 1.0..=1.5).subspace(ChebyshevMoments::jackson().moments(4)).solve()?;
 /// assert_eq!(found.len(), Laplacian::new(&[30, 30])?.eigenvalues_in(1.0..=1.5).len());
 /// # Ok::<(), eigensieve::Error>(())
@@ -135,11 +135,12 @@ impl ChebyshevMoments {
     }
 
     /// cⱼ = (2/π) ∫ pₖ(cos θ) cos jθ dθ over `angles`, with c₀ halved, times ρⱼ.
-    pub(super) fn series(
+    fn series(
         &self,
         bounds: Bounds,
         (first, last): (f64, f64),
         degree: usize,
+        moments: usize,
     ) -> Result<ChebyshevSeries> {
         // A panel of 32 Gauss points is exact to rounding over 24 radians of the integrand's phase.
         let phase = degree as f64 * (last - first);
@@ -148,9 +149,9 @@ impl ChebyshevMoments {
             "degree",
             "it is thousands of times more than this interval needs",
         )?;
-        let panels = ((phase + 8.0 * self.moments as f64) / 24.0).ceil() as usize;
+        let panels = ((phase + 8.0 * moments as f64) / 24.0).ceil() as usize;
         let (rule, length) = (gauss_legendre(32), (last - first) / panels as f64);
-        let mut coefficients = vec![vec![0.0; degree + 1]; self.moments];
+        let mut coefficients = vec![vec![0.0; degree + 1]; moments];
         for (panel, &(t, weight)) in
             (0..panels).flat_map(|panel| rule.iter().map(move |node| (panel, node)))
         {
@@ -217,14 +218,13 @@ impl<T: Scalar> SubspaceBuilder<T> for ChebyshevMoments {
         }
         let degree = self.choose_degree(step)?;
         context.problem().check_degree(degree)?;
-        let start =
-            context.start((self.oversampling * capacity / self.moments as f64).ceil() as usize)?;
+        let width = (self.oversampling * capacity / self.moments as f64).ceil() as usize;
+        let (start, moments) = (context.start(width)?, context.useful_moments(self.moments, width));
         drop(context.take_previous_basis());
-        context.reserve(start.ncols() * self.moments)?;
-        let series = self.series(context.bounds(), step, degree)?;
+        context.reserve(start.ncols() * moments)?;
+        let series = self.series(context.bounds(), step, degree, moments)?;
         let columns = context.problem().chebyshev(&series, start.as_ref())?;
-        let details =
-            format!("degree {degree}, {} moments of {} vectors", self.moments, start.ncols());
+        let details = format!("degree {degree}, {moments} moments of {} vectors", start.ncols());
         Ok(Subspace::new(columns).filtered(gain(&series, angles(context))).details(details))
     }
 

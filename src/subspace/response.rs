@@ -54,7 +54,7 @@ pub fn filter_response(
     let (target, rounding) = (c64::DEFAULT_TOLERANCE * scale, c64::EPSILON * scale);
     let goal = Goal {
         working: region.clone(),
-        region,
+        asked: region,
         margin: 0.0,
         target,
         admissible: target,

@@ -164,8 +164,9 @@ impl Task<'_> {
         };
         let peak = (0..6).map(in_cell).fold(0.0, f64::max) / cell;
         let rank = self.density.between(band);
-        let work = ((1.0 + 1.2 / block.sqrt()) * PI * peak)
-            .max((1.2 * rank + 2.0 * block) / schedule.rate());
+        let resolving = (1.0 + 1.2 / block.sqrt()) * PI * peak * schedule.rate();
+        // A sharp peak may be one multiple eigenvalue, which no length of run resolves.
+        let work = (resolving.clamp(1.2 * rank, 4.0 * rank) + 2.0 * block) / schedule.rate();
         let (columns, pairs) = (work * schedule.rate() + block, self.density.between(self.window));
         let seconds = self.costs.products(block * degree as f64 + work)
             + self.costs.projection(columns, rank + block, pairs);
@@ -196,6 +197,8 @@ impl<T: Scalar> RunEnd<T> {
         lead: usize,
     ) -> Result<Mat<T>> {
         let (problem, block) = (context.problem(), self.iterate.ncols());
+        let length =
+            length.min(2.0 * problem.order() as f64 / (block as f64 * self.schedule.rate()));
         problem.check_degree(length as usize)?;
         let mut series = ChebyshevSeries::new(self.bounds);
         self.schedule.degrees(length).for_each(|degree| series.push(degree, vec![1.0]));

@@ -63,6 +63,11 @@ impl<T: Scalar> StartBlock<T> {
         Ok(())
     }
 
+    /// Draws from now on from a table that depends on `tags`.
+    pub(crate) fn draw_apart(&mut self, tags: impl Iterator<Item = usize>) {
+        self.random = tags.fold(self.random, Random::fork);
+    }
+
     /// Adds random columns until the width is `width`.
     pub(crate) fn widen(&mut self, problem: &Problem<'_, T>, width: usize) -> Result<()> {
         let added = width.saturating_sub(self.width).max(usize::from(self.columns.ncols() == 0));

@@ -1,24 +1,27 @@
 //! Random hard spectra through every builder and scalar: a few in every run, and many on request.
 
 use eigensieve::gallery::testing::{Case, Tally, check_parts, general_cases, hermitian_cases};
-use eigensieve::subspace::{
-    ChebyshevMoments, ChebyshevSampling, CjFeast, ContourArnoldi, ContourMoments, Feast,
-};
-use eigensieve::{Certify, Kind, Scalar, Solver, c32, c64};
+use eigensieve::{Certify, Failure, Kind, Scalar, Solution, Solver, c32, c64};
 
-const POLYNOMIAL: [&str; 3] = ["sampling", "cj", "cj-feast"];
-const CONTOUR: [&str; 3] = ["contour", "feast", "arnoldi"];
+use crate::common::{ITERATIVE, POLYNOMIAL, builder};
 
-fn with_builder<'a, T: Scalar, K: Kind>(solver: Solver<'a, T, K>, name: &str) -> Solver<'a, T, K> {
+fn solve<S: Scalar, T: Scalar, K: Kind>(
+    solver: Solver<'_, T, K>,
+    name: &str,
+    case: &Case<S>,
+) -> Result<Solution<T, K>, Failure<Solution<T, K>>> {
     let solver = solver.threads(1);
+    let result = if name == "default" { solver } else { solver.subspace(builder(name)) }.solve();
+    result.inspect_err(|failure| println!("{name} on {case:?}: {failure}"))
+}
+
+/// The default solver would take the dense way out of small problems, and matrix-free shifted
+/// solves take most of the time of large ones.
+fn orders(name: &str) -> std::ops::Range<usize> {
     match name {
-        "sampling" => solver.subspace(ChebyshevSampling::new()),
-        "cj" => solver.subspace(ChebyshevMoments::jackson()),
-        "cj-feast" => solver.subspace(CjFeast::new()),
-        "contour" => solver.subspace(ContourMoments::new()),
-        "feast" => solver.subspace(Feast::new()),
-        "arnoldi" => solver.subspace(ContourArnoldi::new()),
-        _ => solver,
+        "default" => 100..1500,
+        _ if POLYNOMIAL.contains(&name) => 100..400,
+        _ => 60..160,
     }
 }
 
@@ -26,64 +29,80 @@ fn hermitian<T: Scalar>(name: &str, count: u32) -> Tally {
     // Without inertia, the count rests on the checks that can fail.
     let certify = if name == "default" { Certify::IfCheap } else { Certify::Never };
     let check = |case: &Case<T>| {
-        let solver = Solver::hermitian(case.operator(), case.interval()).certify(certify);
-        let result = with_builder(solver, name).solve();
-        if let Err(e) = &result {
-            println!("{name} {case:?} {e}");
-            if std::env::var("V").is_ok() {
-                for p in &e.partial().report().history {
-                    println!("  {p}");
-                }
-            }
-        }
-        case.verify(result)
+        case.verify(solve(
+            Solver::hermitian(case.operator(), case.interval()).certify(certify),
+            name,
+            case,
+        ))
     };
-    check_parts(hermitian_cases(), count, check).unwrap_or_else(|wrong| panic!("{name}: {wrong}"))
+    check_parts(hermitian_cases(orders(name)), count, check)
+        .unwrap_or_else(|wrong| panic!("{name}: {wrong}"))
 }
 
 fn general<S: Scalar<Complex = T>, T: Scalar>(name: &str, count: u32) -> Tally {
     let check = |case: &Case<S>| {
-        let result = with_builder(Solver::general(case.operator(), case.region()), name).solve();
-        if let Err(e) = &result {
-            println!("{name} {case:?} {e}");
-            if std::env::var("V").is_ok() {
-                for p in &e.partial().report().history {
-                    println!("  {p}");
-                }
-            }
-        }
-        case.verify(result)
+        case.verify(solve(Solver::general(case.operator(), case.region()), name, case))
     };
     let kappa = if S::EPSILON < 1e-10 { 100.0 } else { 4.0 };
-    check_parts(general_cases(kappa), count, check)
+    check_parts(general_cases(60..if name == "default" { 300 } else { 160 }, kappa), count, check)
         .unwrap_or_else(|wrong| panic!("{name}: {wrong}"))
 }
 
-#[test]
-fn probe() {
-    let count: u32 = std::env::var("N").unwrap().parse().unwrap();
-    for name in std::env::var("B").unwrap().split(',') {
-        type Run = fn(&str, u32) -> Tally;
-        let runs: [(&str, Run); 8] = [
-            ("hf64", hermitian::<f64>),
-            ("hc64", hermitian::<c64>),
-            ("hf32", hermitian::<f32>),
-            ("hc32", hermitian::<c32>),
-            ("gf64", general::<f64, _>),
-            ("gc64", general::<c64, _>),
-            ("gf32", general::<f32, _>),
-            ("gc32", general::<c32, _>),
-        ];
-        for (kind, run) in runs {
-            if !kind.contains(&std::env::var("K").unwrap_or_default())
-                || (kind.starts_with('g') && POLYNOMIAL.contains(&name))
-            {
-                continue;
-            }
-            let t = std::time::Instant::now();
-            let tally = std::panic::catch_unwind(|| run(name, count));
-            println!("== {name} {kind} {:?} {:.1?}", tally.ok(), t.elapsed());
-        }
+/// The unconverged runs and all runs, with `counts` Hermitian and general cases for each scalar.
+/// A wrong answer panics.
+fn run(name: &str, counts: (u32, u32)) -> (usize, usize) {
+    let mut tallies = [hermitian::<f64>, hermitian::<c64>, hermitian::<f32>, hermitian::<c32>]
+        .map(|run| run(name, counts.0))
+        .to_vec();
+    if !POLYNOMIAL.contains(&name) {
+        tallies.extend(
+            [general::<f64, _>, general::<c64, _>, general::<f32, _>, general::<c32, _>]
+                .map(|run| run(name, counts.1)),
+        );
     }
-    let _ = CONTOUR;
+    tallies.iter().fold((0, 0), |sum, tally| {
+        (sum.0 + tally.unconverged, sum.1 + tally.unconverged + tally.solved)
+    })
+}
+
+#[test]
+fn random_hard_spectra_are_solved_by_every_builder() {
+    for name in ITERATIVE.into_iter().chain(["default"]) {
+        let t = std::time::Instant::now();
+        assert_eq!(run(name, (7, 0)).0, 0, "{name}");
+        println!("{name} {:?}", t.elapsed());
+        run(name, (0, 3));
+        println!("{name} {:?}", t.elapsed());
+    }
+}
+
+fn report(name: &str, counts: (u32, u32)) -> f64 {
+    let (unconverged, runs) = run(name, counts);
+    println!("{name}: {runs} runs, none wrong, {unconverged} unconverged");
+    unconverged as f64 / runs as f64
+}
+
+#[test]
+#[ignore = "takes minutes"]
+fn long_run_of_the_default_solver() {
+    assert!(report("default", (700, 100)) < 0.001);
+}
+
+#[test]
+#[ignore = "takes minutes"]
+fn long_run_of_the_polynomial_builders() {
+    assert!(
+        report("sampling", (700, 0)).max(report("cj", (350, 0))).max(report("cj-feast", (200, 0)))
+            < 0.01
+    );
+}
+
+#[test]
+#[ignore = "takes minutes"]
+fn long_run_of_the_contour_builders() {
+    assert!(
+        report("contour", (200, 50))
+            .max(report("feast", (100, 25)).max(report("arnoldi", (100, 25))))
+            < 0.01
+    );
 }

@@ -1,3 +1,21 @@
 //! The integration tests, in one binary so that they link once.
 
+mod bad_input;
+#[cfg(feature = "cli")]
+mod cli;
+mod combinations;
+mod common;
+mod costs;
+mod data;
+mod estimates;
+mod general;
+mod hard;
 mod long_run;
+mod matrix_market;
+#[cfg(all(feature = "cli", feature = "mpi"))]
+mod mpi;
+mod parts;
+mod pencils;
+mod properties;
+mod ranks;
+mod singular;

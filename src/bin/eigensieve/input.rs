@@ -50,7 +50,7 @@ impl<'a> Source<'a> {
     pub(crate) fn load<T: Scalar>(self) -> Result<Matrix<T>, Trouble> {
         let matrix = match self.content {
             Content::File(reader) => reader.into_sparse(),
-            Content::Model(model) => model.to_sparse(),
+            Content::Model(model) => Ok(model.to_sparse()),
         };
         Ok(Box::new(matrix.map_err(Trouble::in_file(self.path))?))
     }

@@ -18,7 +18,7 @@ use faer::{Mat, MatMut, MatRef};
 use super::chebyshev::{Bounds, ChebyshevSeries, double_moments, output_panels};
 use crate::dense;
 use crate::parallel;
-use crate::scalar::Scalar;
+use crate::scalar::{Scalar, parts};
 pub(super) use line::Line;
 use sweep::{Sweep, Update};
 
@@ -120,7 +120,7 @@ impl Kernel {
         Self {
             arch: pulp::Arch::new(),
             single: size_of::<T::Real>() == 4,
-            parts: if T::IS_COMPLEX { 2 } else { 1 },
+            parts: parts::<T>(),
             places,
             ghosts,
             starts,
@@ -146,29 +146,39 @@ impl Kernel {
         vec![Line::ZERO; self.panel_rows() * self.parts]
     }
 
+    /// Runs of rows, with their places. A run's lines stay in the cache while its columns are moved.
+    fn runs(&self, rows: usize) -> impl Iterator<Item = (usize, &[u32])> {
+        const RUN: usize = 256;
+        (0..).step_by(RUN).zip(self.places[..rows].chunks(RUN))
+    }
+
     fn pack<T: Scalar>(&self, x: MatRef<'_, T>, panel: &mut [Line]) {
-        let numbers = cast_slice_mut::<Line, T::Real>(panel);
-        for (row, &place) in x.row_iter().zip(&self.places) {
-            let line = &mut numbers[place as usize * self.parts * lanes::<T>()..];
-            for (lane, value) in row.iter().enumerate() {
-                for (part, &number) in
-                    cast_slice::<T, T::Real>(std::slice::from_ref(value)).iter().enumerate()
-                {
-                    line[part * lanes::<T>() + lane] = number;
+        let (numbers, stride) =
+            (cast_slice_mut::<Line, T::Real>(panel), parts::<T>() * lanes::<T>());
+        for (top, places) in self.runs(x.nrows()) {
+            for (lane, column) in x.subrows(top, places.len()).col_iter().enumerate() {
+                for (i, &place) in places.iter().enumerate() {
+                    for (part, &number) in cast_slice::<T, T::Real>(&[column[i]]).iter().enumerate()
+                    {
+                        numbers[place as usize * stride + part * lanes::<T>() + lane] = number;
+                    }
                 }
             }
         }
     }
 
-    fn unpack<T: Scalar>(&self, panel: &[Line], y: MatMut<'_, T>) {
-        let numbers = cast_slice::<Line, T::Real>(panel);
-        for (row, &place) in y.row_iter_mut().zip(&self.places) {
-            let line = &numbers[place as usize * self.parts * lanes::<T>()..];
-            for (lane, value) in row.iter_mut().enumerate() {
-                for (part, number) in
-                    cast_slice_mut::<T, T::Real>(std::slice::from_mut(value)).iter_mut().enumerate()
-                {
-                    *number = line[part * lanes::<T>() + lane];
+    fn unpack<T: Scalar>(&self, panel: &[Line], mut y: MatMut<'_, T>) {
+        let (numbers, stride) = (cast_slice::<Line, T::Real>(panel), parts::<T>() * lanes::<T>());
+        for (top, places) in self.runs(y.nrows()) {
+            for (lane, mut column) in
+                y.rb_mut().subrows_mut(top, places.len()).col_iter_mut().enumerate()
+            {
+                for (i, &place) in places.iter().enumerate() {
+                    let value = std::slice::from_mut(&mut column[i]);
+                    for (part, number) in cast_slice_mut::<T, T::Real>(value).iter_mut().enumerate()
+                    {
+                        *number = numbers[place as usize * stride + part * lanes::<T>() + lane];
+                    }
                 }
             }
         }

@@ -1,1 +1,137 @@
+//! The kernel against the plain product and recurrence, on every instruction set at hand.
 
+use faer::{Mat, MatMut, MatRef};
+
+use super::Kernel;
+use crate::operator::chebyshev::{accumulate, double_moments, recur};
+use crate::operator::sparse::scatter_product;
+use crate::operator::{Bounds, ChebyshevSeries, SparseMatrix};
+use crate::random::Random;
+use crate::scalar::{Scalar, c32, c64};
+use crate::{Result, dense};
+
+/// Of norm below 1, with rows of very unequal lengths, some empty.
+fn scattered<T: Scalar>(rows: usize, columns: usize) -> SparseMatrix<T> {
+    let random = Random::new(rows as u64);
+    let row = |i: usize| {
+        let length = random.bits(i) as usize % 23 % (2 + i % 19);
+        (0..length).map(move |k| {
+            (
+                i,
+                random.fork(i).bits(k) as usize % columns,
+                random.fork(k).entry::<T>(i, !T::IS_COMPLEX).times(0.02),
+            )
+        })
+    };
+    SparseMatrix::from_triplets(rows, columns, (0..rows).flat_map(row)).unwrap()
+}
+
+fn block<T: Scalar>(rows: usize, columns: usize) -> Mat<T> {
+    Mat::from_fn(rows, columns, |i, j| Random::new(j as u64).entry(i, !T::IS_COMPLEX))
+}
+
+fn kernels<T: Scalar>(a: &SparseMatrix<T>) -> Vec<Kernel> {
+    let mut archs = vec![pulp::Arch::Scalar, pulp::Arch::new()];
+    #[cfg(target_arch = "x86_64")]
+    archs.extend(pulp::x86::V3::try_new().map(pulp::Arch::V3));
+    archs
+        .into_iter()
+        .map(|arch| Kernel { arch, ..Kernel::new(a.pattern(), a.values(), a.shape().1, 0) })
+        .collect()
+}
+
+fn plain<T: Scalar>(a: &SparseMatrix<T>) -> impl Fn(MatRef<'_, T>, MatMut<'_, T>) -> Result<()> {
+    |x, y| scatter_product(a.shape(), || a.triplets(), x, y)
+}
+
+fn assert_close<T: Scalar>(found: MatRef<'_, T>, expected: MatRef<'_, T>, epsilon: f64) {
+    let (error, size): (f64, f64) =
+        ((found - expected).norm_max().into(), expected.norm_max().into());
+    assert!(found.is_all_finite() && error <= 200.0 * epsilon * size, "{error:e} of {size:e}");
+}
+
+fn product_matches<T: Scalar>() {
+    for (rows, columns, width) in
+        [(1, 1, 2), (301, 301, 19), (50, 203, 8), (203, 50, 3), (1500, 1500, 9)]
+    {
+        let (a, x) = (scattered::<T>(rows, columns), block::<T>(columns, width));
+        let mut expected = Mat::zeros(rows, width);
+        plain(&a)(x.as_ref(), expected.as_mut()).unwrap();
+        for kernel in kernels(&a) {
+            // Row-major and reversed views: any strides must do.
+            let (mut y, flipped) = (Mat::zeros(width, rows), x.reverse_rows().to_owned());
+            kernel.product(flipped.reverse_rows(), y.as_mut().transpose_mut(), None);
+            assert_close(y.transpose(), expected.as_ref(), T::EPSILON);
+        }
+    }
+}
+
+fn series_matches<T: Scalar>() {
+    let bounds = Bounds::new(-1.5, 2.5).unwrap();
+    // The last is large enough for threads to share the rows of a step.
+    for (n, width, degree, threads) in
+        [(9, 1, 1, 1), (203, 19, 9, 2), (203, 3, 10, 1), (203, 3, 11, 1), (30_000, 2, 5, 3)]
+    {
+        let (a, x) = (scattered::<T>(n, n), block::<T>(n, width));
+        let mut series = ChebyshevSeries::new(bounds);
+        series.push(0, (0..=degree).map(|j| 1.0 / (1.0 + j as f64)).collect());
+        series.push(degree / 2, vec![1.0]);
+        series.push(degree - 1, vec![-2.0, 3.0]);
+        let mut iterates = vec![x.clone()];
+        let mut by_shares = Mat::zeros(n, 3 * width);
+        let mut outputs: Vec<_> = dense::column_blocks(by_shares.as_mut(), width)
+            .into_iter()
+            .map(|block| block.1)
+            .collect();
+        recur(bounds, degree, x.as_ref(), plain(&a), |step, last_three| {
+            iterates.push(last_three[2].to_owned());
+            accumulate(&mut outputs, &series.shares(step, degree), last_three);
+            Ok(())
+        })
+        .unwrap();
+        let sums: Vec<Mat<T>> = series
+            .polynomials()
+            .map(|(first, c)| {
+                Mat::from_fn(n, width, |i, j| {
+                    (first..)
+                        .zip(c)
+                        .fold(T::zero(), |sum, (k, &c)| sum + iterates[k][(i, j)].times(c))
+                })
+            })
+            .collect();
+        let expected = dense::beside(n, &sums.iter().map(Mat::as_ref).collect::<Vec<_>>());
+        assert_close(by_shares.as_ref(), expected.as_ref(), T::EPSILON);
+
+        let dot = |k: usize, j| {
+            dense::column_dots(iterates[k.div_ceil(2)].as_ref(), iterates[k / 2].as_ref())[j]
+        };
+        let mut moments = Mat::from_fn(2 * degree + 1, width, |k, j| T::to_c64(dot(k, j)).re);
+        double_moments(moments.as_mut());
+        for kernel in kernels(&a) {
+            let mut out = Mat::zeros(n, 3 * width);
+            kernel.series(&series, x.as_ref(), out.as_mut(), threads, None);
+            assert_close(out.as_ref(), expected.as_ref(), T::EPSILON);
+            assert_close(
+                kernel.moments(bounds, degree, x.as_ref(), threads, None).as_ref(),
+                moments.as_ref(),
+                4.0 * T::EPSILON,
+            );
+        }
+    }
+}
+
+#[test]
+fn the_product_matches_the_plain_one() {
+    product_matches::<f32>();
+    product_matches::<f64>();
+    product_matches::<c32>();
+    product_matches::<c64>();
+}
+
+#[test]
+fn series_and_moments_match_the_plain_recurrence() {
+    series_matches::<f32>();
+    series_matches::<f64>();
+    series_matches::<c32>();
+    series_matches::<c64>();
+}

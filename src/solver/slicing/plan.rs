@@ -59,7 +59,7 @@ pub(in crate::solver) fn plan<T: Scalar>(
         }
     }
 
-    let ((seconds, slices), (lower, upper)) = (best, context.goal.region.real_extent());
+    let ((seconds, slices), (lower, upper)) = (best, context.goal.asked.real_extent());
     let mut cuts = vec![lower];
     if slices > 1 {
         let density = context.survey.rough_density(problem, interval)?;

@@ -73,9 +73,9 @@ pub(super) fn orthogonalize<T: Scalar>(
 ) -> Result<()> {
     let job = setting.job;
     let counts = share(job, parts.iter().map(Pairs::len).collect());
-    let mut moved = vec![0.0; parts.len()];
+    let mut moved = vec![0.0; layout.each];
     for distance in 1..layout.slices {
-        for turn in 0..layout.each {
+        for (turn, moved) in moved.iter_mut().enumerate() {
             let (slice, first) = (layout.rank * layout.each + turn, layout.own().start);
             let received = pass_on(job, layout, (turn, distance), &counts, parts, problem.nrows());
             let mut result = Ok(());
@@ -86,7 +86,7 @@ pub(super) fn orthogonalize<T: Scalar>(
                     .unwrap_or_else(|| &earlier[slice - distance - first].vectors)
                     .as_ref();
                 result = problem.inner(other, later[0].vectors.as_ref()).map(|overlap| {
-                    moved[turn] += overlap.norm_l2().into();
+                    *moved += overlap.norm_l2().into();
                     problem.rows().add_combination(
                         later[0].vectors.as_mut(),
                         -1.0,

@@ -4,12 +4,12 @@
 //! it out of the subspace. But a residual weighs an error by its distance from λ, so a polynomial
 //! of low degree removes most of it, for far less than another pass.
 
-use super::pairs::{Judge, Pairs};
 use crate::damping::{Kaiser, step_coefficients};
 use crate::dense;
 use crate::error::{Error, Result};
 use crate::operator::{Bounds, ChebyshevSeries, Problem};
 use crate::scalar::Scalar;
+use crate::solver::pairs::{Judge, Pairs};
 
 /// A residual up to this many times the tolerance is worth a try.
 pub(super) const REACH: f64 = 300.0;

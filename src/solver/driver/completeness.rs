@@ -7,12 +7,12 @@
 
 use faer::{Mat, MatRef};
 
-use super::pairs::Pairs;
 use crate::dense;
 use crate::error::Result;
 use crate::estimate::Certificate;
 use crate::projection::{Candidates, Goal, Projection, SmallPencil, cluster};
 use crate::scalar::{Scalar, c64};
+use crate::solver::pairs::Pairs;
 
 /// The accepted chance that random vectors all but miss an eigenvector.
 const RISK: f64 = 1e-8;
@@ -57,7 +57,7 @@ pub(super) fn new_copies<T: Scalar>(
     let (values, radii): (Vec<c64>, Vec<f64>) =
         found.chain(locked.iter().copied()).map(|(value, error)| (value, 10.0 * error)).unzip();
     let relevant =
-        |members: &Vec<usize>| members.iter().any(|&k| goal.region.distance(values[k]) <= radii[k]);
+        |members: &Vec<usize>| members.iter().any(|&k| goal.asked.distance(values[k]) <= radii[k]);
     cluster(&values, &radii).into_iter().filter(relevant).try_fold(0, |most, members| {
         let found = members.iter().filter(|&&k| k < pairs.len()).count();
         Some(found.checked_sub(members.len() - found)?.max(most))
@@ -117,7 +117,7 @@ impl<'a, T: Scalar> Remainder<'a, T> {
     /// The region, within the part where eigenvalues can be.
     fn clamp(&self, point: c64) -> c64 {
         let goal = &self.projection.goal;
-        goal.working.nearest(goal.region.nearest(point))
+        goal.working.nearest(goal.asked.nearest(point))
     }
 
     /// Whether another eigenvalue is *proven* to be in the interval [c − h, c + h] of a Hermitian

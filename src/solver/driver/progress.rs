@@ -1,6 +1,6 @@
 //! What to do after a pass that left something missing.
 
-use super::history::Step;
+use crate::solver::history::Step;
 
 /// Stalls without a newly converged pair, after which the run gives up. The subspace has grown
 /// more than a hundredfold by then.
@@ -40,7 +40,7 @@ impl Progress {
             self.digits.is_some_and(|before| facts.digits - before < facts.open.max(1) as f64);
         if facts.converged > self.most_converged {
             (self.most_converged, self.fruitless) = (facts.converged, 0);
-        } else if stalled {
+        } else if stalled && !facts.saturated {
             self.fruitless += 1;
         }
         let growth = if self.fruitless > 2 { 2.0 } else { 1.5 };

@@ -1,0 +1,92 @@
+//! Operation counts and automatic choices, pinned so that a slowdown fails without a clock.
+//!
+//! The limits leave about a tenth for other instruction sets, whose rounding may move a count.
+
+use eigensieve::gallery::Laplacian;
+use eigensieve::{Certify, Preset, Scalar, Solution, Solver, c64};
+
+use crate::common::{assert_hermitian, diagonal, grid, grid_values, mapped};
+
+const BOX: [usize; 3] = [23, 20, 17];
+
+#[track_caller]
+fn assert_cost<T: Scalar>(found: &Solution<T>, builder: &str, passes: usize, products: usize) {
+    let report = found.report();
+    println!(
+        "{} {} {} {} {}",
+        report.builder, report.passes, report.products, report.solves, report.slices
+    );
+    assert!(
+        report.builder == builder && report.passes <= passes && report.products <= products,
+        "{report:?}"
+    );
+}
+
+fn default_solve<T: Scalar>(
+    a: &dyn eigensieve::LinearOperator<T>,
+    lower: f64,
+    upper: f64,
+) -> Solution<T> {
+    let found = Solver::hermitian(a, lower..=upper).threads(2).solve().unwrap();
+    assert_hermitian(&grid(&BOX), None, &found, &grid_values(&BOX, lower, upper), "");
+    found
+}
+
+#[test]
+fn the_default_takes_one_pass_of_sampling() {
+    assert_cost(&default_solve(&grid::<f64>(&BOX), 0.0, 1.0), "sampling", 1, 100_000);
+    assert_cost(&default_solve(&grid::<f64>(&BOX), 3.0, 3.2), "sampling", 1, 100_000);
+    assert_cost(&default_solve(&grid::<c64>(&BOX), 3.0, 3.2), "sampling", 1, 100_000);
+    assert_cost(&default_solve(&grid::<f32>(&BOX), 3.0, 3.2), "sampling", 1, 100_000);
+    assert_cost(
+        &default_solve::<f64>(&Laplacian::new(&BOX).unwrap(), 3.0, 3.2),
+        "sampling",
+        1,
+        100_000,
+    );
+}
+
+#[test]
+fn the_presets_keep_their_counts() {
+    let a = grid::<f64>(&[60, 53]);
+    let solve = |preset| {
+        Solver::hermitian(&a, 2.0..=2.2)
+            .preset(preset)
+            .expected_count(65)
+            .certify(Certify::Never)
+            .solve()
+            .unwrap()
+    };
+    assert_cost(&solve(Preset::CjSsRrr), "cj", 4, 100_000);
+    let (moments, feast) = (solve(Preset::SsRrr), solve(Preset::Feast));
+    assert_cost(&moments, "contour", 2, 100_000);
+    assert_cost(&feast, "feast", 4, 100_000);
+    assert_eq!((moments.report().factorizations, feast.report().factorizations), (16, 8));
+}
+
+#[test]
+fn a_narrow_interval_in_a_wide_spectrum_gets_no_polynomial() {
+    let a =
+        mapped(&grid::<f64>(&[70, 61]), |i, j, entry| if i == j && i == 0 { 1e7 } else { entry });
+    assert_cost(
+        &Solver::hermitian(&a, 0.1..=0.2).threads(2).solve().unwrap(),
+        "contour",
+        2,
+        100_000,
+    );
+    assert_cost(
+        &Solver::hermitian(&diagonal::<f64>(50, |i| i as f64), 1.0..=9.0).solve().unwrap(),
+        "dense",
+        1,
+        100_000,
+    );
+}
+
+#[test]
+fn many_pairs_are_sliced() {
+    let (a, expected) = (grid::<f64>(&[90, 71]), grid_values(&[90, 71], 1.0, 2.3));
+    let found = Solver::hermitian(&a, 1.0..=2.3).threads(2).solve().unwrap();
+    assert_hermitian(&a, None, &found, &expected, "");
+    assert_cost(&found, "sampling", 2, 1_000_000);
+    assert!(found.report().slices >= 4);
+}

@@ -1,0 +1,211 @@
+//! Both distributed modes, on threads that stand in for ranks. `mpi.rs` has the real ones.
+
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::mpsc::{Receiver, Sender, channel};
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use eigensieve::operator::{Communicator, DistributedMatrix, Distribution, from_block_fn};
+use eigensieve::{Error, LinearOperator, Region, Scalar, Solver, SparseMatrix, c64};
+
+use crate::common::{
+    ITERATIVE, assert_hermitian, assert_same_values, builder, distance_from_identity, grid,
+    grid_values, spaced, times, widened, with_spectrum,
+};
+
+#[derive(Debug)]
+struct Channels {
+    rank: usize,
+    to: Vec<Sender<Vec<u8>>>,
+    from: Vec<Mutex<Receiver<Vec<u8>>>>,
+}
+
+impl Channels {
+    fn receive(&self, rank: usize) -> Vec<u8> {
+        self.from[rank].lock().unwrap().recv_timeout(Duration::from_secs(120)).expect("a deadlock")
+    }
+}
+
+impl Communicator for Channels {
+    fn rank(&self) -> usize {
+        self.rank
+    }
+
+    fn size(&self) -> usize {
+        self.to.len()
+    }
+
+    fn sum(&self, values: &mut [f64]) {
+        let all: Vec<Vec<f64>> = self
+            .all_gather(bytemuck::cast_slice(values))
+            .iter()
+            .map(|bytes| bytemuck::pod_collect_to_vec(bytes))
+            .collect();
+        values
+            .iter_mut()
+            .enumerate()
+            .for_each(|(k, value)| *value = all.iter().map(|part| part[k]).sum());
+    }
+
+    fn all_gather(&self, bytes: &[u8]) -> Vec<Vec<u8>> {
+        self.to.iter().for_each(|to| to.send(bytes.to_vec()).unwrap());
+        (0..self.size()).map(|rank| self.receive(rank)).collect()
+    }
+
+    fn exchange(&self, sends: &[(usize, &[u8])], receives: &mut [(usize, &mut [u8])]) {
+        sends.iter().for_each(|(rank, bytes)| self.to[*rank].send(bytes.to_vec()).unwrap());
+        receives.iter_mut().for_each(|(rank, buffer)| buffer.copy_from_slice(&self.receive(*rank)));
+    }
+}
+
+fn on_ranks<R: Send>(size: usize, work: impl Fn(Arc<dyn Communicator>) -> R + Sync) -> Vec<R> {
+    let mut ranks: Vec<_> =
+        (0..size).map(|rank| Channels { rank, to: Vec::new(), from: Vec::new() }).collect();
+    for (from, to) in (0..size).flat_map(|from| (0..size).map(move |to| (from, to))) {
+        let (sender, receiver) = channel();
+        ranks[from].to.push(sender);
+        ranks[to].from.push(Mutex::new(receiver));
+    }
+    let ranks: Vec<Arc<Channels>> = ranks.into_iter().map(Arc::new).collect();
+    std::thread::scope(|scope| {
+        let threads: Vec<_> = ranks.iter().map(|rank| scope.spawn(|| work(rank.clone()))).collect();
+        threads.into_iter().map(|thread| thread.join().unwrap()).collect()
+    })
+}
+
+/// Three ranks, of which the middle one has no rows.
+fn spread<T: Scalar>(a: &SparseMatrix<T>, ranks: Arc<dyn Communicator>) -> DistributedMatrix<T> {
+    let local = [37, 0, a.shape().0 - 37][ranks.rank()];
+    let distribution = Distribution::new(ranks, local);
+    let own = distribution.local_rows();
+    DistributedMatrix::from_triplets(
+        distribution,
+        a.triplets().filter(|entry| own.contains(&entry.0)),
+    )
+    .unwrap()
+}
+
+#[test]
+fn rows_across_ranks_with_every_builder() {
+    let values = spaced(-1.0, 1.0, 120).chain([0.0; 10]);
+    let (a, expected) = (
+        with_spectrum::<c64>(values.clone()),
+        values.filter(|value| value.abs() <= 0.1).map(c64::from).collect::<Vec<_>>(),
+    );
+    for name in ITERATIVE.into_iter().chain(["default"]) {
+        let parts = on_ranks(3, |ranks| {
+            let local = spread(&a, ranks);
+            let solver = Solver::hermitian(&local, -0.1..=0.1).threads(1);
+            if name == "default" { solver } else { solver.subspace(builder(name)) }.solve().unwrap()
+        });
+        assert!(parts.iter().all(|part| part.values() == parts[0].values()));
+        assert_same_values(parts[0].complex_values(), &expected, 1e-12, name);
+        let x = eigensieve::faer::concat![[parts[0].vectors()], [parts[2].vectors()]];
+        assert!(distance_from_identity(&(x.adjoint() * &x)) < 1e-13);
+        let scaled =
+            &x * eigensieve::faer::ColRef::from_slice(parts[0].complex_values()).as_diagonal();
+        assert!((times(&a, &widened(x.as_ref())) - scaled).norm_max() < 1e-12);
+    }
+}
+
+#[test]
+fn rows_across_ranks_for_a_general_problem() {
+    let (a, expected) = (
+        grid::<f64>(&[90]),
+        grid_values(&[90], 0.8, 1.2).iter().map(c64::from).collect::<Vec<_>>(),
+    );
+    for name in ["cj", "contour"] {
+        let solve = |ranks| {
+            Solver::general(&spread(&a, ranks), Region::disc(1.0, 0.2))
+                .subspace(builder(name))
+                .threads(1)
+                .solve()
+                .unwrap()
+        };
+        assert_same_values(on_ranks(3, solve)[1].values(), &expected, 1e-11, name);
+    }
+}
+
+#[test]
+fn slices_across_ranks_with_a_multiple_value_at_a_cut() {
+    // 4 is 24-fold, and is the median of the interval.
+    let (a, expected) = (grid::<f64>(&[24, 24]), grid_values(&[24, 24], 3.0, 5.0));
+    for (size, slices) in [(1, 2), (2, 2), (2, 6), (3, 2), (3, 8), (4, 1)] {
+        let parts = on_ranks(size, |ranks| {
+            let solver = Solver::hermitian(&a, 3.0..=5.0)
+                .subspace(builder("sampling"))
+                .slices(slices)
+                .threads(1);
+            let own = solver.slices_across(ranks.clone()).solve().unwrap();
+            (own.len(), own.gathered(&*ranks))
+        });
+        assert_eq!(parts.iter().map(|part| part.0).sum::<usize>(), expected.len());
+        assert_eq!(parts[0].1.report().slices, slices);
+        parts.iter().for_each(|part| {
+            assert_hermitian(&a, None, &part.1, &expected, &format!("{slices} slices on {size}"))
+        });
+    }
+}
+
+/// A distributed operator that passes its first products through, and then fails on one rank.
+struct Flaky(DistributedMatrix<f64>, AtomicUsize);
+
+impl LinearOperator<f64> for Flaky {
+    fn nrows(&self) -> usize {
+        self.0.nrows()
+    }
+
+    fn apply(
+        &self,
+        x: eigensieve::faer::MatRef<'_, f64>,
+        y: eigensieve::faer::MatMut<'_, f64>,
+    ) -> eigensieve::Result<()> {
+        self.0.apply(x, y)?;
+        if self.1.fetch_sub(1, Ordering::Relaxed) == 0 {
+            Err(Error::operator("out of luck"))
+        } else {
+            Ok(())
+        }
+    }
+
+    fn distribution(&self) -> Option<Distribution> {
+        self.0.distribution()
+    }
+}
+
+#[test]
+fn a_failure_on_one_rank_ends_them_all() {
+    let a = grid::<f64>(&[20, 20]);
+    for (name, healthy) in
+        ["cj", "feast"].into_iter().flat_map(|name| [0, 20, 200].map(|healthy| (name, healthy)))
+    {
+        let errors = on_ranks(3, |ranks| {
+            let luck = || AtomicUsize::new(if ranks.rank() == 1 { healthy } else { usize::MAX });
+            let (by_rows, left) = (Flaky(spread(&a, ranks.clone()), luck()), luck());
+            let whole = from_block_fn(400, |x, y| {
+                if left.fetch_sub(1, Ordering::Relaxed) == 0 {
+                    Err(Error::operator("out of luck"))
+                } else {
+                    a.apply(x, y)
+                }
+            });
+            let solvers = [
+                Solver::hermitian(&by_rows, 1.0..=2.0),
+                Solver::hermitian(&whole, 1.0..=2.0).slices_across(ranks.clone()),
+            ];
+            solvers.map(|solver| {
+                solver.subspace(builder(name)).threads(1).solve().unwrap_err().to_string()
+            })
+        });
+        for (rank, message) in errors
+            .iter()
+            .enumerate()
+            .flat_map(|(rank, messages)| messages.iter().map(move |message| (rank, message)))
+        {
+            assert_eq!(
+                message.strip_prefix(if rank == 1 { "" } else { "rank 1: " }),
+                Some("the operator failed: out of luck")
+            );
+        }
+    }
+}
