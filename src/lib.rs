@@ -57,3 +57,13 @@ pub use solver::{
 pub use sprs;
 pub use spurious::SpuriousFilter;
 pub use subspace::SubspaceBuilder;
+
+/// Compiles and runs every Rust snippet of the manual.
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+#[doc = include_str!("../docs/choosing-a-method.md")]
+#[doc = include_str!("../docs/coming-from.md")]
+#[doc = include_str!("../docs/mpi.md")]
+#[doc = include_str!("../docs/promises.md")]
+#[doc = include_str!("../docs/your-own-part.md")]
+mod manual {}

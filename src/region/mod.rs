@@ -153,7 +153,8 @@ impl Region {
             Shape::Ellipse(ellipse) => on(ellipse),
             Shape::Curve(curve) => on(&**curve),
             Shape::Polygon(vertices) => {
-                let corner = |k: usize| vertices[k % vertices.len()];
+                let corner =
+                    |k: usize| k.checked_rem(vertices.len()).map_or(c64::ZERO, |k| vertices[k]);
                 let edge = corner(piece + 1) - corner(piece);
                 (corner(piece) + t * edge, edge)
             }

@@ -104,6 +104,25 @@ impl<'a, T: Scalar> Factor<'a, T> {
     }
 }
 
+/// `cross` + `shift`·`metric`, if both are stored. No metric means the identity.
+pub(super) fn shifted_sum<T: Scalar>(
+    cross: &dyn LinearOperator<T>,
+    shift: f64,
+    metric: Option<&dyn LinearOperator<T>>,
+) -> Result<Option<SparseMatrix<T>>> {
+    let (n, mut triplets) = (cross.nrows(), Vec::new());
+    for (operator, weight) in [(Some(cross), 1.0), (metric, shift)] {
+        match operator.map(LinearOperator::entries).transpose()? {
+            None => triplets.extend((0..n).map(|i| (i, i, T::from_real(weight)))),
+            Some(Some(entries)) => {
+                entries.for_each(|i, j, value| triplets.push((i, j, value.times(weight))))
+            }
+            Some(None) => return Ok(None),
+        }
+    }
+    SparseMatrix::from_triplets(n, n, triplets).map(Some)
+}
+
 /// The sum of the factors' cross products: stored where that stays sparse, or is small.
 pub(super) fn cross_product<'f, T: Scalar>(
     factors: Vec<&'f Factor<'_, T>>,

@@ -1,14 +1,14 @@
 //! The choice of a route, and the way there and back.
 
-use super::factor::{Factor, cross_product};
-use super::vectors::{Components, Pair};
+use super::factor::{Factor, cross_product, shifted_sum};
+use super::vectors::{Components, Correction, Pair};
 use super::{Route, SingularSolver, Triplets};
 use crate::dense;
 use crate::error::{Error, Result};
 use crate::operator::{LinearOperator, Problem};
 use crate::region::Region;
 use crate::scalar::Scalar;
-use crate::solver::{Completeness, Failure, Solver};
+use crate::solver::{Completeness, Failure, Solution, Solver};
 
 /// The least tolerance that the cross product is asked for, in units of ε.
 const LEAST_TOLERANCE: f64 = 40.0;
@@ -81,7 +81,7 @@ impl<T: Scalar> Task<'_, T> {
     fn attempt(&self, route: Route) -> Result<(Attempt<T>, bool)> {
         let (tolerance, (lower, upper)) = (self.solver.tolerance, self.range);
         let augmented = (route == Route::Augmented).then(|| self.pair.a.augmented()).transpose()?;
-        let least = LEAST_TOLERANCE * T::EPSILON;
+        let (least, reach) = (LEAST_TOLERANCE * T::EPSILON, (1.1 * upper).max(blur::<T>()));
         // Near c = 1 a pair's values are as blurred as near 0, so they too are taken together.
         let top = |upper: f64| {
             if self.metric.is_some() && 1.0 - upper * upper <= blur::<T>().powi(2) {
@@ -97,11 +97,9 @@ impl<T: Scalar> Task<'_, T> {
                 lower * lower..=top(upper),
                 least.max(0.5 * tolerance * lower.min(1.0)),
             ),
-            None => (
-                self.cross,
-                f64::NEG_INFINITY..=top((1.1 * upper).max(blur::<T>())),
-                least.max(0.05 * T::DEFAULT_TOLERANCE),
-            ),
+            None => {
+                (self.cross, f64::NEG_INFINITY..=top(reach), least.max(0.05 * T::DEFAULT_TOLERANCE))
+            }
         };
         let solver =
             self.metric.into_iter().fold(Solver::hermitian(operator, interval), Solver::<T>::mass);
@@ -122,10 +120,8 @@ impl<T: Scalar> Task<'_, T> {
         };
         let components = match route {
             Route::Augmented => self.pair.split(pairs.vectors())?,
-            _ => self.pair.complete(
-                pairs.vectors(),
-                Some(upper).filter(|_| route == Route::Corrected && error.is_none()),
-            )?,
+            Route::Corrected if error.is_none() => self.correct(&pairs, reach)?,
+            _ => self.pair.complete(pairs.vectors(), None)?,
         };
         let (mut found, missed) = self.collect(components)?;
         (found.route, found.report) = (route, pairs.report().clone());
@@ -141,6 +137,24 @@ impl<T: Scalar> Task<'_, T> {
             found.report.completeness = Completeness::Unknown;
         }
         Ok(((found, error), missed))
+    }
+
+    /// Refines `pairs`, which are all with c up to `reach`.
+    fn correct(&self, pairs: &Solution<T>, reach: f64) -> Result<Components<T>> {
+        // If the search could afford a factorization, one more makes the corrections converge at once.
+        let affordable =
+            pairs.report().factorizations > 0 || pairs.completeness() == Completeness::Certified;
+        let shifted = affordable
+            .then(|| shifted_sum(self.cross, reach.min(1.0).powi(2), self.metric))
+            .transpose()?
+            .flatten();
+        let factored = shifted
+            .as_ref()
+            .map(|matrix| Problem::hermitian(matrix)?.with_mass(matrix))
+            .transpose()?;
+        let preconditioner = factored.as_ref().unwrap_or(&self.pair.problem);
+        self.pair
+            .complete(pairs.vectors(), Some(Correction { largest: self.range.1, preconditioner }))
     }
 
     /// The components in the interval that meet the tolerance, in the user's terms, and whether any

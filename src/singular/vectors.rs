@@ -24,6 +24,15 @@ pub(super) struct Pair<'p, T: Scalar> {
     pub(super) tolerance: f64,
 }
 
+/// How to refine vectors that are all those from zero up.
+#[derive(Clone, Copy)]
+pub(super) struct Correction<'c, T: Scalar> {
+    /// The largest c that is wanted.
+    pub(super) largest: f64,
+    /// Its mass matrix is the preconditioner: H, or better AᴴA plus a little H.
+    pub(super) preconditioner: &'c Problem<'c, T>,
+}
+
 /// Right vectors, and for A and then B, the values c or s with their left vectors.
 pub(super) struct Components<T> {
     pub(super) right: Mat<T>,
@@ -69,7 +78,13 @@ impl<T: Scalar> Pair<'_, T> {
     }
 
     /// Solves (AᴴA − shiftⱼ·H)yⱼ = gⱼ on the complement of `x`, which holds all the small values.
-    fn solve_deflated(&self, x: MatRef<'_, T>, g: Mat<T>, shifts: &[f64]) -> Result<Mat<T>> {
+    fn solve_deflated(
+        &self,
+        x: MatRef<'_, T>,
+        g: Mat<T>,
+        shifts: &[f64],
+        correction: Correction<'_, T>,
+    ) -> Result<Mat<T>> {
         let (problem, rows) = (&self.problem, self.problem.rows());
         let weighted = problem.apply_mass(x)?;
         let project = |mut g: Mat<T>| {
@@ -85,7 +100,7 @@ impl<T: Scalar> Pair<'_, T> {
             Ok(project(image))
         };
         let preconditioner = |g: MatRef<'_, T>| {
-            let mut y = problem.solve_mass(g)?;
+            let mut y = correction.preconditioner.solve_mass(g)?;
             problem.deflate(x, y.as_mut()).map(|()| y)
         };
         conjugate_gradients(
@@ -103,7 +118,7 @@ impl<T: Scalar> Pair<'_, T> {
         &self,
         factor: &Factor<'_, T>,
         x: MatRef<'_, T>,
-        purge: bool,
+        purge: Option<Correction<'_, T>>,
     ) -> Result<(Vec<f64>, Mat<T>)> {
         let (image, (m, n)) = (factor.apply(x, false)?, factor.shape());
         let (mut values, lengths) = (dense::column_norms(image.as_ref()), dense::column_norms(x));
@@ -122,9 +137,13 @@ impl<T: Scalar> Pair<'_, T> {
         let orthonormal =
             |u: Mat<T>| dense::orthonormal_frame(u.as_ref(), 0..u.ncols(), self.problem.threads());
         let mut u = orthonormal(Mat::from_fn(m, count.min(m), entry));
-        for _ in 0..if purge { CORRECTIONS + 1 } else { 0 } {
-            let y =
-                self.solve_deflated(x, factor.apply(u.as_ref(), true)?, &vec![0.0; u.ncols()])?;
+        for &correction in purge.iter().cycle().take(CORRECTIONS + 1) {
+            let y = self.solve_deflated(
+                x,
+                factor.apply(u.as_ref(), true)?,
+                &vec![0.0; u.ncols()],
+                correction,
+            )?;
             u = orthonormal(u - factor.apply(y.as_ref(), false)?);
         }
         u.resize_with(m, x.ncols(), |_, _| T::zero());
@@ -136,29 +155,32 @@ impl<T: Scalar> Pair<'_, T> {
         Ok((values, u))
     }
 
-    /// From eigenvectors `x` of the cross product. If they are all those from zero up, `corrected`
-    /// gives the largest c that is wanted, and they are refined.
+    /// From eigenvectors `x` of the cross product.
     pub(super) fn complete(
         &self,
         x: MatRef<'_, T>,
-        corrected: Option<f64>,
+        corrected: Option<Correction<'_, T>>,
     ) -> Result<Components<T>> {
         let mut x = self.rotate(x)?;
         let corrected = corrected.filter(|_| x.ncols() < x.nrows());
-        for largest in corrected.iter().flat_map(|largest| [largest; CORRECTIONS]) {
+        for &correction in corrected.iter().cycle().take(CORRECTIONS) {
             // Two products make an error that A⁺ maps to rounding level, which the formed AᴴA does not.
             let image = self.a.apply(x.as_ref(), false)?;
             let shifts: Vec<f64> = dense::column_norms(image.as_ref())
                 .iter()
-                .map(|c| c.min(*largest).powi(2))
+                .map(|c| c.min(correction.largest).powi(2))
                 .collect();
-            let correction =
-                self.solve_deflated(x.as_ref(), self.a.apply(image.as_ref(), true)?, &shifts)?;
-            x = self.rotate((x - correction).as_ref())?;
+            let step = self.solve_deflated(
+                x.as_ref(),
+                self.a.apply(image.as_ref(), true)?,
+                &shifts,
+                correction,
+            )?;
+            x = self.rotate((x - step).as_ref())?;
         }
-        let mut sides = vec![self.left(self.a, x.as_ref(), corrected.is_some())?];
+        let mut sides = vec![self.left(self.a, x.as_ref(), corrected)?];
         if let Some(b) = self.b {
-            let (mut sines, v) = self.left(b, x.reverse_cols(), false)?;
+            let (mut sines, v) = self.left(b, x.reverse_cols(), None)?;
             sines.reverse();
             sides.push((sines, v.reverse_cols().to_owned()));
         }

@@ -12,10 +12,6 @@ const BOX: [usize; 3] = [23, 20, 17];
 #[track_caller]
 fn assert_cost<T: Scalar>(found: &Solution<T>, builder: &str, passes: usize, products: usize) {
     let report = found.report();
-    println!(
-        "{} {} {} {} {}",
-        report.builder, report.passes, report.products, report.solves, report.slices
-    );
     assert!(
         report.builder == builder && report.passes <= passes && report.products <= products,
         "{report:?}"
@@ -34,15 +30,15 @@ fn default_solve<T: Scalar>(
 
 #[test]
 fn the_default_takes_one_pass_of_sampling() {
-    assert_cost(&default_solve(&grid::<f64>(&BOX), 0.0, 1.0), "sampling", 1, 100_000);
-    assert_cost(&default_solve(&grid::<f64>(&BOX), 3.0, 3.2), "sampling", 1, 100_000);
-    assert_cost(&default_solve(&grid::<c64>(&BOX), 3.0, 3.2), "sampling", 1, 100_000);
-    assert_cost(&default_solve(&grid::<f32>(&BOX), 3.0, 3.2), "sampling", 1, 100_000);
+    assert_cost(&default_solve(&grid::<f64>(&BOX), 0.0, 1.0), "sampling", 1, 13_500);
+    assert_cost(&default_solve(&grid::<f64>(&BOX), 3.0, 3.2), "sampling", 1, 43_000);
+    assert_cost(&default_solve(&grid::<c64>(&BOX), 3.0, 3.2), "sampling", 1, 43_000);
+    assert_cost(&default_solve(&grid::<f32>(&BOX), 3.0, 3.2), "sampling", 1, 45_500);
     assert_cost(
         &default_solve::<f64>(&Laplacian::new(&BOX).unwrap(), 3.0, 3.2),
         "sampling",
         1,
-        100_000,
+        33_500,
     );
 }
 
@@ -57,10 +53,11 @@ fn the_presets_keep_their_counts() {
             .solve()
             .unwrap()
     };
-    assert_cost(&solve(Preset::CjSsRrr), "cj", 4, 100_000);
+    assert_cost(&solve(Preset::CjSsRrr), "cj", 4, 84_000);
     let (moments, feast) = (solve(Preset::SsRrr), solve(Preset::Feast));
-    assert_cost(&moments, "contour", 2, 100_000);
-    assert_cost(&feast, "feast", 4, 100_000);
+    assert_cost(&moments, "contour", 2, 800);
+    assert_cost(&feast, "feast", 3, 800);
+    assert!(moments.report().solves <= 600 && feast.report().solves <= 2600);
     assert_eq!((moments.report().factorizations, feast.report().factorizations), (16, 8));
 }
 
@@ -68,17 +65,12 @@ fn the_presets_keep_their_counts() {
 fn a_narrow_interval_in_a_wide_spectrum_gets_no_polynomial() {
     let a =
         mapped(&grid::<f64>(&[70, 61]), |i, j, entry| if i == j && i == 0 { 1e7 } else { entry });
-    assert_cost(
-        &Solver::hermitian(&a, 0.1..=0.2).threads(2).solve().unwrap(),
-        "contour",
-        2,
-        100_000,
-    );
+    assert_cost(&Solver::hermitian(&a, 0.1..=0.2).threads(2).solve().unwrap(), "contour", 2, 4_900);
     assert_cost(
         &Solver::hermitian(&diagonal::<f64>(50, |i| i as f64), 1.0..=9.0).solve().unwrap(),
         "dense",
         1,
-        100_000,
+        170,
     );
 }
 
@@ -87,6 +79,6 @@ fn many_pairs_are_sliced() {
     let (a, expected) = (grid::<f64>(&[90, 71]), grid_values(&[90, 71], 1.0, 2.3));
     let found = Solver::hermitian(&a, 1.0..=2.3).threads(2).solve().unwrap();
     assert_hermitian(&a, None, &found, &expected, "");
-    assert_cost(&found, "sampling", 2, 1_000_000);
+    assert_cost(&found, "sampling", 1, 110_000);
     assert!(found.report().slices >= 4);
 }

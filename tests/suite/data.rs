@@ -64,7 +64,7 @@ fn the_papers_method_takes_three_or_four_passes() {
 #[ignore = "needs EIGENSIEVE_DATA"]
 fn a_hopeless_matrix_gets_no_count() {
     let a = read::<f64>(data("matrices/pde2961.mtx.gz")).unwrap();
-    let failure = eig(&a, Region::disc(c64::new(5.0, 0.5), 0.2)).unwrap_err();
+    let failure = eig(&a, Region::disc(1.0, 0.3)).unwrap_err();
     assert!(matches!(failure.error(), Error::IllConditioned { .. }), "{failure}");
 }
 
@@ -87,7 +87,6 @@ fn other_readers_samples_agree_with_their_twins() {
             twin if names.contains(&twin) => twin,
             _ => name.clone(),
         };
-        // Files named `_dup` give each diagonal entry twice, the second time as zero.
         assert_eq!(dense(name), dense(&twin), "{name}");
         twins += usize::from(&twin != name);
     }

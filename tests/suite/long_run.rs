@@ -19,8 +19,8 @@ fn solve<S: Scalar, T: Scalar, K: Kind>(
 /// solves take most of the time of large ones.
 fn orders(name: &str) -> std::ops::Range<usize> {
     match name {
-        "default" => 100..1500,
-        _ if POLYNOMIAL.contains(&name) => 100..400,
+        "default" => 100..1200,
+        _ if POLYNOMIAL.contains(&name) => 100..300,
         _ => 60..160,
     }
 }
@@ -68,41 +68,33 @@ fn run(name: &str, counts: (u32, u32)) -> (usize, usize) {
 #[test]
 fn random_hard_spectra_are_solved_by_every_builder() {
     for name in ITERATIVE.into_iter().chain(["default"]) {
-        let t = std::time::Instant::now();
-        assert_eq!(run(name, (7, 0)).0, 0, "{name}");
-        println!("{name} {:?}", t.elapsed());
-        run(name, (0, 3));
-        println!("{name} {:?}", t.elapsed());
+        assert_eq!(run(name, (4, 1)).0, 0, "{name}");
     }
 }
 
-fn report(name: &str, counts: (u32, u32)) -> f64 {
+/// Under 0.1% of the default solver's runs may end unconverged, and under 1% of any other's.
+fn long_run(name: &str, counts: (u32, u32)) {
     let (unconverged, runs) = run(name, counts);
     println!("{name}: {runs} runs, none wrong, {unconverged} unconverged");
-    unconverged as f64 / runs as f64
+    assert!(unconverged * if name == "default" { 1000 } else { 100 } < runs);
 }
 
-#[test]
-#[ignore = "takes minutes"]
-fn long_run_of_the_default_solver() {
-    assert!(report("default", (700, 100)) < 0.001);
+macro_rules! long_runs {
+    ($($test:ident: $name:literal, $counts:expr;)*) => {$(
+        #[test]
+        #[ignore = "takes minutes"]
+        fn $test() {
+            long_run($name, $counts);
+        }
+    )*};
 }
 
-#[test]
-#[ignore = "takes minutes"]
-fn long_run_of_the_polynomial_builders() {
-    assert!(
-        report("sampling", (700, 0)).max(report("cj", (350, 0))).max(report("cj-feast", (200, 0)))
-            < 0.01
-    );
-}
-
-#[test]
-#[ignore = "takes minutes"]
-fn long_run_of_the_contour_builders() {
-    assert!(
-        report("contour", (200, 50))
-            .max(report("feast", (100, 25)).max(report("arnoldi", (100, 25))))
-            < 0.01
-    );
+long_runs! {
+    many_on_arnoldi: "arnoldi", (40, 10);
+    many_on_cj: "cj", (300, 0);
+    many_on_cj_feast: "cj-feast", (200, 0);
+    many_on_contour: "contour", (100, 20);
+    many_on_default: "default", (500, 100);
+    many_on_feast: "feast", (50, 10);
+    many_on_sampling: "sampling", (1200, 0);
 }

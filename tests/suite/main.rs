@@ -4,6 +4,8 @@ mod bad_input;
 #[cfg(feature = "cli")]
 mod cli;
 mod combinations;
+#[cfg(feature = "cli")]
+mod command;
 mod common;
 mod costs;
 mod data;
@@ -12,8 +14,6 @@ mod general;
 mod hard;
 mod long_run;
 mod matrix_market;
-#[cfg(all(feature = "cli", feature = "mpi"))]
-mod mpi;
 mod parts;
 mod pencils;
 mod properties;

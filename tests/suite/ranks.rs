@@ -1,4 +1,4 @@
-//! Both distributed modes, on threads that stand in for ranks. `mpi.rs` has the real ones.
+//! Both distributed modes, on threads that stand in for ranks. `tests/mpi.rs` has the real ones.
 
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::mpsc::{Receiver, Sender, channel};

@@ -122,6 +122,22 @@ fn every_shape_and_route_in_double_precision() {
 }
 
 #[test]
+fn graded_values_from_zero() {
+    let value = |i: usize| 10f64.powf(-12.0 * i as f64 / 599.0);
+    let a =
+        SparseMatrix::from_triplets(900, 600, (0..600).map(|i| (i + i / 2, i, value(i)))).unwrap();
+    let found = svd(&a, 0.0..=1.01e-8).unwrap();
+    assert_eq!((found.len(), found.route()), (200, Route::Corrected));
+    assert!(
+        found
+            .values()
+            .iter()
+            .zip((0..600).rev())
+            .all(|(found, i)| (found - value(i)).abs() < 1e-12)
+    );
+}
+
+#[test]
 fn single_precision() {
     let (real, complex) = (model::<f32>(200, 121), model::<c32>(121, 150));
     for (lower, upper) in [(0.449, 0.551), (0.0, 0.05)] {

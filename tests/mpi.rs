@@ -3,8 +3,12 @@
 use std::path::Path;
 use std::process::{Command, Output};
 
-use crate::cli::{BINARY, assert_values, json};
-use crate::common::{distance_from_identity, grid, grid_values, times};
+use command::{BINARY, assert_values, json};
+use eigensieve::faer::Mat;
+use eigensieve::gallery::Laplacian;
+
+#[path = "suite/command.rs"]
+mod command;
 
 /// `line` may use `$OMPI_COMM_WORLD_RANK`. The launcher's time limit turns a deadlock into a failure.
 fn mpirun(ranks: usize, folder: &Path, line: &str) -> Output {
@@ -21,7 +25,8 @@ fn mpirun(ranks: usize, folder: &Path, line: &str) -> Output {
 fn both_modes_give_the_serial_answer() {
     let folder = tempfile::tempdir().unwrap();
     // 4 is 20-fold, and is the median of the interval, where two ranks cut it.
-    let (a, expected) = (grid::<f64>(&[20, 20]), grid_values(&[20, 20], 3.5, 4.5));
+    let model = Laplacian::new(&[20, 20]).unwrap();
+    let (a, expected) = (model.to_sparse::<f64>().to_dense(), model.eigenvalues_in(3.5..=4.5));
     for (ranks, mode) in (1..=3).flat_map(|ranks| [(ranks, "slices"), (ranks, "rows")]) {
         let line = format!(
             "solve laplacian:20x20 --interval 3.5 4.5 --builder sampling --distribute {mode} --json --vectors x.mtx"
@@ -29,16 +34,13 @@ fn both_modes_give_the_serial_answer() {
         let report = json(&mpirun(ranks, folder.path(), &line), 0);
         assert_values(&report["eigenvalues"], &expected);
         assert_eq!(report["slices"], if mode == "rows" { 1 } else { ranks });
-        let x = eigensieve::io::read::<eigensieve::c64>(folder.path().join("x.mtx"))
-            .unwrap()
-            .to_dense();
-        let projected = x.adjoint() * times(&a, &x);
-        assert!(distance_from_identity(&(x.adjoint() * &x)) < 1e-12);
+        let x = eigensieve::io::read::<f64>(folder.path().join("x.mtx")).unwrap().to_dense();
+        let projected = x.transpose() * (&a * &x);
         assert!(
-            expected
-                .iter()
-                .enumerate()
-                .all(|(k, value)| (projected[(k, k)] - value).norm() < 1e-11)
+            (x.transpose() * &x - Mat::<f64>::identity(x.ncols(), x.ncols())).norm_max() < 1e-12
+        );
+        assert!(
+            expected.iter().enumerate().all(|(k, value)| (projected[(k, k)] - value).abs() < 1e-11)
         );
     }
 }
