@@ -24,6 +24,7 @@ const ANALYSIS: f64 = 150e-9;
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct CostModel {
     order: f64,
+    scalar_bytes: f64,
     pub(crate) threads: f64,
     hermitian: bool,
     /// The cost of this scalar's arithmetic, relative to `f64`.
@@ -61,6 +62,7 @@ impl CostModel {
         let symmetric = hermitian && problem.is_real();
         Ok(Self {
             order,
+            scalar_bytes: size_of::<T>() as f64,
             threads,
             hermitian,
             arithmetic,
@@ -72,6 +74,10 @@ impl CostModel {
 
     pub(crate) fn on_threads(self, threads: usize) -> Self {
         Self { threads: threads as f64, ..self }
+    }
+
+    pub(crate) fn vector_bytes(&self) -> f64 {
+        self.order * self.scalar_bytes
     }
 
     pub(crate) fn products(&self, count: f64) -> f64 {

@@ -203,28 +203,26 @@ impl<T: Scalar> Case<T> {
         let (values, kappa) = (found.complex_values(), self.recipe.kappa.unwrap_or(1.0));
         let exact = self.model.eigenvalues();
         let norm = kappa * dense::largest(exact.iter().map(|value| value.norm()));
-        let (rounding, accuracy) =
-            (4.0 * T::EPSILON * kappa * norm, 2.0 * T::DEFAULT_TOLERANCE * kappa * norm);
+        let accuracy = 2.0 * T::DEFAULT_TOLERANCE * kappa * norm;
 
         // Those that must be found are matched first, and the rest may go to values near the boundary.
-        let mut unmatched: Vec<c64> = values.to_vec();
+        let mut matching = Matching { values, accuracy, owners: vec![None; values.len()] };
         for k in dense::order_by(exact.len(), |k| self.region.distance(exact[k])) {
-            let nearest = dense::order_by(unmatched.len(), |j| (unmatched[j] - exact[k]).norm())
-                .first()
-                .copied();
             let distance = self.region.distance(exact[k]);
-            match nearest.filter(|&j| {
-                (unmatched[j] - exact[k]).norm() <= accuracy && distance <= 2.0 * accuracy
-            }) {
-                Some(j) => drop(unmatched.swap_remove(j)),
-                None => prop_assert!(
-                    result.is_err() || distance > rounding.min(4.0 * f64::EPSILON * norm),
-                    "{} is missing",
-                    exact[k]
-                ),
-            }
+            let matched = distance <= 2.0 * accuracy
+                && matching.assign(exact[k], &mut vec![false; values.len()]);
+            let optional = result.is_err() || distance > 4.0 * f64::EPSILON * norm;
+            prop_assert!(
+                matched || optional,
+                "{} is missing from {} values: {:#?}",
+                exact[k],
+                values.len(),
+                found.report()
+            );
         }
-        prop_assert!(unmatched.is_empty(), "{unmatched:?} are invented");
+        let invented: Vec<_> =
+            values.iter().zip(matching.owners).filter(|(_, owner)| owner.is_none()).collect();
+        prop_assert!(invented.is_empty(), "{invented:?} are invented");
         if found.is_empty() {
             return Ok(result.is_ok());
         }
@@ -254,6 +252,33 @@ impl<T: Scalar> Case<T> {
             prop_assert!(least >= 1e-3 / kappa, "the vectors are dependent to {least:e}");
         }
         Ok(result.is_ok())
+    }
+}
+
+/// A one-to-one matching of exact eigenvalues to computed `values`. Taking the nearest would not do
+/// in a cluster that is as tight as the accuracy.
+struct Matching<'a> {
+    values: &'a [c64],
+    accuracy: f64,
+    owners: Vec<Option<c64>>,
+}
+
+impl Matching<'_> {
+    /// Finds a value for `exact`, by moving earlier owners along an augmenting path if need be.
+    fn assign(&mut self, exact: c64, visited: &mut [bool]) -> bool {
+        let mut near: Vec<usize> = (0..self.values.len())
+            .filter(|&j| (self.values[j] - exact).norm() <= self.accuracy)
+            .collect();
+        near.sort_by_key(|&j| self.owners[j].is_some());
+        for j in near {
+            if !std::mem::replace(&mut visited[j], true)
+                && self.owners[j].is_none_or(|owner| self.assign(owner, visited))
+            {
+                self.owners[j] = Some(exact);
+                return true;
+            }
+        }
+        false
     }
 }
 

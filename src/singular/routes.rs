@@ -97,9 +97,11 @@ impl<T: Scalar> Task<'_, T> {
                 lower * lower..=top(upper),
                 least.max(0.5 * tolerance * lower.min(1.0)),
             ),
-            None => {
-                (self.cross, f64::NEG_INFINITY..=top(reach), least.max(0.05 * T::DEFAULT_TOLERANCE))
-            }
+            None => (
+                self.cross,
+                -reach.min(1.0).powi(2)..=top(reach),
+                least.max(0.05 * T::DEFAULT_TOLERANCE),
+            ),
         };
         let solver =
             self.metric.into_iter().fold(Solver::hermitian(operator, interval), Solver::<T>::mass);

@@ -168,19 +168,33 @@ fn choose<T: Scalar>(context: &mut BuildContext<'_, T>) -> Result<Method> {
     }
 }
 
+/// Whether the subspace has grown to so large a part of the space that the whole is cheaper.
+fn has_outgrown<T: Scalar>(context: &BuildContext<'_, T>) -> bool {
+    let (order, locked) = (context.problem().order(), context.block.locked.ncols());
+    let open = (context.sizing.count.unwrap_or(0.0) - locked as f64).max(0.0) * context.growth();
+    let columns = locked as f64 + 2.0 * open.max(context.least_width as f64);
+    (context.growth() > 1.0 || locked > 0)
+        && columns >= 0.6 * order as f64
+        && context.reserve(order).is_ok()
+}
+
 impl<T: Scalar> SubspaceBuilder<T> for AutomaticBuilder {
     fn build(&self, context: &mut BuildContext<'_, T>) -> Result<Subspace<T>> {
+        struct TriedDense;
+        let (problem, untried) = (context.problem(), context.recall::<TriedDense>().is_none());
         let method = match context.recall::<Method>() {
             // A dense solve fails where B, or an eigenvalue elsewhere, spoils its accuracy.
-            Some(Method::Dense)
-                if context.problem().is_stored() || !context.problem().is_hermitian() =>
-            {
+            Some(Method::Dense) if problem.is_stored() || !problem.is_hermitian() => {
                 Method::Contour { moments: 4 }
             }
+            Some(_) if untried && has_outgrown(context) => Method::Dense,
             Some(method) => method,
             None => choose(context)?,
         };
         context.remember(method);
+        if method == Method::Dense || !untried {
+            context.remember(TriedDense);
+        }
         let builder: Box<dyn SubspaceBuilder<T>> = match method {
             Method::Dense => Box::new(WholeSpace),
             Method::Contour { moments } => Box::new(ContourMoments::new().moments(moments)),

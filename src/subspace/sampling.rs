@@ -20,6 +20,11 @@ const INSET: f64 = 1.1;
 const REACH: f64 = 0.9;
 /// Directions below this share of the accuracy add nothing to a pair.
 const LEAST_NOISE: f64 = 0.08;
+/// The samples that are kept per eigenvalue of the band, at most.
+const MOST_SAMPLES: f64 = 1.35;
+/// A plan should need at most this many vectors per eigenpair, and these bytes besides.
+const VECTORS_PER_PAIR: f64 = 6.0;
+const SPARE_BYTES: f64 = 25e6;
 /// A pass that falls short runs on by this share of the run so far.
 const EXTENSION: f64 = 0.5;
 
@@ -84,7 +89,7 @@ impl Schedule {
     }
 
     /// The degrees to keep in a run of at least `length` steps. The last is a multiple of the stride.
-    fn degrees(self, length: f64) -> impl Iterator<Item = usize> + Clone {
+    fn degrees(self, length: f64) -> impl Iterator<Item = usize> {
         let strides = (length / self.stride as f64).ceil().max(1.0) as usize;
         let pair = move |k: usize| {
             [
@@ -96,6 +101,20 @@ impl Schedule {
     }
 }
 
+/// About `share` of `degrees`, the last among them, at irregular distances.
+///
+/// Where the density is uneven, its peak sets the length of the run, and most samples are redundant.
+/// Irregular gaps leave no two angles alike, as a longer stride would.
+fn thinned(degrees: &[usize], share: f64) -> impl Iterator<Item = usize> {
+    const GOLDEN: f64 = 0.618_033_988_749_895;
+    let (all, kept) = (degrees.len(), (share * degrees.len() as f64).ceil() as usize);
+    (0..kept).map(move |k| {
+        let (first, end) = (k * all / kept, (k + 1) * all / kept);
+        let jitter = if k + 1 == kept { 0.0 } else { ((k * k) as f64 * GOLDEN).fract() };
+        degrees[end - 1 - (jitter * (end - first) as f64) as usize]
+    })
+}
+
 /// The filter and the run for one interval.
 #[derive(Clone, Copy, Debug)]
 struct Plan {
@@ -105,6 +124,10 @@ struct Plan {
     schedule: Schedule,
     /// The steps of the run, times the number of vectors.
     work: f64,
+    /// The share of the schedule's samples that is kept.
+    share: f64,
+    /// Whether it stays within the aim for memory.
+    lean: bool,
     seconds: f64,
 }
 
@@ -126,10 +149,14 @@ impl Task<'_> {
     fn best_plan(&self) -> Plan {
         let highest = (20.0 * self.beta() / (self.window.1 - self.window.0))
             .min(40.0 * self.density.degree() as f64);
+        let cost = |plan: Plan| plan.seconds * if plan.lean { 1.0 } else { 1.5 };
         let plans = (1..19).map(|k| self.plan((highest * 0.8f64.powi(k)) as usize));
-        plans.fold(self.plan(highest as usize), |best, plan| {
-            if plan.seconds < best.seconds { plan } else { best }
-        })
+        plans.fold(
+            self.plan(highest as usize),
+            |best, plan| {
+                if cost(plan) < cost(best) { plan } else { best }
+            },
+        )
     }
 
     /// The time of the best plan. A density too coarse for the window may hide a crowd of
@@ -167,10 +194,15 @@ impl Task<'_> {
         let resolving = (1.0 + 1.2 / block.sqrt()) * PI * peak * schedule.rate();
         // A sharp peak may be one multiple eigenvalue, which no length of run resolves.
         let work = (resolving.clamp(1.2 * rank, 4.0 * rank) + 2.0 * block) / schedule.rate();
-        let (columns, pairs) = (work * schedule.rate() + block, self.density.between(self.window));
+        let share = ((MOST_SAMPLES * rank + 2.0 * block) / (work * schedule.rate())).min(1.0);
+        let (columns, pairs) =
+            (share * work * schedule.rate() + block, self.density.between(self.window));
+        // A few pairs cannot pay for even the block.
+        let lean = columns + rank + 5.0 * block
+            <= VECTORS_PER_PAIR * pairs.max(3.0 * block) + SPARE_BYTES / self.costs.vector_bytes();
         let seconds = self.costs.products(block * degree as f64 + work)
             + self.costs.projection(columns, rank + block, pairs);
-        Plan { beta, degree, step, schedule, work, seconds }
+        Plan { beta, degree, step, schedule, work, share, lean, seconds }
     }
 }
 
@@ -183,6 +215,7 @@ pub(super) fn block_size<T: Scalar>(threads: usize) -> usize {
 struct RunEnd<T> {
     bounds: Bounds,
     schedule: Schedule,
+    share: f64,
     length: f64,
     noise: f64,
     iterate: Mat<T>,
@@ -197,11 +230,12 @@ impl<T: Scalar> RunEnd<T> {
         lead: usize,
     ) -> Result<Mat<T>> {
         let (problem, block) = (context.problem(), self.iterate.ncols());
-        let length =
-            length.min(2.0 * problem.order() as f64 / (block as f64 * self.schedule.rate()));
+        let length = length
+            .min(2.0 * problem.order() as f64 / (block as f64 * self.schedule.rate() * self.share));
         problem.check_degree(length as usize)?;
         let mut series = ChebyshevSeries::new(self.bounds);
-        self.schedule.degrees(length).for_each(|degree| series.push(degree, vec![1.0]));
+        thinned(&self.schedule.degrees(length).collect::<Vec<_>>(), self.share)
+            .for_each(|degree| series.push(degree, vec![1.0]));
         let count = lead + block * series.polynomials().len();
         context.reserve(count)?;
         let mut columns = Mat::zeros(problem.nrows(), count);
@@ -235,7 +269,7 @@ impl<T: Scalar> SubspaceBuilder<T> for ChebyshevSampling {
         let (window, accuracy) = (angles(context), context.accuracy());
         let task =
             Task { density: &density, costs: CostModel::new(problem)?, window, accuracy, block };
-        let Plan { beta, degree, step, schedule, work, .. } =
+        let Plan { beta, degree, step, schedule, work, share, .. } =
             self.degree.map_or_else(|| task.best_plan(), |degree| task.plan(degree));
         problem.check_degree(degree)?;
         let mut filter = ChebyshevSeries::new(context.bounds());
@@ -250,6 +284,7 @@ impl<T: Scalar> SubspaceBuilder<T> for ChebyshevSampling {
         let mut run = RunEnd {
             bounds: context.bounds(),
             schedule,
+            share,
             length: 0.0,
             noise,
             iterate: filtered.clone(),

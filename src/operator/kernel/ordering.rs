@@ -4,15 +4,19 @@ use super::Pattern;
 
 /// Rows are sorted by length within windows of this many, which still fit the first-level cache.
 const WINDOW: usize = 128;
-/// About how many panel rows the first-level cache holds.
-const CACHED_ROWS: usize = 384;
+/// About how many panel rows each level of cache holds, and what a miss there costs.
+const CACHES: [(usize, usize); 3] = [(384, 1), (6_000, 3), (60_000, 8)];
 
 /// A permutation of 0..`order` that keeps neighbours close and rows of like length together.
 pub(super) fn visiting_order(pattern: Pattern<'_>, order: usize) -> Vec<u32> {
     let natural: Vec<u32> = (0..order as u32).collect();
     let searched = breadth_first(pattern, order);
     // A given order often has long runs that the prefetcher likes, so it must clearly lose.
-    let better = 4 * misses(pattern, &searched) < 3 * misses(pattern, &natural);
+    let cost = |rows: &[u32]| -> usize {
+        let levels = CACHES.iter().filter(|(held, _)| *held < order);
+        levels.map(|&(held, price)| price * misses(pattern, rows, held)).sum()
+    };
+    let better = 4 * cost(&searched) < 3 * cost(&natural);
     let mut rows = if better { searched } else { natural };
     for window in rows.chunks_mut(WINDOW) {
         window.sort_by_key(|&i| pattern.row(i as usize).len());
@@ -49,17 +53,15 @@ fn breadth_first(pattern: Pattern<'_>, order: usize) -> Vec<u32> {
     rows
 }
 
-/// The loads that a first-in, first-out cache would miss.
-fn misses(pattern: Pattern<'_>, rows: &[u32]) -> usize {
+/// The loads that a first-in, first-out cache of `held` rows would miss.
+fn misses(pattern: Pattern<'_>, rows: &[u32], held: usize) -> usize {
     let mut loaded_at = vec![0; rows.len()];
-    let mut clock = CACHED_ROWS;
+    let mut clock = held;
     for &j in rows.iter().flat_map(|&i| pattern.row(i as usize)) {
-        if let Some(time) =
-            loaded_at.get_mut(j as usize).filter(|time| clock - **time >= CACHED_ROWS)
-        {
+        if let Some(time) = loaded_at.get_mut(j as usize).filter(|time| clock - **time >= held) {
             clock += 1;
             *time = clock;
         }
     }
-    clock - CACHED_ROWS
+    clock - held
 }
