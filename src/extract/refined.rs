@@ -9,6 +9,8 @@ use crate::parallel;
 use crate::scalar::{Scalar, c64};
 
 const MAX_ITERATIONS: usize = 30;
+/// Converged Ritz vectors of one cluster are left alone if their condition number is below this.
+const WELL_CONDITIONED: f64 = 30.0;
 
 /// For each Ritz value λ̃, the unit vector x = Uz that minimizes ‖(A − λ̃B)x‖: the smallest right
 /// singular vector of H − λ̃J. It converges whenever the subspace does.
@@ -58,9 +60,10 @@ impl<T: Scalar> Extractor<T> for RefinedRitz {
         let gaps = single.gaps(&clusters, 2.0 * projection.region().radius());
         let join = |c: usize| {
             let (members, starts) = (single.select(&clusters[c]), ritz.select(&clusters[c]));
+            let settled = starts.residuals().iter().all(|&residual| residual <= good);
             if members.len() == 1
-                || starts.residuals().iter().all(|&residual| residual <= good)
-                    && projection.is_hermitian()
+                || (settled
+                    && (projection.is_hermitian() || starts.condition()? <= WELL_CONDITIONED))
             {
                 return Ok(members);
             }

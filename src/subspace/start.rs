@@ -125,6 +125,8 @@ impl<T: Scalar> StartBlock<T> {
     }
 
     /// The `count` oldest witnesses, from `filtered`, which is F times the block.
+    ///
+    /// Each gets a random share of the locked vectors back, so that losing one of those shows too.
     pub(crate) fn witnesses(
         &self,
         problem: &Problem<'_, T>,
@@ -134,6 +136,15 @@ impl<T: Scalar> StartBlock<T> {
     ) -> Mat<T> {
         let mut witnesses = problem.rows().combine(filtered, self.witnesses.get(.., ..count));
         dense::scale_columns(witnesses.as_mut(), |_| 1.0 / gain);
+        let random = self.random.named("locked");
+        let weights =
+            Mat::from_fn(self.locked.ncols(), count, |i, j| random.fork(j).entry::<T>(i, true));
+        problem.rows().add_combination(
+            witnesses.as_mut(),
+            1.0,
+            self.locked.as_ref(),
+            weights.as_ref(),
+        );
         witnesses
     }
 }

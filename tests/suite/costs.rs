@@ -29,11 +29,11 @@ fn default_solve<T: Scalar>(
 }
 
 #[test]
-fn the_default_takes_one_pass_of_sampling() {
+fn the_default_samples_in_every_scalar_and_form() {
     assert_cost(&default_solve(&grid::<f64>(&BOX), 0.0, 1.0), "sampling", 1, 13_500);
     assert_cost(&default_solve(&grid::<f64>(&BOX), 3.0, 3.2), "sampling", 1, 43_000);
     assert_cost(&default_solve(&grid::<c64>(&BOX), 3.0, 3.2), "sampling", 1, 43_000);
-    assert_cost(&default_solve(&grid::<f32>(&BOX), 3.0, 3.2), "sampling", 1, 45_500);
+    assert_cost(&default_solve(&grid::<f32>(&BOX), 3.0, 3.2), "sampling", 2, 50_500);
     assert_cost(
         &default_solve::<f64>(&Laplacian::new(&BOX).unwrap(), 3.0, 3.2),
         "sampling",

@@ -43,9 +43,10 @@ fn the_default_keeps_its_product_counts() {
 #[test]
 #[ignore = "needs EIGENSIEVE_DATA"]
 fn the_papers_method_takes_three_or_four_passes() {
-    // The largest matrix would double the time of CI; `examples/paper` runs it.
+    // All twelve take many minutes; `examples/paper` runs them.
     let mut totals = [0, 0];
-    for (name, lower, upper, count, _) in PAPER.into_iter().filter(|problem| problem.0 != "Si10H16")
+    for (name, lower, upper, count, _) in
+        PAPER.into_iter().filter(|problem| ["SiH4", "delaunay_n13"].contains(&problem.0))
     {
         let a = read::<f64>(data(&format!("matrices/{name}.mtx.gz"))).unwrap();
         let passes = [Preset::CjSsRrr, Preset::CjSsRr].map(|preset| {

@@ -181,6 +181,26 @@ fn repeated_values_at_any_condition() {
 }
 
 #[test]
+fn clusters_near_rounding_level_that_fill_the_block() {
+    for step in 0..12 {
+        let cluster = (0..25).map(|k| c64::new(0.1 + f64::from(k) * 1e-15 * 2f64.powi(step), 0.1));
+        let model = Synthetic::<f64>::general(sunflower(40).chain(cluster), 2.0, 6).unwrap();
+        let (a, region) = (model.to_sparse(), Region::disc(0.0, 0.3));
+        let found = Solver::general(&a, region.clone())
+            .subspace(builder("contour"))
+            .block_size(20)
+            .solve()
+            .unwrap();
+        assert_same_values(
+            found.values(),
+            &model.eigenvalues_in(&region),
+            1e-10,
+            &step.to_string(),
+        );
+    }
+}
+
+#[test]
 fn a_real_matrix_gives_exact_pairs_and_real_vectors() {
     let model =
         Synthetic::<f64>::general(sunflower(150).chain([0.1, 0.1, -0.2].map(c64::from)), 10.0, 3)

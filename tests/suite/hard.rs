@@ -95,6 +95,27 @@ fn a_cluster_a_billionth_apart() {
 }
 
 #[test]
+fn a_cluster_as_tight_as_the_tolerance_and_just_wider_than_the_block() {
+    for (step, name) in
+        (0..24).flat_map(|step| ["cj", "sampling", "contour"].map(|name| (step, name)))
+    {
+        let expected: Vec<f64> =
+            (0..17).map(|k| 0.01 + f64::from(k) * 1e-14 * 1.4f64.powi(step)).collect();
+        let a = with_spectrum::<f64>(
+            spaced(-1.0, 1.0, 160).filter(|value| value.abs() > 0.1).chain(expected.clone()),
+        );
+        let solver = Solver::hermitian(&a, -0.05..=0.05).subspace(builder(name)).block_size(16);
+        assert_hermitian(
+            &a,
+            None,
+            &solver.certify(Certify::Never).solve().unwrap(),
+            &expected,
+            name,
+        );
+    }
+}
+
+#[test]
 fn a_crowd_next_door() {
     solves_spectrum(spaced(-1.0, 1.0, 400).chain(spaced(0.101, 0.11, 300)), 0.05, 0.1);
 }

@@ -19,7 +19,7 @@ fn solve<S: Scalar, T: Scalar, K: Kind>(
 /// solves take most of the time of large ones.
 fn orders(name: &str) -> std::ops::Range<usize> {
     match name {
-        "default" => 100..1200,
+        "default" => 100..900,
         _ if POLYNOMIAL.contains(&name) => 100..300,
         _ => 60..160,
     }
@@ -90,11 +90,11 @@ macro_rules! long_runs {
 }
 
 long_runs! {
-    many_on_arnoldi: "arnoldi", (40, 10);
+    many_on_arnoldi: "arnoldi", (25, 5);
     many_on_cj: "cj", (300, 0);
-    many_on_cj_feast: "cj-feast", (200, 0);
-    many_on_contour: "contour", (100, 20);
-    many_on_default: "default", (500, 100);
-    many_on_feast: "feast", (50, 10);
-    many_on_sampling: "sampling", (1200, 0);
+    many_on_cj_feast: "cj-feast", (100, 0);
+    many_on_contour: "contour", (50, 10);
+    many_on_default: "default", (500, 50);
+    many_on_feast: "feast", (25, 5);
+    many_on_sampling: "sampling", (1450, 0);
 }

@@ -322,6 +322,13 @@ impl<'a, T: Scalar> Problem<'a, T> {
         Ok(squares.iter().zip(norms).map(|(square, norm)| norm * square.re.sqrt()).collect())
     }
 
+    /// The Gram–Schmidt basis of columns that are already nearly orthogonal.
+    pub(crate) fn orthonormalized(&self, x: MatRef<'_, T>) -> Result<Mat<T>> {
+        let triangle = dense::cholesky(self.inner(x, x)?.as_ref())
+            .ok_or(Error::DenseFailure { what: "orthonormalization" })?;
+        Ok(self.rows.combine(x, dense::invert_triangle(triangle.as_ref()).as_ref()))
+    }
+
     /// Removes from `x` its components along the orthonormal `basis`.
     pub(crate) fn deflate(&self, basis: MatRef<'_, T>, mut x: MatMut<'_, T>) -> Result<()> {
         if basis.ncols() > 0 {

@@ -16,8 +16,8 @@ type Preconditioner<'a> = dyn Fn(c64, MatMut<'_, c64>) -> Result<()> + Send + Sy
 
 /// Krylov solves to a backward error near rounding.
 ///
-/// A Hermitian problem without a preconditioner gets a short recurrence (BiCG); any other gets
-/// restarted GMRES. A solve that stops making progress is [`Error::InnerSolveStalled`].
+/// A Hermitian problem without a preconditioner gets a short recurrence (BiCG); any other,
+/// or one on which that breaks down, gets restarted GMRES. A solve that stops making progress is [`Error::InnerSolveStalled`].
 pub struct Iterative<'a> {
     preconditioner: Option<Box<Preconditioner<'a>>>,
     limits: Limits,
@@ -105,7 +105,7 @@ struct AtShift<'p, T: Scalar> {
 }
 
 impl<T: Scalar> AtShift<'_, T> {
-    /// (zB − A)x, and the size of the terms that were subtracted.
+    /// (zB − A)x and Ax.
     fn terms(&self, shift: c64, x: MatRef<'_, c64>) -> Result<(Mat<c64>, Mat<c64>)> {
         let mut shifted = match self.problem.is_pencil() {
             true => on_complex_vectors(x, |x| self.problem.apply_mass(x))?,
@@ -145,7 +145,12 @@ impl<T: Scalar> AtShift<'_, T> {
             dense::scale_columns(residual.as_mut(), |j| dense::reciprocal::<c64>(norms[j]));
             let (goal, budget) = (2.0 / excess, self.limits.iterations - iterations);
             let (correction, used) = match short {
-                true => biconjugate_gradients(&system, residual.as_ref(), goal, budget)?,
+                true => biconjugate_gradients(
+                    &system,
+                    residual.as_ref(),
+                    goal,
+                    budget.min(20 * rows.total()),
+                )?,
                 false => gmres(&system, residual.as_ref(), goal, budget.min(self.limits.restart))?,
             };
             dense::blend(x.as_mut(), correction.as_ref(), |j| {
@@ -192,8 +197,24 @@ impl<T: Scalar> System for Scaled<'_, '_, T> {
 
 impl<T: Scalar> Factorization for AtShift<'_, T> {
     fn solve(&self, x: MatMut<'_, c64>) -> Result<()> {
-        let short = self.problem.is_hermitian() && self.preconditioner.is_none();
-        let blocks = dense::column_blocks(x, if short { 8 } else { 1 });
-        blocks.into_iter().try_for_each(|(_, block)| self.solve_block(block, short))
+        let by_gmres = |x: MatMut<'_, c64>| {
+            dense::column_blocks(x, 1)
+                .into_iter()
+                .try_for_each(|(_, column)| self.solve_block(column, false))
+        };
+        if !self.problem.is_hermitian() || self.preconditioner.is_some() {
+            return by_gmres(x);
+        }
+        for (_, mut block) in dense::column_blocks(x, 8) {
+            let rhs = block.to_owned();
+            match self.solve_block(block.as_mut(), true) {
+                Err(Error::InnerSolveStalled { .. }) => {
+                    block.copy_from(rhs);
+                    by_gmres(block)?;
+                }
+                result => result?,
+            }
+        }
+        Ok(())
     }
 }

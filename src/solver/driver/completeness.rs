@@ -10,7 +10,7 @@ use faer::{Mat, MatRef};
 use crate::dense;
 use crate::error::Result;
 use crate::estimate::Certificate;
-use crate::projection::{Candidates, Goal, Projection, SmallPencil, cluster};
+use crate::projection::{Candidates, Goal, Projection, SmallPencil};
 use crate::scalar::{Scalar, c64};
 use crate::solver::pairs::Pairs;
 
@@ -48,20 +48,33 @@ pub(super) fn matches_certificate<T: Scalar>(
 
 /// The most copies of one eigenvalue that were found beyond the `locked` ones, or `None` if a locked
 /// one was lost. A block of ℓ vectors sees at most ℓ copies.
+///
+/// Values count as copies if a chain of short steps links them. The *largest* error sets the step:
+/// ℓ vectors in a tight cluster of more than ℓ give many tiny residuals, and only a few that are as
+/// large as its spacing.
 pub(super) fn new_copies<T: Scalar>(
     goal: &Goal,
     pairs: &Pairs<T>,
     locked: &[(c64, f64)],
 ) -> Option<usize> {
-    let found = pairs.values.iter().copied().zip(pairs.errors.iter().copied());
-    let (values, radii): (Vec<c64>, Vec<f64>) =
-        found.chain(locked.iter().copied()).map(|(value, error)| (value, 10.0 * error)).unzip();
-    let relevant =
-        |members: &Vec<usize>| members.iter().any(|&k| goal.asked.distance(values[k]) <= radii[k]);
-    cluster(&values, &radii).into_iter().filter(relevant).try_fold(0, |most, members| {
-        let found = members.iter().filter(|&&k| k < pairs.len()).count();
-        Some(found.checked_sub(members.len() - found)?.max(most))
-    })
+    let step =
+        32.0 * dense::largest(pairs.errors.iter().copied().chain(locked.iter().map(|pair| pair.1)));
+    let found = pairs.values.iter().map(|&value| (value, true));
+    let mut left: Vec<(c64, bool)> =
+        found.chain(locked.iter().map(|pair| (pair.0, false))).collect();
+    let mut most = 0;
+    while let Some(first) = left.pop() {
+        let (mut chain, mut next) = (vec![first], 0);
+        while let Some(&(value, _)) = chain.get(next) {
+            chain.extend(left.extract_if(.., |other| (other.0 - value).l1_norm() <= step));
+            next += 1;
+        }
+        if chain.iter().any(|member| goal.asked.distance(member.0) <= step) {
+            let found = chain.iter().filter(|member| member.1).count();
+            most = found.checked_sub(chain.len() - found)?.max(most);
+        }
+    }
+    Some(most)
 }
 
 /// The projection with the converged vectors deflated.

@@ -16,8 +16,8 @@ pub(super) const REACH: f64 = 300.0;
 const DEGREES: [usize; 2] = [24, 96];
 const BETA: f64 = 6.0;
 
-/// Filters the vectors of a standard Hermitian problem that miss the tolerance, and measures them
-/// again. A polynomial in A keeps converged eigenvectors orthogonal, so the others stay as they are.
+/// Filters the vectors of a standard Hermitian problem that miss the tolerance, makes them
+/// orthonormal again, and measures them. The others stay as they are.
 pub(super) fn polish<T: Scalar>(
     problem: &Problem<'_, T>,
     judge: &Judge,
@@ -45,23 +45,31 @@ pub(super) fn polish<T: Scalar>(
             Err(Error::BoundsTooTight { .. }) => return Ok(()),
             filtered => filtered?,
         };
-        let lengths = problem.rows().norms(vectors.as_ref());
-        dense::scale_columns(vectors.as_mut(), |j| 1.0 / lengths[j]);
+        let mut overlaps = problem.inner(pairs.vectors.as_ref(), vectors.as_ref())?;
+        open.iter().for_each(|&k| overlaps.row_mut(k).fill(T::zero()));
+        problem.rows().add_combination(
+            vectors.as_mut(),
+            -1.0,
+            pairs.vectors.as_ref(),
+            overlaps.as_ref(),
+        );
+        let vectors = problem.orthonormalized(vectors.as_ref())?;
         let (polished, sizes) =
             judge.measure(problem, open.iter().map(|&k| pairs.values[k]).collect(), vectors)?;
-        let mut next = Vec::new();
-        for (j, &k) in open.iter().enumerate() {
-            // Only an error that fell is noise; one that did not is near λ, and needs a pass.
-            if polished.residuals[j] <= 0.7 * pairs.residuals[k]
-                || polished.residuals[j] <= judge.tolerance
-            {
-                (pairs.residuals[k], pairs.errors[k], absolute[k]) =
-                    (polished.residuals[j], polished.errors[j], sizes[j]);
-                pairs.vectors.col_mut(k).copy_from(polished.vectors.col(j));
-                next.extend(near(pairs.residuals[k]).then_some(k));
-            }
+        // Only an error that fell is noise; one that did not is near λ, and needs a pass.
+        let fell = open
+            .iter()
+            .zip(&polished.residuals)
+            .filter(|&(&k, &residual)| residual <= 0.7 * pairs.residuals[k]);
+        if 2 * fell.count() < open.len() {
+            break;
         }
-        open = next;
+        for (j, &k) in open.iter().enumerate() {
+            (pairs.residuals[k], pairs.errors[k], absolute[k]) =
+                (polished.residuals[j], polished.errors[j], sizes[j]);
+            pairs.vectors.col_mut(k).copy_from(polished.vectors.col(j));
+        }
+        open.retain(|&k| near(pairs.residuals[k]));
     }
     Ok(())
 }

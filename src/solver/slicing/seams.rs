@@ -102,9 +102,13 @@ pub(super) fn orthogonalize<T: Scalar>(
             parts.iter_mut().zip(&mut moved).filter(|(_, moved)| **moved > T::EPSILON.sqrt());
         agree(
             job,
-            spoilt
-                .map(|(pairs, moved)| (pairs, std::mem::take(moved)))
-                .try_for_each(|(pairs, _)| renormalize(problem, &mut pairs.vectors)),
+            spoilt.map(|(pairs, moved)| (pairs, std::mem::take(moved))).try_for_each(
+                |(pairs, _)| {
+                    problem
+                        .orthonormalized(pairs.vectors.as_ref())
+                        .map(|vectors| pairs.vectors = vectors)
+                },
+            ),
         )?;
         if distance + 1 == layout.slices || is_orthonormal(setting, problem, layout, parts)? {
             break;
@@ -154,15 +158,6 @@ fn pass_on<T: Scalar>(
     ranks.exchange(&sends, &mut receives);
     incoming
         .map(|(_, flat)| MatRef::from_column_major_slice(&flat, rows, flat.len() / rows).to_owned())
-}
-
-fn renormalize<T: Scalar>(problem: &Problem<'_, T>, vectors: &mut Mat<T>) -> Result<()> {
-    let triangle = dense::cholesky(problem.inner(vectors.as_ref(), vectors.as_ref())?.as_ref())
-        .ok_or(seam_failure(0))?;
-    *vectors = problem
-        .rows()
-        .combine(vectors.as_ref(), dense::invert_triangle(triangle.as_ref()).as_ref());
-    Ok(())
 }
 
 /// Whether XᴴBX·g = g to rounding, for all slices' vectors X and a random g.
