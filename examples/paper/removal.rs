@@ -3,7 +3,7 @@
 use std::sync::Mutex;
 
 use eigensieve::extract::{Candidates, Projection, RefinedRitz, Ritz};
-use eigensieve::faer::MatRef;
+use eigensieve::faer::{MatRef, Side};
 use eigensieve::spurious::{RefinedRemoval, ResidualThreshold, Verdict};
 use eigensieve::subspace::{BuildContext, ChebyshevMoments, Subspace};
 use eigensieve::{Error, Extractor, Preset, Result, SpuriousFilter, SubspaceBuilder};
@@ -15,7 +15,7 @@ pub(crate) const POLICIES: [&str; 4] =
 const PASSES: usize = 10;
 
 /// One pass of one run.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy)]
 pub(crate) struct Sample {
     /// ‖(I − UUᴴ)X‖ for the exact eigenvectors X.
     pub(crate) deviation: f64,
@@ -32,22 +32,34 @@ struct Recorder<'a> {
     samples: Mutex<Vec<Sample>>,
 }
 
+fn dense_failure(error: impl std::fmt::Debug) -> Error {
+    Error::operator(format!("{error:?}"))
+}
+
 fn singular_values(a: MatRef<'_, f64>) -> Result<Vec<f64>> {
-    a.singular_values().map_err(|error| Error::operator(format!("{error:?}")))
+    a.singular_values().map_err(dense_failure)
 }
 
 impl SubspaceBuilder<f64> for Recorder<'_> {
     fn build(&self, context: &mut BuildContext<'_, f64>) -> Result<Subspace<f64>> {
         let subspace = self.builder.build(context)?;
         let qr = subspace.columns().expect("moments are columns").qr();
-        let (basis, values) = (qr.compute_thin_Q(), singular_values(qr.thin_R())?);
-        // If the truncation removes nothing, TSVD is Rayleigh–Ritz that keeps every value.
-        assert!(values[values.len() - 1] > 1e-12 * values[0], "TSVD would truncate this subspace");
+        let basis = qr.compute_thin_Q();
         let outside = self.exact - &basis * (basis.transpose() * self.exact);
         let deviation = singular_values((outside.transpose() * &outside).as_ref())?
             .first()
             .map_or(0.0, |square| square.sqrt());
-        self.samples.lock().expect("no panic").push(Sample { deviation, ..Sample::default() });
+
+        // TSVD changes the basis, so it needs a projection of its own.
+        let svd = qr.thin_R().thin_svd().map_err(dense_failure)?;
+        let rank =
+            svd.S().column_vector().iter().filter(|&&value| value > 1e-12 * svd.S()[0]).count();
+        let truncated = &basis * svd.U().get(.., ..rank);
+        let projected = truncated.transpose() * context.problem().apply(truncated.as_ref())?;
+        let values = projected.self_adjoint_eigenvalues(Side::Lower).map_err(dense_failure)?;
+        let inside = values.iter().filter(|&&value| context.region().contains(value)).count();
+        let retained = [0.0, inside as f64 / self.exact.ncols() as f64, 0.0, 0.0];
+        self.samples.lock().expect("no panic").push(Sample { deviation, retained, condition: 1.0 });
         Ok(subspace)
     }
 }
@@ -63,11 +75,13 @@ impl Extractor<f64> for Recorder<'_> {
         };
         let genuine = kept(&refined, &RefinedRemoval::new())?;
         let [loose, strict] = [1e-2, 1e-4].map(|delta| kept(&ritz, &ResidualThreshold::new(delta)));
-        let counts = [genuine.len(), ritz.len(), loose?.len(), strict?.len()];
+        let counts = [(0, genuine.len()), (2, loose?.len()), (3, strict?.len())];
         let values =
             if genuine.is_empty() { vec![1.0] } else { singular_values(genuine.vectors())? };
         if let Some(sample) = self.samples.lock().expect("no panic").last_mut() {
-            sample.retained = counts.map(|count| count as f64 / self.exact.ncols() as f64);
+            for (policy, count) in counts {
+                sample.retained[policy] = count as f64 / self.exact.ncols() as f64;
+            }
             sample.condition = values[0] / values[values.len() - 1];
         }
         Ok(refined)
