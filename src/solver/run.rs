@@ -9,7 +9,7 @@ use super::{conjugates, left, slicing};
 use crate::dense;
 use crate::error::{Error, Result};
 use crate::estimate::{Norms, Survey};
-use crate::operator::{AutomaticSolver, Problem, ShiftedSolver};
+use crate::operator::{AutomaticSolver, DenseDirect, Problem, ShiftedSolver};
 use crate::parallel;
 use crate::random::Random;
 use crate::region::Region;
@@ -18,6 +18,9 @@ use crate::subspace::{BuildContext, Forecast, NEGLIGIBLE, Sizing};
 
 /// Inertia is cheap if it costs at most this share of the solve.
 const CERTIFICATE_SHARE: f64 = 0.1;
+/// Up to this order, the default factorizes a matrix-free operator densely. GMRES would need nearly
+/// n steps for every vector and node.
+const LARGEST_DENSE_SOLVE: usize = 1500;
 
 /// Runs the copy of the solver that was compiled with this crate. A dependent then builds quickly,
 /// and runs fast in a debug build that optimizes its dependencies.
@@ -165,8 +168,10 @@ fn solve<T: Scalar>(
     }
     // A user's solver knows the matrices as they were given.
     let problem = &if solver.is_some() { original.clone() } else { original.equilibrated() };
-    let prepared =
-        prepare(job, original, problem, solver.unwrap_or(&AutomaticSolver), region, seeded);
+    let small = problem.order() <= LARGEST_DENSE_SOLVE && problem.rows().distribution.is_none();
+    let densifies = job.builder.is_none() && small && !problem.is_stored();
+    let solver = solver.unwrap_or(if densifies { &DenseDirect } else { &AutomaticSolver });
+    let prepared = prepare(job, original, problem, solver, region, seeded);
     let (setting, cuts) = slicing::agree(job, prepared)?;
     match cuts {
         Some(cuts) if cuts.len() > 2 || job.options.ranks.is_some() => {

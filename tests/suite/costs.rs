@@ -5,7 +5,7 @@
 use eigensieve::gallery::Laplacian;
 use eigensieve::{Certify, Preset, Scalar, Solution, Solver, c64};
 
-use crate::common::{assert_hermitian, diagonal, grid, grid_values, mapped};
+use crate::common::{assert_hermitian, diagonal, grid, grid_values, mapped, matrix_free};
 
 const BOX: [usize; 3] = [23, 20, 17];
 
@@ -71,6 +71,19 @@ fn a_narrow_interval_in_a_wide_spectrum_gets_no_polynomial() {
         "dense",
         1,
         170,
+    );
+}
+
+#[test]
+fn a_small_matrix_free_problem_never_waits_for_gmres() {
+    // The Jordan block spoils the dense solve, so contour moments take over.
+    let entries = (0..200).map(|i| (i, i, i.max(2) as f64)).chain([(0, 1, 1.0), (1, 2, 1.0)]);
+    let a = eigensieve::SparseMatrix::from_triplets(200, 200, entries).unwrap();
+    let found = eigensieve::eig(&matrix_free(&a), eigensieve::Region::disc(30.0, 1.5)).unwrap();
+    assert!(
+        found.len() == 3 && found.report().builder == "contour" && found.report().products < 2500,
+        "{:?}",
+        found.report()
     );
 }
 
