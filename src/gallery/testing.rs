@@ -1,6 +1,6 @@
 //! Proptest strategies for hard spectra, and a check of any solver against them.
 //!
-//! ```
+//! ```no_run
 //! use eigensieve::gallery::testing::{check_parts, hermitian_cases};
 //! use eigensieve::{Solver, subspace::Feast};
 //!

@@ -60,7 +60,7 @@ pub fn eigh<T: Scalar>(
 /// ```
 /// use eigensieve::{Region, c64, eig, faer::mat};
 ///
-/// let rotation = mat![[0.0, -1.0], [1.0, 0.0]];
+/// let rotation = mat![[0.0_f64, -1.0], [1.0, 0.0]];
 /// let found = eig(&rotation, Region::disc(c64::new(0.0, 1.0), 0.5))?;
 /// assert!((found.values()[0] - c64::new(0.0, 1.0)).norm() < 1e-14);
 /// # Ok::<(), eigensieve::Error>(())

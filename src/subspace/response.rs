@@ -19,11 +19,11 @@ use crate::scalar::{Scalar, c64};
 /// of states sees that of the points.
 ///
 /// ```
-/// use eigensieve::operator::Bounds;
+/// use eigensieve::{Region, operator::Bounds};
 /// use eigensieve::subspace::{Feast, filter_response};
 ///
 /// let points = [0.0, 1.0, 3.0].map(Into::into);
-/// let values = filter_response(&Feast::new(), -1.0..=1.0, Bounds::new(-4.0, 4.0)?, &points)?;
+/// let values = filter_response(&Feast::new(), Region::disc(0.0, 1.0), Bounds::new(-4.0, 4.0)?, &points)?;
 /// assert!((values[0].re - 1.0).abs() < 1e-3 && (values[1].re - 0.5).abs() < 0.05 && values[2].norm() < 1e-4);
 /// # Ok::<(), eigensieve::Error>(())
 /// ```
