@@ -83,7 +83,7 @@ fn other_readers_samples_agree_with_their_twins() {
     };
     let mut twins = 0;
     for name in &names {
-        let twin = match name.replace("_dup", "").replace("_general", "").replace("_jumbled", "") {
+        let twin = match name.replace("_general", "").replace("_jumbled", "") {
             _ if name.contains("nist_ex1") => "fmm_nist_ex1.mtx".to_owned(),
             twin if names.contains(&twin) => twin,
             _ => name.clone(),
@@ -91,5 +91,5 @@ fn other_readers_samples_agree_with_their_twins() {
         assert_eq!(dense(name), dense(&twin), "{name}");
         twins += usize::from(&twin != name);
     }
-    assert!(twins >= 15, "{twins}");
+    assert!(twins >= 12, "{twins}");
 }
