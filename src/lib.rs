@@ -23,20 +23,27 @@
 //! finds candidates in its projection, and a [`SpuriousFilter`] judges them. One driver checks what
 //! is left, and restarts, grows or stops.
 
+mod chebyshev;
 mod damping;
 mod dense;
 mod error;
 pub mod estimate;
 pub mod extract;
+mod factor;
 pub mod gallery;
 pub mod io;
+mod kernel;
+mod matrix;
 pub mod operator;
 mod parallel;
+mod problem;
 mod projection;
 mod quadrature;
 mod random;
+mod ranks;
 mod region;
 mod scalar;
+mod shifted;
 pub mod singular;
 mod solver;
 pub mod spurious;

@@ -247,3 +247,12 @@ pub(crate) fn split_parts<C: Scalar, S: Scalar>(x: MatRef<'_, C>) -> Mat<S> {
 pub(crate) fn product_into<T: Scalar>(out: MatMut<'_, T>, a: MatRef<'_, T>, b: MatRef<'_, T>) {
     matmul(out, Accum::Replace, a, b, T::one(), Par::Seq);
 }
+
+/// Multiplies row i by `diagonal[i]`, or divides by it if `inverse`.
+pub(crate) fn scale_rows<T: Scalar>(x: MatMut<'_, T>, diagonal: &[f64], inverse: bool) {
+    for column in x.col_iter_mut() {
+        for (x, &d) in column.iter_mut().zip(diagonal) {
+            *x = x.times(if inverse { 1.0 / d } else { d });
+        }
+    }
+}

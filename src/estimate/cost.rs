@@ -4,8 +4,9 @@
 //! They are those of one core with AVX-512; only their ratios matter.
 
 use crate::error::Result;
-use crate::operator::factor::Fill;
-use crate::operator::{Entries, Problem};
+use crate::factor::Fill;
+use crate::matrix::Entries;
+use crate::problem::Problem;
 use crate::scalar::Scalar;
 
 /// Seconds per stored entry and vector on the sparse kernel, and per row and vector.

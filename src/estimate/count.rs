@@ -1,10 +1,11 @@
 //! Counts by stochastic traces.
 
 use crate::error::Result;
-use crate::operator::{Problem, RationalSeries, Resolvents};
+use crate::problem::Problem;
 use crate::quadrature::Node;
 use crate::random::Random;
 use crate::scalar::Scalar;
+use crate::shifted::{RationalSeries, Resolvents};
 
 /// An estimated number of eigenvalues.
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -6,8 +6,8 @@ use std::ops::RangeInclusive;
 use faer::Mat;
 
 use super::Count;
+use crate::chebyshev::Bounds;
 use crate::damping::{Damping, Jackson, step_coefficients};
-use crate::operator::Bounds;
 
 /// The spectrum's density, smoothed by the Jackson kernel to a width of π/degree in θ = arccos t.
 ///

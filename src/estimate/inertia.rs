@@ -1,9 +1,10 @@
 //! What inertia proves: the count in an interval, and that a spectrum is definite.
 
 use super::Survey;
+use crate::chebyshev::Bounds;
 use crate::error::{Error, Result};
-use crate::operator::{Bounds, Problem};
 use crate::parallel;
+use crate::problem::Problem;
 use crate::scalar::Scalar;
 
 /// Exactly `count` eigenvalues lie between `lower` and `upper`.

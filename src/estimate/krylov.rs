@@ -4,8 +4,9 @@ use faer::{Mat, MatRef};
 
 use crate::dense;
 use crate::error::Result;
-use crate::operator::{Problem, Rows};
+use crate::problem::Problem;
 use crate::random::Random;
+use crate::ranks::Rows;
 use crate::scalar::{Scalar, c64};
 
 /// The (k + 1) × k Hessenberg matrix of `apply`, after up to `steps` Arnoldi steps.

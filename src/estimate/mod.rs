@@ -29,12 +29,14 @@ pub use density::Density;
 pub(crate) use inertia::{Certificate, definite_bounds};
 pub(crate) use survey::{Norms, Survey};
 
+use crate::chebyshev::Bounds;
 use crate::error::{Error, Result};
-use crate::operator::{AutomaticSolver, Bounds, Problem, Resolvents};
+use crate::problem::Problem;
 use crate::quadrature;
 use crate::random::Random;
 use crate::region::Region;
 use crate::scalar::Scalar;
+use crate::shifted::{AutomaticSolver, Resolvents};
 
 /// The seed of all random vectors, unless another is given.
 pub(crate) const DEFAULT_SEED: u64 = 2003;

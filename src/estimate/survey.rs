@@ -7,9 +7,11 @@ use faer::{Mat, MatRef};
 
 use super::Density;
 use super::krylov::{Lanczos, arnoldi};
+use crate::chebyshev::Bounds;
 use crate::dense;
 use crate::error::{Error, Result};
-use crate::operator::{Bounds, Entries, Problem};
+use crate::matrix::Entries;
+use crate::problem::Problem;
 use crate::random::Random;
 use crate::scalar::{Scalar, c64};
 

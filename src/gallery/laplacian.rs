@@ -5,8 +5,9 @@ use std::ops::{Range, RangeInclusive};
 
 use faer::{MatMut, MatRef, unzip, zip};
 
+use crate::chebyshev::Bounds;
 use crate::error::{Error, Result};
-use crate::operator::{Bounds, LinearOperator, SparseMatrix, check_shapes};
+use crate::matrix::{LinearOperator, SparseMatrix, check_shapes};
 use crate::scalar::Scalar;
 
 const LARGEST_ORDER: usize = 1 << 28;

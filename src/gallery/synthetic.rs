@@ -6,7 +6,7 @@ use faer::{MatMut, MatRef};
 
 use crate::dense;
 use crate::error::{Error, Result};
-use crate::operator::{LinearOperator, SparseMatrix};
+use crate::matrix::{LinearOperator, SparseMatrix};
 use crate::random::Random;
 use crate::region::Region;
 use crate::scalar::{Scalar, c64};

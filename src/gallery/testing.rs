@@ -22,7 +22,7 @@ use proptest::test_runner::{Config, RngSeed, TestError, TestRunner};
 use super::Synthetic;
 use crate::dense;
 use crate::error::Result;
-use crate::operator::{LinearOperator, SparseMatrix};
+use crate::matrix::{LinearOperator, SparseMatrix};
 use crate::random::Random;
 use crate::region::Region;
 use crate::scalar::{Scalar, c64};

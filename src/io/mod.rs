@@ -23,7 +23,7 @@ pub use read::Reader;
 pub use write::{write_dense, write_entries, write_sparse, write_whole};
 
 use crate::error::Result;
-use crate::operator::SparseMatrix;
+use crate::matrix::SparseMatrix;
 use crate::scalar::Scalar;
 
 /// Reads the Matrix Market file at `path`.

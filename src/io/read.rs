@@ -10,7 +10,7 @@ use std::path::Path;
 use super::header::{Header, Symmetry};
 use super::lines::Lines;
 use crate::error::{Error, Result};
-use crate::operator::SparseMatrix;
+use crate::matrix::SparseMatrix;
 use crate::scalar::{Scalar, c64};
 
 /// A Matrix Market file whose header has been read.

@@ -9,7 +9,7 @@ use flate2::Compression;
 use flate2::write::GzEncoder;
 
 use crate::error::{Error, Result};
-use crate::operator::SparseMatrix;
+use crate::matrix::SparseMatrix;
 use crate::scalar::Scalar;
 
 /// Lets `content` write the file at `path`, gzipped if that ends in `.gz`.

@@ -6,11 +6,10 @@
 
 use faer::{Mat, MatRef};
 
-use super::Basis;
 use super::residuals::{Residuals, residual_block};
 use crate::dense;
 use crate::error::{Error, Result};
-use crate::operator::Problem;
+use crate::problem::{Basis, Problem};
 use crate::scalar::Scalar;
 
 #[derive(Debug)]

@@ -1,6 +1,5 @@
 //! The problem seen from a subspace: an orthonormal basis U, and the small matrices.
 
-mod basis;
 mod candidates;
 mod goal;
 mod hermitian;
@@ -11,7 +10,6 @@ use std::sync::OnceLock;
 
 use faer::{Mat, MatRef};
 
-pub(crate) use basis::{Basis, truncate};
 pub use candidates::Candidates;
 pub(crate) use candidates::cluster;
 pub(crate) use goal::Goal;
@@ -21,7 +19,7 @@ pub(crate) use residuals::residual_block;
 
 use crate::dense;
 use crate::error::{Error, Result};
-use crate::operator::Problem;
+use crate::problem::{Basis, Problem};
 use crate::region::Region;
 use crate::scalar::{Scalar, c64};
 

@@ -4,7 +4,7 @@ use faer::{Mat, MatMut, MatRef};
 
 use crate::dense;
 use crate::error::Result;
-use crate::operator::Problem;
+use crate::problem::Problem;
 use crate::scalar::Scalar;
 
 /// (A − λⱼB)·xⱼ for every column j.

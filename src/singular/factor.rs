@@ -7,7 +7,7 @@ use faer::{Mat, MatRef};
 use crate::dense;
 use crate::error::{Error, Result};
 use crate::estimate::DEFAULT_SEED;
-use crate::operator::{Entries, LinearOperator, SparseMatrix, from_block_fn};
+use crate::matrix::{Entries, LinearOperator, SparseMatrix, from_block_fn};
 use crate::random::Random;
 use crate::scalar::Scalar;
 

@@ -22,7 +22,7 @@ use std::ops::RangeInclusive;
 pub use triplets::Triplets;
 
 use crate::error::Result;
-use crate::operator::LinearOperator;
+use crate::matrix::LinearOperator;
 use crate::scalar::Scalar;
 use crate::solver::{Failure, Solver};
 

@@ -9,7 +9,7 @@ use super::factor::Factor;
 use crate::dense;
 use crate::error::Result;
 use crate::estimate::DEFAULT_SEED;
-use crate::operator::{Problem, conjugate_gradients};
+use crate::problem::{Problem, conjugate_gradients};
 use crate::random::Random;
 use crate::scalar::Scalar;
 

@@ -3,7 +3,7 @@
 use super::pairs::Judge;
 use crate::error::Result;
 use crate::estimate::{Certificate, Survey};
-use crate::operator::Problem;
+use crate::problem::Problem;
 use crate::projection::Goal;
 use crate::region::Region;
 use crate::scalar::Scalar;

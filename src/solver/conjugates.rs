@@ -5,7 +5,7 @@ use faer::Mat;
 use super::pairs::{Judge, Pairs};
 use crate::dense;
 use crate::error::Result;
-use crate::operator::Problem;
+use crate::problem::Problem;
 use crate::projection::cluster;
 use crate::scalar::{Scalar, c64};
 

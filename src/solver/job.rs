@@ -7,11 +7,13 @@ use faer::Mat;
 
 use super::history::Pass;
 use super::pairs::Pairs;
+use crate::chebyshev::Bounds;
 use crate::error::{Error, Result};
 use crate::estimate::DEFAULT_SEED;
 use crate::extract::{AutomaticExtractor, Extractor};
-use crate::operator::{Bounds, Communicator, ShiftedSolver};
+use crate::ranks::Communicator;
 use crate::scalar::Scalar;
+use crate::shifted::ShiftedSolver;
 use crate::spurious::{RefinedRemoval, SpuriousFilter};
 use crate::subspace::{AutomaticBuilder, SubspaceBuilder};
 

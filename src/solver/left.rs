@@ -5,9 +5,10 @@ use faer::{Mat, MatMut};
 use super::report::Outcome;
 use crate::dense::{self, Lu};
 use crate::error::{Error, Result};
-use crate::operator::{Factorization, Problem, ShiftedSolver};
+use crate::problem::Problem;
 use crate::projection::cluster;
 use crate::scalar::{Scalar, c64};
+use crate::shifted::{Factorization, ShiftedSolver};
 
 /// Serves the adjoint problem with a user's solver for the original one.
 pub(super) struct AdjointSolver<'s, T: Scalar>(

@@ -26,11 +26,15 @@ pub use preset::Preset;
 use report::Outcome;
 pub use report::{Completeness, Failure, General, Hermitian, Kind, Report, Solution};
 
+use crate::chebyshev::Bounds;
 use crate::error::Result;
 use crate::extract::Extractor;
-use crate::operator::{Bounds, Communicator, LinearOperator, Problem, ShiftedSolver};
+use crate::matrix::LinearOperator;
+use crate::problem::Problem;
+use crate::ranks::Communicator;
 use crate::region::Region;
 use crate::scalar::Scalar;
+use crate::shifted::ShiftedSolver;
 use crate::spurious::SpuriousFilter;
 use crate::subspace::SubspaceBuilder;
 

@@ -5,7 +5,7 @@ use faer::{Mat, MatRef};
 use crate::dense;
 use crate::error::Result;
 use crate::estimate::Norms;
-use crate::operator::Problem;
+use crate::problem::Problem;
 use crate::projection::residual_block;
 use crate::scalar::{Scalar, c64};
 use crate::subspace::block_size;

@@ -8,7 +8,7 @@ use super::history::Pass;
 use super::pairs::Pairs;
 use crate::dense;
 use crate::error::Error;
-use crate::operator::{Communicator, gather};
+use crate::ranks::{Communicator, gather};
 use crate::scalar::{RealScalar, Scalar, c64};
 
 mod sealed {

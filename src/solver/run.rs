@@ -9,11 +9,12 @@ use super::{conjugates, left, slicing};
 use crate::dense;
 use crate::error::{Error, Result};
 use crate::estimate::{Certificate, Norms, Survey, definite_bounds};
-use crate::operator::{AutomaticSolver, DenseDirect, Problem, ShiftedSolver};
 use crate::parallel;
+use crate::problem::Problem;
 use crate::random::Random;
 use crate::region::Region;
 use crate::scalar::{Family, Scalar, c32, c64};
+use crate::shifted::{AutomaticSolver, DenseDirect, ShiftedSolver};
 use crate::subspace::{BuildContext, Forecast, Sizing};
 
 /// Runs the copy of the solver that was compiled with this crate. A dependent then builds quickly,

@@ -10,8 +10,9 @@ use crate::dense;
 use crate::extract::{
     Candidates, Extractor, HarmonicRitz, Projection, RefinedRitz, Ritz, WindowRitz,
 };
-use crate::operator::Problem;
-use crate::projection::{Basis, Goal};
+use crate::problem::Basis;
+use crate::problem::Problem;
+use crate::projection::Goal;
 use crate::random::Random;
 use crate::region::Region;
 use crate::scalar::c64;

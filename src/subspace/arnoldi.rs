@@ -5,8 +5,9 @@ use faer::{Mat, MatRef};
 use super::{BuildContext, ContourMoments, Node, Quadrature, Subspace, SubspaceBuilder};
 use crate::dense;
 use crate::error::Result;
-use crate::operator::{Problem, RationalSeries};
+use crate::problem::Problem;
 use crate::scalar::{Scalar, c64};
+use crate::shifted::RationalSeries;
 
 /// The subspace of [`ContourMoments`], built by block Arnoldi in place of fixed polynomials.
 ///

@@ -7,7 +7,7 @@ use super::{
 };
 use crate::error::{Error, Result};
 use crate::estimate::{CostModel, Density};
-use crate::operator::factor::Fill;
+use crate::factor::Fill;
 use crate::scalar::Scalar;
 
 /// The symbolic analysis is only made if it costs at most this share of the best other method.

@@ -7,13 +7,15 @@ use std::sync::Arc;
 use faer::{Mat, MatRef};
 
 use super::start::StartBlock;
+use crate::chebyshev::Bounds;
 use crate::error::{Error, Result};
 use crate::estimate::{Density, Survey, trace_count};
-use crate::operator::{Bounds, Problem, RationalSeries, Resolvents, ShiftedSolver};
+use crate::problem::Problem;
 use crate::projection::Goal;
 use crate::quadrature::{self, Node};
 use crate::region::Region;
 use crate::scalar::Scalar;
+use crate::shifted::{RationalSeries, Resolvents, ShiftedSolver};
 
 /// What is known or given about the size of the task.
 #[derive(Clone, Copy, Debug)]

@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use super::{BuildContext, GaussLegendre, Node, Quadrature, Subspace, SubspaceBuilder};
 use crate::error::{Error, Result};
-use crate::operator::RationalSeries;
 use crate::quadrature;
 use crate::region::Region;
 use crate::scalar::{Scalar, c64};
+use crate::shifted::RationalSeries;
 
 /// The polynomials pₖ of the moments, in ζ = (z − centre)/radius.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

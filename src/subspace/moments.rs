@@ -4,8 +4,8 @@ use std::f64::consts::PI;
 use std::sync::Arc;
 
 use super::{BuildContext, Damping, Jackson, Kaiser, Subspace, SubspaceBuilder};
+use crate::chebyshev::{Bounds, ChebyshevSeries};
 use crate::error::{Error, Result};
-use crate::operator::{Bounds, ChebyshevSeries};
 use crate::quadrature::gauss_legendre;
 use crate::scalar::Scalar;
 

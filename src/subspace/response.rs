@@ -3,13 +3,16 @@
 use faer::Mat;
 
 use super::{BuildContext, Sizing, SubspaceBuilder};
+use crate::chebyshev::Bounds;
 use crate::error::{Error, Result};
 use crate::estimate::{DEFAULT_SEED, Survey};
-use crate::operator::{AutomaticSolver, Bounds, Problem, SparseMatrix};
+use crate::matrix::SparseMatrix;
+use crate::problem::Problem;
 use crate::projection::Goal;
 use crate::random::Random;
 use crate::region::Region;
 use crate::scalar::{Scalar, c64};
+use crate::shifted::AutomaticSolver;
 
 /// The values at `points` of the filter F that `builder` applies to its starting block, for a
 /// spectrum within `bounds`.

@@ -6,10 +6,10 @@ use faer::Mat;
 
 use super::moments::{angles, gain};
 use super::{BuildContext, Kaiser, Subspace, SubspaceBuilder};
+use crate::chebyshev::{Bounds, ChebyshevSeries};
 use crate::damping::step_coefficients;
 use crate::error::{Error, Result};
 use crate::estimate::{CostModel, Density};
-use crate::operator::{Bounds, ChebyshevSeries};
 use crate::scalar::Scalar;
 
 /// β exceeds ln(1/accuracy) by this, which puts the filter's side lobes below the noise.

@@ -4,8 +4,8 @@ use faer::{Mat, MatRef};
 
 use crate::dense;
 use crate::error::Result;
-use crate::operator::Problem;
-use crate::projection::Basis;
+use crate::problem::Basis;
+use crate::problem::Problem;
 use crate::random::Random;
 use crate::scalar::Scalar;
 

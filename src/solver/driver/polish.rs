@@ -6,10 +6,11 @@
 
 use faer::{Mat, MatRef};
 
+use crate::chebyshev::{Bounds, ChebyshevSeries};
 use crate::damping::{Kaiser, step_coefficients};
 use crate::dense;
 use crate::error::{Error, Result};
-use crate::operator::{Bounds, ChebyshevSeries, Problem};
+use crate::problem::Problem;
 use crate::scalar::Scalar;
 use crate::solver::pairs::{Judge, Pairs, chunk_width};
 

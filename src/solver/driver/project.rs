@@ -5,7 +5,8 @@ use faer::Mat;
 use super::Search;
 use crate::dense;
 use crate::error::{Error, Result};
-use crate::projection::{Basis, Moments, Projection, truncate};
+use crate::problem::{Basis, truncate};
+use crate::projection::{Moments, Projection};
 use crate::scalar::Scalar;
 use crate::subspace::Subspace;
 

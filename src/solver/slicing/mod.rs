@@ -11,8 +11,9 @@ use super::pairs::{Judge, Pairs};
 use super::report::{Completeness, Outcome, Report};
 use super::run::Setting;
 use crate::error::{Error, Result};
-use crate::operator::{Problem, gather};
 use crate::parallel;
+use crate::problem::Problem;
+use crate::ranks::gather;
 use crate::region::Region;
 use crate::scalar::Scalar;
 use crate::subspace::Sizing;
@@ -23,7 +24,7 @@ const OVERLAP: f64 = 0.01;
 /// With slices across ranks, makes a failure on one rank a failure on all.
 pub(super) fn agree<T, R>(job: &Job<'_, T>, result: Result<R>) -> Result<R> {
     match &job.options.ranks {
-        Some(ranks) => crate::operator::agree(&**ranks, result),
+        Some(ranks) => crate::ranks::agree(&**ranks, result),
         None => result,
     }
 }
@@ -118,7 +119,7 @@ fn overlap_zones<T: Scalar>(
 }
 
 /// Makes the figures of `report` those of all ranks. Its history stays this rank's.
-fn share_report(ranks: &dyn crate::operator::Communicator, report: &mut Report) {
+fn share_report(ranks: &dyn crate::ranks::Communicator, report: &mut Report) {
     let own = [
         report.completeness as usize,
         report.passes,

@@ -2,11 +2,12 @@
 
 use faer::{Mat, MatMut, MatRef};
 
-use super::chebyshev::output_panels;
-use super::{Factorization, Problem, ShiftedSolver};
+use super::{Factorization, ShiftedSolver};
+use crate::chebyshev::output_panels;
 use crate::dense;
 use crate::error::{Error, Result};
 use crate::parallel;
+use crate::problem::Problem;
 use crate::scalar::{Scalar, c64};
 
 /// Columns per solve: enough for matrix products, few enough for the cache.

@@ -76,12 +76,12 @@ pub struct ChebyshevSeries {
 
 /// What one polynomial takes from the three iterates that are at hand in a step.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Share {
-    pub(super) polynomial: usize,
+pub(crate) struct Share {
+    pub(crate) polynomial: usize,
     /// The coefficients of Tⱼ₋₂, Tⱼ₋₁ and Tⱼ.
-    pub(super) weights: [f64; 3],
+    pub(crate) weights: [f64; 3],
     /// Whether the polynomial is complete after this step.
-    pub(super) last: bool,
+    pub(crate) last: bool,
 }
 
 impl ChebyshevSeries {
@@ -122,14 +122,14 @@ impl ChebyshevSeries {
         self.polynomials().nth(index).map_or(0.0, terms)
     }
 
-    pub(super) fn check_output<T>(&self, x: MatRef<'_, T>, out: &MatMut<'_, T>) -> Result<()> {
+    pub(crate) fn check_output<T>(&self, x: MatRef<'_, T>, out: &MatMut<'_, T>) -> Result<()> {
         Error::require_size("the operator's output", x.nrows(), out.nrows())?;
         Error::require_size("the output block", x.ncols() * self.polynomials.len(), out.ncols())
     }
 
     /// The sums to update in the step that makes Tⱼ. They are updated every third step only, which
     /// cuts their memory traffic to a third.
-    pub(super) fn shares(&self, step: usize, degree: usize) -> Vec<Share> {
+    pub(crate) fn shares(&self, step: usize, degree: usize) -> Vec<Share> {
         if step % 3 != 2 && step != degree {
             return Vec::new();
         }
@@ -149,7 +149,7 @@ impl ChebyshevSeries {
 
 /// Splits the output of a series into one list of blocks, a block per polynomial, for each run of
 /// `width` input columns.
-pub(super) fn output_panels<T>(
+pub(crate) fn output_panels<T>(
     out: MatMut<'_, T>,
     inputs: usize,
     width: usize,
@@ -164,7 +164,7 @@ pub(super) fn output_panels<T>(
 }
 
 /// Runs Tⱼ = 2ÂTⱼ₋₁ − Tⱼ₋₂ through `product`, and shows `visit` each j with [Tⱼ₋₂, Tⱼ₋₁, Tⱼ]·x.
-pub(super) fn recur<T: Scalar>(
+pub(crate) fn recur<T: Scalar>(
     bounds: Bounds,
     steps: usize,
     x: MatRef<'_, T>,
@@ -186,7 +186,7 @@ pub(super) fn recur<T: Scalar>(
 }
 
 /// Adds the shares of one step to the outputs.
-pub(super) fn accumulate<T: Scalar>(
+pub(crate) fn accumulate<T: Scalar>(
     outputs: &mut [MatMut<'_, T>],
     shares: &[Share],
     iterates: [MatRef<'_, T>; 3],
@@ -200,7 +200,7 @@ pub(super) fn accumulate<T: Scalar>(
 
 /// Turns inner products into moments, in place. On entry row 2j holds ⟨Tⱼ, Tⱼ⟩ and row 2j + 1 holds
 /// ⟨Tⱼ₊₁, Tⱼ⟩; then μ₂ⱼ = 2⟨Tⱼ, Tⱼ⟩ − μ₀ and μ₂ⱼ₊₁ = 2⟨Tⱼ₊₁, Tⱼ⟩ − μ₁.
-pub(super) fn double_moments(mut products: MatMut<'_, f64>) {
+pub(crate) fn double_moments(mut products: MatMut<'_, f64>) {
     for j in 0..products.ncols() {
         for k in 2..products.nrows() {
             products[(k, j)] = 2.0 * products[(k, j)] - products[(k % 2, j)];

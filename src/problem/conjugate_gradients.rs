@@ -2,9 +2,9 @@
 
 use faer::{Mat, MatRef};
 
-use super::Rows;
 use crate::dense;
 use crate::error::{Error, Result};
+use crate::ranks::Rows;
 use crate::scalar::Scalar;
 
 type Map<'f, T> = &'f dyn Fn(MatRef<'_, T>) -> Result<Mat<T>>;

@@ -15,24 +15,24 @@ use bytemuck::{cast_slice, cast_slice_mut};
 use faer::reborrow::ReborrowMut;
 use faer::{Mat, MatMut, MatRef};
 
-use super::chebyshev::{Bounds, ChebyshevSeries, double_moments, output_panels};
+use crate::chebyshev::{Bounds, ChebyshevSeries, double_moments, output_panels};
 use crate::dense;
 use crate::parallel;
 use crate::scalar::{Scalar, parts};
-pub(super) use line::Line;
+pub(crate) use line::Line;
 use sweep::{Sweep, Update};
 
 /// Indices have 32 bits, with room for padding.
-pub(super) const MAX_ORDER: usize = 1 << 31;
+pub(crate) const MAX_ORDER: usize = 1 << 31;
 const GROUP: usize = 4;
 /// A thread needs about this many slots of a step to repay being woken.
 const SLOTS_PER_TASK: usize = 12_000;
 
 /// The structure of a matrix in compressed rows.
 #[derive(Clone, Copy)]
-pub(super) struct Pattern<'a> {
-    pub(super) starts: &'a [usize],
-    pub(super) columns: &'a [u32],
+pub(crate) struct Pattern<'a> {
+    pub(crate) starts: &'a [usize],
+    pub(crate) columns: &'a [u32],
 }
 
 impl<'a> Pattern<'a> {
@@ -46,11 +46,11 @@ impl<'a> Pattern<'a> {
 }
 
 /// Fills the ghost rows of a panel (the second argument) from other ranks, given its own rows.
-pub(super) type Halo<'a> = Option<&'a (dyn Fn(&[Line], &mut [Line]) + Sync)>;
+pub(crate) type Halo<'a> = Option<&'a (dyn Fn(&[Line], &mut [Line]) + Sync)>;
 
 /// A matrix in the kernel's layout. It is not generic, so it is compiled once, with this crate.
 #[derive(Clone)]
-pub(super) struct Kernel {
+pub(crate) struct Kernel {
     arch: pulp::Arch,
     single: bool,
     /// Lines per panel row: 1 if real, 2 if complex.
@@ -67,7 +67,7 @@ pub(super) struct Kernel {
 }
 
 /// Number of columns in a panel.
-pub(super) const fn lanes<T: Scalar>() -> usize {
+pub(crate) const fn lanes<T: Scalar>() -> usize {
     size_of::<Line>() / size_of::<T::Real>()
 }
 
@@ -77,7 +77,7 @@ fn words<T: Scalar>(numbers: &[T]) -> Vec<u64> {
 
 impl Kernel {
     /// Lays out a matrix with `ncols` own columns, followed by `ghosts` columns of other ranks.
-    pub(super) fn new<T: Scalar>(
+    pub(crate) fn new<T: Scalar>(
         pattern: Pattern<'_>,
         entries: &[T],
         ncols: usize,
@@ -130,7 +130,7 @@ impl Kernel {
         }
     }
 
-    pub(super) fn place(&self, row: usize) -> usize {
+    pub(crate) fn place(&self, row: usize) -> usize {
         self.places[row] as usize
     }
 
@@ -185,7 +185,7 @@ impl Kernel {
     }
 
     /// y = A·x.
-    pub(super) fn product<T: Scalar>(&self, x: MatRef<'_, T>, y: MatMut<'_, T>, halo: Halo<'_>) {
+    pub(crate) fn product<T: Scalar>(&self, x: MatRef<'_, T>, y: MatMut<'_, T>, halo: Halo<'_>) {
         let mut run = Run::new(self, 1, halo);
         for (first, y) in dense::column_blocks(y, lanes::<T>()) {
             if first > 0 {
@@ -200,7 +200,7 @@ impl Kernel {
         }
     }
 
-    pub(super) fn series<T: Scalar>(
+    pub(crate) fn series<T: Scalar>(
         &self,
         series: &ChebyshevSeries,
         x: MatRef<'_, T>,
@@ -242,7 +242,7 @@ impl Kernel {
         });
     }
 
-    pub(super) fn moments<T: Scalar>(
+    pub(crate) fn moments<T: Scalar>(
         &self,
         bounds: Bounds,
         steps: usize,

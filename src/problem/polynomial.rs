@@ -3,10 +3,10 @@
 use faer::{Mat, MatMut, MatRef};
 
 use super::Problem;
+use crate::chebyshev::{Bounds, ChebyshevSeries};
+use crate::chebyshev::{accumulate, double_moments, output_panels, recur};
 use crate::dense;
 use crate::error::{Error, Result};
-use crate::operator::chebyshev::{accumulate, double_moments, output_panels, recur};
-use crate::operator::{Bounds, ChebyshevSeries};
 use crate::parallel;
 use crate::scalar::{Scalar, hopeless_condition};
 
@@ -154,7 +154,7 @@ impl<T: Scalar> Problem<'_, T> {
     fn panel_width(&self, columns: usize) -> usize {
         let share = columns.div_ceil(self.rows.concurrency()).max(1);
         // A dense product wants a wide block; any other wants its iterates in the cache.
-        if matches!(self.entries(), Some(crate::operator::Entries::Dense(_))) {
+        if matches!(self.entries(), Some(crate::matrix::Entries::Dense(_))) {
             share
         } else {
             share.min(8)

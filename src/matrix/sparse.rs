@@ -6,9 +6,10 @@ use std::sync::OnceLock;
 
 use faer::{Mat, MatMut, MatRef};
 
-use super::kernel::{Kernel, MAX_ORDER, Pattern};
-use super::{Bounds, ChebyshevSeries, Entries, LinearOperator, check_shapes};
+use super::{Entries, LinearOperator, check_shapes};
+use crate::chebyshev::{Bounds, ChebyshevSeries};
 use crate::error::{Error, Result};
+use crate::kernel::{Kernel, MAX_ORDER, Pattern};
 use crate::scalar::{Scalar, convert};
 
 /// A sparse matrix in compressed rows, whose products run on the tuned kernel.
@@ -157,11 +158,11 @@ impl<T: Scalar> SparseMatrix<T> {
         })
     }
 
-    pub(super) fn pattern(&self) -> Pattern<'_> {
+    pub(crate) fn pattern(&self) -> Pattern<'_> {
         Pattern { starts: &self.starts, columns: &self.columns }
     }
 
-    pub(super) fn values(&self) -> &[T] {
+    pub(crate) fn values(&self) -> &[T] {
         &self.values
     }
 
@@ -171,7 +172,7 @@ impl<T: Scalar> SparseMatrix<T> {
     }
 
     /// The real extent of Gershgorin's discs of the stored rows; reversed if there are none.
-    pub(super) fn gershgorin(&self) -> (f64, f64) {
+    pub(crate) fn gershgorin(&self) -> (f64, f64) {
         (0..self.shape().0).fold((f64::INFINITY, f64::NEG_INFINITY), |(lower, upper), i| {
             let centre = self.get(i, i).to_c64().re;
             let radius: f64 = self.row(i).filter(|&(j, _)| j != i).map(|(_, a)| a.modulus()).sum();
@@ -189,7 +190,7 @@ impl<T: Scalar> SparseMatrix<T> {
 }
 
 /// y = A·x for a matrix given by its entries: the plain product.
-pub(super) fn scatter_product<T: Scalar, I: Iterator<Item = (usize, usize, T)>>(
+pub(crate) fn scatter_product<T: Scalar, I: Iterator<Item = (usize, usize, T)>>(
     shape: (usize, usize),
     triplets: impl Fn() -> I,
     x: MatRef<'_, T>,

@@ -9,7 +9,7 @@ use faer::{Conj, Mat, MatMut, MatRef, Par, Side};
 use super::{OUT_OF_MEMORY, StoredPencil, Structure, scratch};
 use crate::dense;
 use crate::error::{Error, Result};
-use crate::operator::Entries;
+use crate::matrix::Entries;
 use crate::scalar::{Scalar, c64};
 
 /// B = LLᴴ.
@@ -26,7 +26,7 @@ pub(crate) struct Factor<W> {
 }
 
 impl Cholesky {
-    pub(in crate::operator) fn new<T: Scalar>(n: usize, b: &Entries<'_, T>) -> Result<Self> {
+    pub(crate) fn new<T: Scalar>(n: usize, b: &Entries<'_, T>) -> Result<Self> {
         // The pencil (B, B), taken at z = 2, is B.
         let structure = Structure::new(n, b, None).into();
         Self::of_pencil(&StoredPencil::new(structure, b, Some(b), !T::IS_COMPLEX), c64::from(2.0))
@@ -60,11 +60,11 @@ impl Cholesky {
     }
 
     /// y = B⁻¹x.
-    pub(in crate::operator) fn solve<T: Scalar>(&self, x: MatRef<'_, T>, mut y: MatMut<'_, T>) {
+    pub(crate) fn solve<T: Scalar>(&self, x: MatRef<'_, T>, mut y: MatMut<'_, T>) {
         match self {
             Self::Diagonal(reciprocals) => {
                 y.copy_from(x);
-                crate::operator::equilibrate::scale_rows(y, reciprocals, false);
+                dense::scale_rows(y, reciprocals, false);
             }
             Self::Real(factor) => dense::cast_into(solve_real(factor, dense::cast(x)).as_ref(), y),
             Self::Complex(factor) => {

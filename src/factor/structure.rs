@@ -14,7 +14,7 @@ use faer::sparse::{SymbolicSparseColMat, SymbolicSparseColMatRef};
 
 use super::OUT_OF_MEMORY;
 use crate::error::{Error, Result};
-use crate::operator::Entries;
+use crate::matrix::Entries;
 use crate::scalar::Scalar;
 
 /// The union of the patterns of A, B and the diagonal, in compressed columns.
@@ -34,11 +34,7 @@ pub(crate) struct Fill {
 }
 
 impl Structure {
-    pub(in crate::operator) fn new<T: Scalar>(
-        n: usize,
-        a: &Entries<'_, T>,
-        b: Option<&Entries<'_, T>>,
-    ) -> Self {
+    pub(crate) fn new<T: Scalar>(n: usize, a: &Entries<'_, T>, b: Option<&Entries<'_, T>>) -> Self {
         let mut columns: Vec<Vec<u32>> = (0..n).map(|j| vec![j as u32]).collect();
         for matrix in b.into_iter().chain([a]) {
             matrix.for_each(|i, j, _| columns[j].push(i as u32));

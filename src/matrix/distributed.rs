@@ -5,11 +5,11 @@ use std::fmt;
 use bytemuck::{cast_slice, cast_slice_mut};
 use faer::{Mat, MatMut, MatRef};
 
-use super::kernel::{Halo, Kernel, Line};
-use super::{
-    Bounds, ChebyshevSeries, Distribution, LinearOperator, SparseMatrix, check_shapes, gather,
-};
+use super::{LinearOperator, SparseMatrix, check_shapes};
+use crate::chebyshev::{Bounds, ChebyshevSeries};
 use crate::error::{Error, Result};
+use crate::kernel::{Halo, Kernel, Line};
+use crate::ranks::{Distribution, gather};
 use crate::scalar::{Scalar, parts};
 
 /// A square sparse matrix of which each rank holds a block of rows, on the tuned kernel.

@@ -2,9 +2,9 @@
 
 use faer::{Mat, MatRef};
 
+use super::Problem;
 use crate::dense;
 use crate::error::{Error, Result};
-use crate::operator::Problem;
 use crate::random::Random;
 use crate::scalar::Scalar;
 
@@ -12,10 +12,10 @@ use crate::scalar::Scalar;
 ///
 /// Leaving R⁻¹ for the caller to merge with its own rotation saves a pass over X.
 pub(crate) struct Basis<T> {
-    pub(super) columns: Mat<T>,
-    pub(super) triangle: Mat<T>,
+    pub(crate) columns: Mat<T>,
+    pub(crate) triangle: Mat<T>,
     /// The dependent columns that were dropped. Their memory is still part of `columns`.
-    pub(super) dropped: usize,
+    pub(crate) dropped: usize,
 }
 
 impl<T: Scalar> Basis<T> {
@@ -104,7 +104,7 @@ impl<T: Scalar> Basis<T> {
     }
 
     /// Whether X is the identity, so that products with it can be skipped.
-    pub(super) fn is_identity(&self) -> bool {
+    pub(crate) fn is_identity(&self) -> bool {
         self.triangle.ncols() != self.columns.ncols()
     }
 

@@ -1,46 +1,20 @@
-//! Operators, and the eigenproblem that they pose.
-//!
-//! [`LinearOperator`] is implemented for faer's dense and sparse matrices, sprs's CSR and CSC
-//! matrices and [`SparseMatrix`], and with the features of those names for ndarray and nalgebra.
-//! [`from_block_fn`] and [`from_vector_fn`] wrap a closure.
+//! The operator trait, and the matrices and closures that implement it.
 
 mod adapters;
-mod chebyshev;
 mod closure;
-mod communicator;
-mod conjugate_gradients;
 mod distributed;
-mod equilibrate;
-pub(crate) mod factor;
-mod kernel;
-mod operand;
-mod problem;
-mod rational;
-mod rows;
-mod shifted;
-mod sparse;
+pub(crate) mod sparse;
 
 use std::borrow::Cow;
 
-use faer::{Mat, MatMut, MatRef};
-
-pub use chebyshev::{Bounds, ChebyshevSeries};
 pub use closure::{FnOperator, from_block_fn, from_vector_fn};
-#[cfg(feature = "mpi")]
-pub use communicator::MpiWorld;
-pub use communicator::{Communicator, Distribution};
-pub(crate) use communicator::{agree, gather};
-pub(crate) use conjugate_gradients::conjugate_gradients;
 pub use distributed::DistributedMatrix;
-pub use problem::Problem;
-pub use rational::RationalSeries;
-pub(crate) use rational::Resolvents;
-pub(crate) use rows::Rows;
-pub(crate) use shifted::AutomaticSolver;
-pub use shifted::{DenseDirect, Factorization, Iterative, ShiftedSolver, SparseDirect};
+use faer::{Mat, MatMut, MatRef};
 pub use sparse::SparseMatrix;
 
+use crate::chebyshev::{Bounds, ChebyshevSeries};
 use crate::error::{Error, Result};
+use crate::ranks::Distribution;
 use crate::scalar::Scalar;
 
 /// A linear map, known by its size and its product with a block of vectors.

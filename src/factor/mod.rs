@@ -17,10 +17,10 @@ use faer::{Conj, Mat, MatMut, MatRef, Par};
 
 pub(crate) use cholesky::Cholesky;
 pub(crate) use structure::{Fill, Structure};
-pub(super) use symmetric::SymmetricFactors;
+pub(crate) use symmetric::SymmetricFactors;
 
-use super::Entries;
 use crate::error::{Error, Result};
+use crate::matrix::Entries;
 use crate::scalar::{Scalar, c64};
 
 const OUT_OF_MEMORY: Error = Error::Unsupported {
@@ -34,14 +34,14 @@ fn scratch(requirement: StackReq) -> Result<MemBuffer> {
 
 /// A and B in compressed columns.
 pub(crate) struct StoredPencil {
-    pub(super) structure: Arc<Structure>,
+    pub(crate) structure: Arc<Structure>,
     /// The entries of A and of B.
     values: Vec<[c64; 2]>,
     real: bool,
 }
 
 impl StoredPencil {
-    pub(super) fn new<T: Scalar>(
+    pub(crate) fn new<T: Scalar>(
         structure: Arc<Structure>,
         a: &Entries<'_, T>,
         b: Option<&Entries<'_, T>>,
@@ -63,7 +63,7 @@ impl StoredPencil {
     }
 
     /// The entries of zB − A.
-    pub(super) fn shifted<W: Scalar>(&self, shift: c64) -> Vec<W> {
+    pub(crate) fn shifted<W: Scalar>(&self, shift: c64) -> Vec<W> {
         self.values.iter().map(|[a, b]| W::from_c64(shift * b - a)).collect()
     }
 
@@ -83,7 +83,7 @@ impl StoredPencil {
     }
 
     /// `rhs` − M·`x`, for the matrix M with these `values`.
-    pub(super) fn residual<W: Scalar>(
+    pub(crate) fn residual<W: Scalar>(
         &self,
         values: &[W],
         x: MatRef<'_, W>,
@@ -99,14 +99,14 @@ impl StoredPencil {
     }
 
     /// The largest sum of moduli in a column, for the matrix with these `values`.
-    pub(super) fn norm(&self, values: &[c64]) -> f64 {
+    pub(crate) fn norm(&self, values: &[c64]) -> f64 {
         crate::dense::largest(
             (0..self.order()).map(|j| self.column(values, j).map(|(_, a)| a.l1_norm()).sum()),
         )
     }
 
     /// zB − A = LU, with partial pivoting.
-    pub(super) fn lu(&self, shift: c64) -> Result<SparseLu<'_>> {
+    pub(crate) fn lu(&self, shift: c64) -> Result<SparseLu<'_>> {
         let analysis = self.structure.general_analysis()?;
         let mut values: Vec<c64> = self.shifted(shift);
         // faer compares squared moduli, which must not overflow or vanish.
@@ -130,14 +130,14 @@ impl StoredPencil {
     }
 }
 
-pub(super) struct SparseLu<'p> {
+pub(crate) struct SparseLu<'p> {
     analysis: &'p SymbolicLu<usize>,
     factors: NumericLu<usize, c64>,
     unit: f64,
 }
 
 impl SparseLu<'_> {
-    pub(super) fn solve(&self, mut x: MatMut<'_, c64>, adjoint: bool) -> Result<()> {
+    pub(crate) fn solve(&self, mut x: MatMut<'_, c64>, adjoint: bool) -> Result<()> {
         let lu = LuRef::new_unchecked(self.analysis, &self.factors);
         let mut memory = scratch(StackReq::any_of(&[
             self.analysis.solve_in_place_scratch::<c64>(x.ncols(), Par::Seq),

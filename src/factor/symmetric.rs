@@ -21,7 +21,7 @@ const NARROW: usize = 3;
 
 /// Each supernode is a column-major block: its own rows, then the rows of its pattern. The diagonal
 /// holds D.
-pub(in crate::operator) struct SymmetricFactors<'p> {
+pub(crate) struct SymmetricFactors<'p> {
     supernodes: &'p SymbolicSupernodalCholesky<usize>,
     /// The original index of each row of L.
     order: Vec<usize>,
@@ -54,7 +54,7 @@ fn block<'v>(
 }
 
 impl<'p> SymmetricFactors<'p> {
-    pub(in crate::operator) fn new(pencil: &'p StoredPencil, entries: &[c64]) -> Result<Self> {
+    pub(crate) fn new(pencil: &'p StoredPencil, entries: &[c64]) -> Result<Self> {
         let (analysis, supernodes) = pencil.structure.symmetric_analysis()?;
         let (n, count) = (pencil.order(), supernodes.n_supernodes());
         let identity: Vec<usize> = (0..n).collect();
@@ -115,12 +115,12 @@ impl<'p> SymmetricFactors<'p> {
         Ok(Self { supernodes, order: order.to_vec(), values })
     }
 
-    pub(in crate::operator) fn bytes(&self) -> usize {
+    pub(crate) fn bytes(&self) -> usize {
         size_of_val(&self.values[..])
     }
 
     /// Overwrites `x` with (LDLᵀ)⁻¹x. The work is row-major, so gathering a row is one short copy.
-    pub(in crate::operator) fn solve(&self, mut x: MatMut<'_, c64>) {
+    pub(crate) fn solve(&self, mut x: MatMut<'_, c64>) {
         let k = x.ncols();
         let mut y: Vec<c64> = Vec::with_capacity(x.nrows() * k);
         self.order.iter().for_each(|&i| y.extend(x.rb().row(i).iter()));

@@ -1,20 +1,28 @@
 //! The eigenproblem Ax = λBx, and the products that parts may ask of it.
 
+mod basis;
+mod conjugate_gradients;
+mod equilibrate;
+pub(crate) mod operand;
+mod polynomial;
+
 use std::fmt;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, OnceLock};
 
 use faer::{Mat, MatMut, MatRef};
 
-use super::equilibrate::{Scaling, scale_rows};
-use super::factor::{Cholesky, StoredPencil, Structure};
-use super::operand::{Operand, by_columns};
-use super::{Bounds, Entries, LinearOperator, Rows, conjugate_gradients};
-use crate::dense;
+use crate::chebyshev::Bounds;
+use crate::dense::{self, scale_rows};
 use crate::error::{Error, Result};
+use crate::factor::{Cholesky, StoredPencil, Structure};
+use crate::matrix::{Entries, LinearOperator};
+use crate::ranks::Rows;
 use crate::scalar::Scalar;
-
-mod polynomial;
+pub(crate) use basis::{Basis, truncate};
+pub(crate) use conjugate_gradients::conjugate_gradients;
+use equilibrate::Scaling;
+use operand::{Operand, by_columns};
 
 /// The eigenproblem Ax = λBx, where B is the identity unless a mass matrix is given.
 ///

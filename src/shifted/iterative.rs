@@ -8,8 +8,9 @@ use super::krylov::{System, biconjugate_gradients, gmres};
 use super::{Factorization, ShiftedSolver};
 use crate::dense;
 use crate::error::{Error, Result};
-use crate::operator::operand::on_complex_vectors;
-use crate::operator::{Problem, Rows};
+use crate::problem::Problem;
+use crate::problem::operand::on_complex_vectors;
+use crate::ranks::Rows;
 use crate::scalar::{Scalar, c64};
 
 type Preconditioner<'a> = dyn Fn(c64, MatMut<'_, c64>) -> Result<()> + Send + Sync + 'a;

@@ -105,8 +105,3 @@ impl Distribution {
         agree(self.communicator(), result)
     }
 }
-
-#[cfg(feature = "mpi")]
-mod world;
-#[cfg(feature = "mpi")]
-pub use world::MpiWorld;

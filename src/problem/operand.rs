@@ -5,10 +5,12 @@ use std::sync::Arc;
 
 use faer::{Mat, MatMut, MatRef};
 
-use super::{Bounds, Distribution, Entries, LinearOperator, Rows, SparseMatrix};
+use crate::chebyshev::Bounds;
 use crate::dense;
 use crate::error::{Error, Result};
+use crate::matrix::{Entries, LinearOperator, SparseMatrix};
 use crate::parallel;
+use crate::ranks::{Distribution, Rows};
 use crate::scalar::{Scalar, c64};
 
 pub(super) enum Operand<'a, T> {
@@ -131,7 +133,7 @@ pub(super) fn by_columns<S: Scalar, T: Scalar>(
 }
 
 /// Applies a map on vectors of type `S` to complex ones. A real map takes their parts side by side.
-pub(super) fn on_complex_vectors<S: Scalar, C: Scalar>(
+pub(crate) fn on_complex_vectors<S: Scalar, C: Scalar>(
     x: MatRef<'_, C>,
     map: impl FnOnce(MatRef<'_, S>) -> Result<Mat<S>>,
 ) -> Result<Mat<C>> {

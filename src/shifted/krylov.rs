@@ -4,7 +4,7 @@ use faer::{Mat, MatRef};
 
 use crate::dense;
 use crate::error::Result;
-use crate::operator::Rows;
+use crate::ranks::Rows;
 use crate::scalar::c64;
 
 /// The matrix M = zB − A, scaled to a norm of about 1.

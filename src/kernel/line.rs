@@ -6,7 +6,7 @@ use pulp::Simd;
 /// 8 `f64` or 16 `f32`: one row of a panel, or its real or imaginary half.
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C, align(64))]
-pub(in crate::operator) struct Line([u64; 8]);
+pub(crate) struct Line([u64; 8]);
 
 impl Line {
     pub(super) const ZERO: Self = Self([0; 8]);

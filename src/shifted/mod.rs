@@ -3,14 +3,17 @@
 mod direct;
 mod iterative;
 mod krylov;
+mod rational;
 
 use faer::MatMut;
 
 pub use direct::{DenseDirect, SparseDirect};
 pub use iterative::Iterative;
+pub use rational::RationalSeries;
+pub(crate) use rational::Resolvents;
 
-use super::Problem;
 use crate::error::{Error, Result};
+use crate::problem::Problem;
 use crate::scalar::{Scalar, c64};
 
 /// Prepares solves with zB − A. The driver keeps what it returns across passes, memory allowing.

@@ -5,8 +5,8 @@ use faer::{Mat, MatMut};
 use super::{Factorization, ShiftedSolver};
 use crate::dense;
 use crate::error::{Error, Result};
-use crate::operator::Problem;
-use crate::operator::factor::{SparseLu, StoredPencil, SymmetricFactors};
+use crate::factor::{SparseLu, StoredPencil, SymmetricFactors};
+use crate::problem::Problem;
 use crate::random::Random;
 use crate::scalar::{Scalar, c64};
 

@@ -3,9 +3,10 @@
 use faer::{Mat, MatMut, MatRef};
 
 use super::Kernel;
-use crate::operator::chebyshev::{accumulate, double_moments, recur};
-use crate::operator::sparse::scatter_product;
-use crate::operator::{Bounds, ChebyshevSeries, SparseMatrix};
+use crate::chebyshev::{Bounds, ChebyshevSeries};
+use crate::chebyshev::{accumulate, double_moments, recur};
+use crate::matrix::SparseMatrix;
+use crate::matrix::sparse::scatter_product;
 use crate::random::Random;
 use crate::scalar::{Scalar, c32, c64};
 use crate::{Result, dense};

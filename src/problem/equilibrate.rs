@@ -1,8 +1,6 @@
 //! Diagonal scaling of a pencil, (A, B) → (DₗADᵣ, DₗBDᵣ). Powers of two keep it exact.
 
-use faer::MatMut;
-
-use super::{Entries, SparseMatrix};
+use crate::matrix::{Entries, SparseMatrix};
 use crate::scalar::Scalar;
 
 #[derive(Debug)]
@@ -53,14 +51,5 @@ impl Scaling {
             entries.push((i as u32, j as u32, value.times(self.left[i]).times(self.right[j])))
         });
         SparseMatrix::from_checked(self.left.len(), self.right.len(), entries)
-    }
-}
-
-/// Multiplies row i by `diagonal[i]`, or divides by it if `inverse`.
-pub(super) fn scale_rows<T: Scalar>(x: MatMut<'_, T>, diagonal: &[f64], inverse: bool) {
-    for column in x.col_iter_mut() {
-        for (x, &d) in column.iter_mut().zip(diagonal) {
-            *x = x.times(if inverse { 1.0 / d } else { d });
-        }
     }
 }

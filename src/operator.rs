@@ -1,0 +1,18 @@
+//! Operators, the eigenproblem that they pose, and the solvers of its shifted systems.
+//!
+//! [`LinearOperator`] is implemented for faer's dense and sparse matrices, sprs's CSR and CSC
+//! matrices and [`SparseMatrix`], and with the features of those names for ndarray and nalgebra.
+//! [`from_block_fn`] and [`from_vector_fn`] wrap a closure.
+
+pub use crate::chebyshev::{Bounds, ChebyshevSeries};
+pub use crate::matrix::{
+    DistributedMatrix, Entries, FnOperator, LinearOperator, SparseMatrix, from_block_fn,
+    from_vector_fn,
+};
+pub use crate::problem::Problem;
+#[cfg(feature = "mpi")]
+pub use crate::ranks::MpiWorld;
+pub use crate::ranks::{Communicator, Distribution};
+pub use crate::shifted::{
+    DenseDirect, Factorization, Iterative, RationalSeries, ShiftedSolver, SparseDirect,
+};
