@@ -23,6 +23,7 @@
 //! finds candidates in its projection, and a [`SpuriousFilter`] judges them. One driver checks what
 //! is left, and restarts, grows or stops.
 
+mod accuracy;
 mod chebyshev;
 mod damping;
 mod dense;
@@ -33,9 +34,11 @@ mod factor;
 pub mod gallery;
 pub mod io;
 mod kernel;
+mod krylov;
 mod matrix;
 pub mod operator;
 mod parallel;
+mod plan;
 mod problem;
 mod projection;
 mod quadrature;

@@ -9,7 +9,7 @@ pub use crate::matrix::{
     DistributedMatrix, Entries, FnOperator, LinearOperator, SparseMatrix, from_block_fn,
     from_vector_fn,
 };
-pub use crate::problem::Problem;
+pub use crate::problem::{Orthonormal, Problem};
 #[cfg(feature = "mpi")]
 pub use crate::ranks::MpiWorld;
 pub use crate::ranks::{Communicator, Distribution};

@@ -7,6 +7,11 @@ use crate::parallel;
 use crate::problem::Problem;
 use crate::scalar::Scalar;
 
+/// A pad at which no factorization can be verified grows by this factor, so that few are tried.
+const PAD_GROWTH: f64 = 100.0;
+/// Definiteness is tested this share of the interval's depth beyond zero, clear of any zero modes.
+const BEYOND_ZERO: f64 = 0.05;
+
 /// Exactly `count` eigenvalues lie between `lower` and `upper`.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Certificate {
@@ -24,8 +29,7 @@ impl Certificate {
         problem: &Problem<'_, T>,
         survey: &Survey,
         interval: (f64, f64),
-        pad: f64,
-        most: f64,
+        (pad, most): (f64, f64),
     ) -> Result<Self> {
         let pencil = problem.stored_pencil().filter(|_| problem.is_hermitian());
         let pencil = pencil
@@ -34,7 +38,7 @@ impl Certificate {
         let (least, greatest) = (survey.safe.lower() - reach, survey.safe.upper() + reach);
         let count_beyond = |(end, direction): (f64, f64)| {
             let pads = std::iter::successors(Some(pad), |&pad| {
-                (pad < most && pad > 0.0).then(|| most.min(100.0 * pad))
+                (pad < most && pad > 0.0).then(|| most.min(PAD_GROWTH * pad))
             });
             for pad in pads {
                 let point = end.clamp(least, greatest) + direction * pad;
@@ -67,7 +71,7 @@ pub(crate) fn definite_bounds<T: Scalar>(
     survey: &Survey,
     (lower, upper): (f64, f64),
 ) -> Result<Option<Bounds>> {
-    let (safe, share) = (survey.safe, 0.05);
+    let (safe, share) = (survey.safe, BEYOND_ZERO);
     let (point, none_beyond, bounds) = if 0.0 < upper && lower < -upper && upper < safe.upper() {
         (-share * upper, 0, Bounds::new(-share * upper, safe.upper()))
     } else if lower < 0.0 && -lower < upper && safe.lower() < lower {

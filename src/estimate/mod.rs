@@ -13,22 +13,21 @@
 //! # Ok::<(), eigensieve::Error>(())
 //! ```
 
-mod cost;
 mod count;
 mod density;
+mod ends;
 mod inertia;
-mod krylov;
 mod survey;
 
 use std::ops::RangeInclusive;
 
-pub(crate) use cost::CostModel;
 pub use count::Count;
 pub(crate) use count::trace_count;
 pub use density::Density;
 pub(crate) use inertia::{Certificate, definite_bounds};
-pub(crate) use survey::{Norms, Survey};
+pub(crate) use survey::Survey;
 
+use crate::accuracy::{Accuracy, Scales};
 use crate::chebyshev::Bounds;
 use crate::error::{Error, Result};
 use crate::problem::Problem;
@@ -77,7 +76,7 @@ impl<'a, T: Scalar> Estimator<'a, T> {
         )
     }
 
-    fn survey(&self, interval: Option<(f64, f64)>) -> Result<Survey> {
+    fn survey(&self, interval: Option<(f64, f64)>) -> Result<(Survey, Scales)> {
         self.check_probes()?;
         Error::require(self.problem.order() > 0, "matrix", "it is empty, so it has no spectrum")?;
         if !self.problem.is_hermitian() {
@@ -86,7 +85,10 @@ impl<'a, T: Scalar> Estimator<'a, T> {
                 remedy: "count a general problem's eigenvalues in a region instead",
             });
         }
-        Survey::new(&self.problem, interval, T::DEFAULT_TOLERANCE, self.random)
+        let scales = Scales::new(&self.problem, T::DEFAULT_TOLERANCE, self.random)?;
+        let survey = Survey::new(&self.problem, interval, self.random)?;
+        let scales = scales.reaching(survey.reached);
+        Ok((survey, scales))
     }
 
     /// An interval that holds the spectrum of a Hermitian problem, from the Lanczos method.
@@ -96,7 +98,7 @@ impl<'a, T: Scalar> Estimator<'a, T> {
     /// # Errors
     /// If the problem is general or empty, or a product fails.
     pub fn bounds(&self) -> Result<Bounds> {
-        Ok(self.survey(None)?.safe)
+        Ok(self.survey(None)?.0.safe)
     }
 
     /// The density of states of a Hermitian problem, from Chebyshev moments up to `degree`.
@@ -105,7 +107,7 @@ impl<'a, T: Scalar> Estimator<'a, T> {
     /// As for [`bounds`](Self::bounds), or if the degree is 0 or beyond four million.
     pub fn density(&self, degree: usize) -> Result<Density> {
         Error::require(degree > 0, "degree", "it must be positive")?;
-        self.survey(None)?.measure(&self.problem, degree, self.probes)
+        self.survey(None)?.0.measure(&self.problem, degree, self.probes)
     }
 
     /// The number of eigenvalues in `region`, from the stochastic trace of a filter.
@@ -123,7 +125,7 @@ impl<'a, T: Scalar> Estimator<'a, T> {
         match region.as_interval().filter(|_| self.problem.is_hermitian()) {
             _ if self.problem.order() == 0 => Ok(Count::from_samples(&[0.0; 2], 0)),
             Some(interval) => {
-                let mut survey = self.survey(Some(interval))?;
+                let mut survey = self.survey(Some(interval))?.0;
                 let width = survey.tight.angle(interval.0) - survey.tight.angle(interval.1);
                 let degree = if width > 0.0 { (100.0 / width) as usize } else { 64 };
                 Ok(survey
@@ -151,15 +153,10 @@ impl<'a, T: Scalar> Estimator<'a, T> {
         if self.problem.order() == 0 {
             return Ok(0);
         }
-        let survey = self.survey(Some((lower, upper)))?;
-        let rounding = 16.0 * T::EPSILON * survey.scale;
-        let certificate = Certificate::new(
-            &self.problem,
-            &survey,
-            (lower, upper),
-            rounding,
-            1e7 * f64::EPSILON * survey.scale,
-        )?;
+        let (survey, scales) = self.survey(Some((lower, upper)))?;
+        let (rounding, widest) = Accuracy::exact_count_pads(&scales);
+        let certificate =
+            Certificate::new(&self.problem, &survey, (lower, upper), (rounding, widest))?;
         // A wider pad than rounding might count a neighbour. The same count further in rules that out.
         let pad = certificate.pad;
         if pad > rounding {
@@ -167,8 +164,7 @@ impl<'a, T: Scalar> Estimator<'a, T> {
                 &self.problem,
                 &survey,
                 (lower + 2.0 * pad, upper - 2.0 * pad),
-                pad,
-                pad,
+                (pad, pad),
             )?;
             if inner.count != certificate.count {
                 return Err(Error::NotCertified {

@@ -47,4 +47,8 @@ impl<T: Scalar> Extractor<T> for AutomaticExtractor {
     fn name(&self) -> String {
         "refined (automatic)".into()
     }
+
+    fn is_automatic(&self) -> bool {
+        true
+    }
 }

@@ -13,12 +13,12 @@ pub use refined::RefinedRitz;
 pub use window::WindowRitz;
 
 use crate::error::Result;
-pub use crate::projection::{Candidates, Moments, Projection};
+pub use crate::projection::{Candidates, Moments, Projection, SingularBasis};
 use crate::scalar::Scalar;
 
 /// Finds approximate eigenpairs in a subspace, from its small matrices alone.
 ///
-/// It need not be careful: a filter judges what it returns, and the driver checks every pair with a
+/// It need not be careful: a removal policy judges what it returns, and the driver checks every pair with a
 /// real product.
 pub trait Extractor<T: Scalar>: Send + Sync {
     /// The pairs that may belong to the region. [`Projection::pairs`] makes them from vectors.
@@ -36,6 +36,13 @@ pub trait Extractor<T: Scalar>: Send + Sync {
     fn needs_moments(&self) -> bool {
         false
     }
+
+    /// Whether it stands for "no choice was made", as [`AutomaticExtractor`] does. The driver then
+    /// polishes its vectors at once. Any other extractor's are left alone until it stalls, so that
+    /// extractors can be compared.
+    fn is_automatic(&self) -> bool {
+        false
+    }
 }
 
 macro_rules! forward {
@@ -51,6 +58,10 @@ macro_rules! forward {
 
             fn needs_moments(&self) -> bool {
                 (**self).needs_moments()
+            }
+
+            fn is_automatic(&self) -> bool {
+                (**self).is_automatic()
             }
         }
     )*};

@@ -20,7 +20,7 @@ const NEAR: f64 = 1e-3;
 /// Equal Ritz values would all get the same vector. So a cluster of k values takes the k smallest
 /// singular vectors at one shift, and does Rayleigh–Ritz among those whose singular value is below
 /// half the way to the next cluster. Its other members keep their own refined vectors, which are
-/// then dependent, for the filter to remove.
+/// then dependent, for the removal policy to drop.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct RefinedRitz {
     lazy: bool,

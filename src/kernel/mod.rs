@@ -71,6 +71,14 @@ pub(crate) const fn lanes<T: Scalar>() -> usize {
     size_of::<Line>() / size_of::<T::Real>()
 }
 
+/// More panels than this in a block would cost more products than the threads save.
+const MOST_PANELS: usize = 4;
+
+/// The columns of a block that gives each thread a full panel.
+pub(crate) fn block_size<T: Scalar>(threads: usize) -> usize {
+    lanes::<T>() * threads.min(MOST_PANELS)
+}
+
 fn words<T: Scalar>(numbers: &[T]) -> Vec<u64> {
     bytemuck::pod_collect_to_vec(numbers)
 }

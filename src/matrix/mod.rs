@@ -135,7 +135,7 @@ pub enum Entries<'a, T: Scalar> {
 
 impl<'a, T: Scalar> Entries<'a, T> {
     /// Calls `visit(row, column, value)` for every stored entry.
-    pub(crate) fn for_each(&self, mut visit: impl FnMut(usize, usize, T)) {
+    pub fn for_each(&self, mut visit: impl FnMut(usize, usize, T)) {
         match self {
             Self::Sparse(a) => a.triplets().for_each(|(i, j, value)| visit(i, j, value)),
             Self::Dense(a) => {
@@ -144,14 +144,17 @@ impl<'a, T: Scalar> Entries<'a, T> {
         }
     }
 
-    pub(crate) fn get(&self, row: usize, column: usize) -> T {
+    /// The entry at (`row`, `column`); zero if it is not stored, or lies outside the matrix.
+    pub fn get(&self, row: usize, column: usize) -> T {
         match self {
-            Self::Sparse(a) => a.get(row, column),
-            Self::Dense(a) => a[(row, column)],
+            Self::Sparse(a) if row < a.shape().0 && column < a.shape().1 => a.get(row, column),
+            Self::Dense(a) if row < a.nrows() && column < a.ncols() => a[(row, column)],
+            _ => T::zero(),
         }
     }
 
-    pub(crate) fn count(&self) -> usize {
+    /// The number of stored entries.
+    pub fn count(&self) -> usize {
         match self {
             Self::Sparse(a) => a.nonzeros(),
             Self::Dense(a) => a.nrows() * a.ncols(),

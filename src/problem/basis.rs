@@ -18,6 +18,16 @@ pub(crate) struct Basis<T> {
     pub(crate) dropped: usize,
 }
 
+/// Columns whose lengths lie outside this range are scaled before R⁻¹ is formed, lest it overflow.
+const SAFE_LENGTHS: std::ops::Range<f64> = 1e-8..1e8;
+/// Directions below this many ε of a column are rounding errors, whatever the builder declares.
+const LEAST_NOISE: f64 = 4.0;
+/// A round of Cholesky QR loses about ε·cond(X)² of orthogonality. It is the last if R's diagonal
+/// spreads by at most this factor, in double and in single precision.
+const LAST_SPREAD: [f64; 2] = [3.0, 1.01];
+/// A round gains at least a factor of √ε, so only an indefinite product needs more than these.
+const MOST_ROUNDS: usize = 6;
+
 impl<T: Scalar> Basis<T> {
     /// Spans `columns`, but for directions that are below `noise` when each column has length 1.
     ///
@@ -37,11 +47,11 @@ impl<T: Scalar> Basis<T> {
         let norms = dense::column_norms(sketch.as_ref());
         dense::scale_columns(sketch.as_mut(), |j| dense::reciprocal::<T>(norms[j]));
         let (mut chosen, mut r) =
-            dense::pivoted_triangle(sketch, noise.max(4.0 * T::EPSILON), rows.threads);
+            dense::pivoted_triangle(sketch, noise.max(LEAST_NOISE * T::EPSILON), rows.threads);
         chosen.truncate(problem.order());
         r.truncate(chosen.len(), chosen.len());
         // Scaling the columns first, and not R⁻¹, keeps tiny columns from overflowing it.
-        let extreme = |j: &usize| !(1e-8..1e8).contains(&norms[*j]);
+        let extreme = |j: &usize| !SAFE_LENGTHS.contains(&norms[*j]);
         if chosen.iter().any(extreme) {
             dense::scale_columns(columns.as_mut(), |j| dense::reciprocal::<T>(norms[j]));
         } else {
@@ -49,9 +59,8 @@ impl<T: Scalar> Basis<T> {
         }
         divide(problem, &mut columns, &chosen, r.as_ref());
 
-        // The loss of orthogonality is about ε·cond(X)², which single precision cannot afford.
-        let spread_limit = if T::EPSILON < 1e-10 { 3.0 } else { 1.01 };
-        for round in 0..6 {
+        let spread_limit = LAST_SPREAD[usize::from(T::EPSILON > f64::EPSILON)];
+        for round in 0..MOST_ROUNDS {
             let gram =
                 problem.weighted(columns.as_ref(), |image| rows.gram(columns.as_ref(), image))?;
             let Some(triangle) = dense::cholesky(gram.as_ref()) else {

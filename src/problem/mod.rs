@@ -3,6 +3,7 @@
 mod basis;
 mod conjugate_gradients;
 mod equilibrate;
+mod inner;
 pub(crate) mod operand;
 mod polynomial;
 
@@ -22,6 +23,7 @@ use crate::scalar::Scalar;
 pub(crate) use basis::{Basis, truncate};
 pub(crate) use conjugate_gradients::conjugate_gradients;
 use equilibrate::Scaling;
+pub use inner::Orthonormal;
 use operand::{Operand, by_columns};
 
 /// The eigenproblem Ax = λBx, where B is the identity unless a mass matrix is given.
@@ -41,6 +43,9 @@ pub struct Problem<'a, T: Scalar> {
     factors: Arc<Factors>,
     products: Arc<AtomicUsize>,
 }
+
+/// The value λⱼ that goes with column j.
+type Values<'v, T> = &'v (dyn Fn(usize) -> T + Sync);
 
 /// What is computed from stored entries at most once.
 #[derive(Default)]
@@ -141,8 +146,7 @@ impl<'a, T: Scalar> Problem<'a, T> {
 
     /// A stored pencil with its rows and columns scaled to like sizes; any other problem as it is.
     pub(crate) fn equilibrated(&self) -> Self {
-        let (Some(a), Some(Some(b)), None) =
-            (self.a.entries(), self.mass_entries(), &self.mass_inverse)
+        let (Some(a), Some(b), None) = (self.a.entries(), self.mass_entries(), &self.mass_inverse)
         else {
             return self.clone();
         };
@@ -256,6 +260,30 @@ impl<'a, T: Scalar> Problem<'a, T> {
         }
     }
 
+    /// (A − λⱼB)·xⱼ for every column j.
+    pub(crate) fn residuals(&self, x: MatRef<'_, T>, value: Values<'_, T>) -> Result<Mat<T>> {
+        self.image(x, |out| self.residuals_into(x, value, out))
+    }
+
+    pub(crate) fn residuals_into(
+        &self,
+        x: MatRef<'_, T>,
+        value: Values<'_, T>,
+        mut out: MatMut<'_, T>,
+    ) -> Result<()> {
+        if x.ncols() == 0 {
+            return Ok(());
+        }
+        self.apply_into(x, out.as_mut())?;
+        let weighted = self.is_pencil().then(|| self.apply_mass(x)).transpose()?;
+        let weighted = weighted.as_ref().map_or(x, Mat::as_ref);
+        self.rows.for_each_block(out, &|first, block| {
+            let part = weighted.subcols(first, block.ncols());
+            dense::blend(block, part, |j| (T::one(), -value(first + j)));
+        });
+        Ok(())
+    }
+
     /// B⁻¹·`x` for a Hermitian problem: by the inverse that was given, by a Cholesky factor of a
     /// stored B, or else by conjugate gradients.
     ///
@@ -286,83 +314,33 @@ impl<'a, T: Scalar> Problem<'a, T> {
                 remedy: "use a contour builder",
             });
         }
-        let (Some(Some(b)), None) = (self.mass_entries(), &self.mass_inverse) else {
+        let (Some(b), None) = (self.mass_entries(), &self.mass_inverse) else {
             return Ok(None);
         };
         let factor = self.factors.mass.get_or_init(|| Cholesky::new(self.rows.local, &b));
         factor.as_ref().map(Some).map_err(Error::clone)
     }
 
-    /// The inner products Xᴴ·B·Y of a Hermitian problem, or Xᴴ·Y of a general one, over all ranks.
+    /// The entries of A, if they are stored.
     ///
-    /// # Errors
-    /// As for [`apply`](Self::apply).
-    pub fn inner(&self, x: MatRef<'_, T>, y: MatRef<'_, T>) -> Result<Mat<T>> {
-        Error::require_size("a block of vectors", self.rows.local, x.nrows())?;
-        Error::require_size("a block of vectors", self.rows.local, y.nrows())?;
-        self.weighted(y, |y| self.rows.inner(x, y))
-    }
-
-    /// Calls `then` with B·x where B defines the inner product, and otherwise with x.
-    pub(crate) fn weighted<R>(
-        &self,
-        x: MatRef<'_, T>,
-        then: impl FnOnce(MatRef<'_, T>) -> R,
-    ) -> Result<R> {
-        Ok(if self.hermitian && self.is_pencil() {
-            then(self.apply_mass(x)?.as_ref())
-        } else {
-            then(x)
-        })
-    }
-
-    /// The length of each column in the norm of [`inner`](Self::inner).
-    pub(crate) fn lengths(&self, x: MatRef<'_, T>) -> Result<Vec<f64>> {
-        let norms = self.rows.norms(x);
-        if !(self.hermitian && self.is_pencil()) {
-            return Ok(norms);
-        }
-        let mut unit = x.to_owned();
-        dense::scale_columns(unit.as_mut(), |j| dense::reciprocal::<T>(norms[j]));
-        let squares = self.weighted(unit.as_ref(), |image| self.rows.dots(unit.as_ref(), image))?;
-        if squares.iter().any(|square| square.re < 0.0) {
-            return Err(Error::NotPositiveDefinite);
-        }
-        Ok(squares.iter().zip(norms).map(|(square, norm)| norm * square.re.sqrt()).collect())
-    }
-
-    /// The Gram–Schmidt basis of columns that are already nearly orthogonal.
-    pub(crate) fn orthonormalized(&self, x: MatRef<'_, T>) -> Result<Mat<T>> {
-        let triangle = dense::cholesky(self.inner(x, x)?.as_ref())
-            .ok_or(Error::DenseFailure { what: "orthonormalization" })?;
-        Ok(self.rows.combine(x, dense::invert_triangle(triangle.as_ref()).as_ref()))
-    }
-
-    /// Removes from `x` its components along the orthonormal `basis`.
-    pub(crate) fn deflate(&self, basis: MatRef<'_, T>, mut x: MatMut<'_, T>) -> Result<()> {
-        if basis.ncols() > 0 {
-            let components = self.inner(basis, x.as_ref())?;
-            self.rows.add_combination(x.as_mut(), -1.0, basis, components.as_ref());
-        }
-        Ok(())
-    }
-
-    pub(crate) fn entries(&self) -> Option<Entries<'_, T>> {
+    /// They are those of the problem that is worked on. That is the user's own whenever a
+    /// [`ShiftedSolver`](crate::operator::ShiftedSolver) is named, and may otherwise be scaled.
+    pub fn entries(&self) -> Option<Entries<'_, T>> {
         self.a.entries()
     }
 
-    /// `None` without a mass matrix, and `Some(None)` for a matrix-free one.
-    pub(crate) fn mass_entries(&self) -> Option<Option<Entries<'_, T>>> {
-        self.b.as_ref().map(Operand::entries)
+    /// The entries of B, if there is a mass matrix and they are stored.
+    pub fn mass_entries(&self) -> Option<Entries<'_, T>> {
+        self.b.as_ref()?.entries()
     }
 
     /// Whether all entries are at hand, so that zB − A can be factorized.
-    pub(crate) fn is_stored(&self) -> bool {
-        self.entries().is_some() && !matches!(self.mass_entries(), Some(None))
+    pub fn is_stored(&self) -> bool {
+        self.entries().is_some() && (!self.is_pencil() || self.mass_entries().is_some())
     }
 
     pub(crate) fn structure(&self) -> Option<&Arc<Structure>> {
-        let (a, b) = (self.entries().filter(|_| self.is_stored())?, self.mass_entries().flatten());
+        let (a, b) = (self.entries().filter(|_| self.is_stored())?, self.mass_entries());
         Some(
             self.factors
                 .structure
@@ -372,7 +350,7 @@ impl<'a, T: Scalar> Problem<'a, T> {
 
     pub(crate) fn stored_pencil(&self) -> Option<&StoredPencil> {
         let build = || {
-            let (structure, b) = (Arc::clone(self.structure()?), self.mass_entries().flatten());
+            let (structure, b) = (Arc::clone(self.structure()?), self.mass_entries());
             Some(StoredPencil::new(structure, &self.entries()?, b.as_ref(), self.real))
         };
         self.factors.pencil.get_or_init(build).as_ref()

@@ -48,6 +48,12 @@ impl<T: Scalar> Candidates<T> {
         self.select(&(0..self.len()).filter(|&k| keep(k)).collect::<Vec<_>>())
     }
 
+    /// The pairs whose index satisfies `test`, and the others.
+    pub(crate) fn partition(&self, test: impl Fn(usize) -> bool) -> (Self, Self) {
+        let (first, second): (Vec<usize>, Vec<usize>) = (0..self.len()).partition(|&k| test(k));
+        (self.select(&first), self.select(&second))
+    }
+
     pub(crate) fn select(&self, indices: &[usize]) -> Self {
         Self {
             values: indices.iter().map(|&k| self.values[k]).collect(),

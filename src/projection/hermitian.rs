@@ -6,7 +6,7 @@
 
 use faer::{Mat, MatRef};
 
-use super::residuals::{Residuals, residual_block};
+use super::residuals::Residuals;
 use crate::dense;
 use crate::error::{Error, Result};
 use crate::problem::{Basis, Problem};
@@ -34,10 +34,7 @@ impl<T: Scalar> HermitianForm<T> {
         let shift = T::from_real(centre);
         let (identity, Basis { mut columns, triangle, dropped }) = (basis.is_identity(), basis);
         let (offsets, rotation) = if identity && rows.distribution.is_none() {
-            dense::eigh(
-                residual_block(problem, columns.as_ref(), |_| shift)?.as_ref(),
-                rows.threads,
-            )?
+            dense::eigh(problem.residuals(columns.as_ref(), &|_| shift)?.as_ref(), rows.threads)?
         } else {
             let m = columns.ncols();
             let inverse = if identity {

@@ -1,10 +1,10 @@
 //! The problem seen from a subspace: an orthonormal basis U, and the small matrices.
 
 mod candidates;
-mod goal;
 mod hermitian;
 mod pencil;
 mod residuals;
+mod singular;
 
 use std::sync::OnceLock;
 
@@ -12,16 +12,21 @@ use faer::{Mat, MatRef};
 
 pub use candidates::Candidates;
 pub(crate) use candidates::cluster;
-pub(crate) use goal::Goal;
 use hermitian::HermitianForm;
 pub(crate) use pencil::SmallPencil;
-pub(crate) use residuals::residual_block;
+pub use singular::SingularBasis;
 
+use crate::accuracy::Accuracy;
 use crate::dense;
 use crate::error::{Error, Result};
 use crate::problem::{Basis, Problem};
 use crate::region::Region;
 use crate::scalar::{Scalar, c64};
+
+/// The small matrices may overstate a residual by rounding, so one this many times too large is checked.
+const USUAL_REACH: f64 = 2.0;
+/// A Ritz vector whose residual is below this share of the radius is good enough to tell κ(X).
+const GOOD_RESIDUAL: f64 = 1e-4;
 
 /// The small matrices of the factorization [BU, AU] = Q·[J, H], for an orthonormal basis U.
 ///
@@ -37,11 +42,12 @@ pub struct Projection<T> {
     pencil: OnceLock<SmallPencil<T>>,
     singular: bool,
     ritz: Candidates<T>,
-    pub(crate) goal: Goal,
+    pub(crate) accuracy: Accuracy,
     pub(crate) kappa: f64,
     /// How many times too large a residual may be for its pair to be checked at all.
     pub(crate) reach: f64,
     pub(crate) moments: Option<Moments<T>>,
+    pub(crate) singular_basis: Option<SingularBasis<T>>,
     threads: usize,
 }
 
@@ -62,7 +68,7 @@ impl<T: Scalar> Projection<T> {
     pub(crate) fn new(
         problem: &Problem<'_, T>,
         basis: Basis<T>,
-        goal: Goal,
+        accuracy: Accuracy,
     ) -> Result<(Self, Mat<T>)> {
         let empty = Candidates { values: Vec::new(), residuals: Vec::new(), vectors: Mat::new() };
         let singular = problem.is_pencil() && !problem.is_hermitian();
@@ -72,10 +78,11 @@ impl<T: Scalar> Projection<T> {
             pencil,
             singular,
             ritz: empty,
-            goal,
+            accuracy,
             kappa: 1.0,
-            reach: 2.0,
+            reach: USUAL_REACH,
             moments: None,
+            singular_basis: None,
             threads,
         };
         if problem.is_hermitian() {
@@ -97,7 +104,7 @@ impl<T: Scalar> Projection<T> {
         this.ritz = this.evaluate(dense::cast(coordinates.as_ref()));
         // A vector that J nearly annihilates has a meaningless quotient, but a huge Ritz value.
         for (quotient, value) in this.ritz.values.iter_mut().zip(values) {
-            if !this.goal.wants(value) {
+            if !this.accuracy.wants(value) {
                 *quotient = value;
             }
         }
@@ -107,7 +114,7 @@ impl<T: Scalar> Projection<T> {
 
     /// The condition number of the good Ritz vectors near the region.
     fn estimate_kappa(&self) -> Result<f64> {
-        let good = (1e-4 * self.region().radius()).max(self.goal.admissible);
+        let good = (GOOD_RESIDUAL * self.region().radius()).max(self.accuracy.admissible);
         let pairs =
             self.ritz.filter(|k| self.wants(self.ritz.values[k]) && self.ritz.residuals[k] <= good);
         pairs.condition()
@@ -124,7 +131,7 @@ impl<T: Scalar> Projection<T> {
         dense::Lu::new(dense::cast(self.ritz.vectors()).as_ref()).solve(duals.as_mut(), true);
         let finite = self.scale() / T::EPSILON.sqrt();
         let safe = |(&value, condition): (&c64, f64)| {
-            let distance = self.goal.asked.distance(value);
+            let distance = self.accuracy.asked.distance(value);
             self.wants(value) || distance > finite || distance > condition * self.rounding()
         };
         !self.ritz.values.iter().zip(dense::column_norms(duals.as_ref())).all(safe)
@@ -174,27 +181,27 @@ impl<T: Scalar> Projection<T> {
 
     /// The region that is searched: finite, and for an interval a little wider than was asked for.
     pub fn region(&self) -> &Region {
-        &self.goal.working
+        &self.accuracy.working
     }
 
     /// Whether `value` is in the region, or so near that it may belong to an eigenvalue that is.
     pub fn wants(&self, value: c64) -> bool {
-        self.goal.wants(value)
+        self.accuracy.wants(value)
     }
 
     /// The residual at which a pair meets the tolerance.
     pub fn target(&self) -> f64 {
-        self.goal.target
+        self.accuracy.target
     }
 
     /// The size of rounding errors in a value or a residual: a few ε‖A‖.
     pub fn rounding(&self) -> f64 {
-        self.goal.rounding
+        self.accuracy.rounding
     }
 
     /// ‖A‖, or for a pencil its like in the units of λ.
     pub fn scale(&self) -> f64 {
-        self.goal.scale
+        self.accuracy.scale
     }
 
     /// κ(X), the condition number of the eigenvectors: 1 if Hermitian, else given or estimated.
@@ -206,6 +213,12 @@ impl<T: Scalar> Projection<T> {
     /// builder [made](crate::subspace::Subspace::monomial_moments) monomial ones.
     pub fn moments(&self) -> Option<&Moments<T>> {
         self.moments.as_ref()
+    }
+
+    /// The singular values and vectors of the builder's columns, if the removal policy
+    /// [asked](crate::SpuriousFilter::needs_singular_basis) for them. Any builder serves.
+    pub fn singular_basis(&self) -> Option<&SingularBasis<T>> {
+        self.singular_basis.as_ref()
     }
 
     /// The number of threads that a part may use.
@@ -315,6 +328,6 @@ impl<T: Scalar> Projection<T> {
     pub(crate) fn is_promising(&self, pairs: &Candidates<T>, k: usize) -> bool {
         let slack =
             self.hermitian.as_ref().map_or(0.0, |form| form.overstatement(pairs.vectors.col(k)));
-        pairs.residuals[k] <= self.reach * self.goal.admissible + slack
+        pairs.residuals[k] <= self.reach * self.accuracy.admissible + slack
     }
 }

@@ -1,41 +1,11 @@
 //! The residuals of a block of vectors.
 
-use faer::{Mat, MatMut, MatRef};
+use faer::{Mat, MatRef};
 
 use crate::dense;
 use crate::error::Result;
 use crate::problem::Problem;
 use crate::scalar::Scalar;
-
-/// (A − λⱼB)·xⱼ for every column j.
-pub(crate) fn residual_block<T: Scalar>(
-    problem: &Problem<'_, T>,
-    x: MatRef<'_, T>,
-    value: impl Fn(usize) -> T + Sync,
-) -> Result<Mat<T>> {
-    let mut residuals = Mat::zeros(x.nrows(), x.ncols());
-    residuals_into(problem, x, &value, residuals.as_mut())?;
-    Ok(residuals)
-}
-
-fn residuals_into<T: Scalar>(
-    problem: &Problem<'_, T>,
-    x: MatRef<'_, T>,
-    value: &(dyn Fn(usize) -> T + Sync),
-    mut out: MatMut<'_, T>,
-) -> Result<()> {
-    if x.ncols() == 0 {
-        return Ok(());
-    }
-    problem.apply_into(x, out.as_mut())?;
-    let weighted = problem.is_pencil().then(|| problem.apply_mass(x)).transpose()?;
-    let weighted = weighted.as_ref().map_or(x, Mat::as_ref);
-    problem.rows().for_each_block(out, &|first, block| {
-        let part = weighted.subcols(first, block.ncols());
-        dense::blend(block, part, |j| (T::one(), -value(first + j)));
-    });
-    Ok(())
-}
 
 /// The residuals Z of a Hermitian problem's basis X. They would be the peak of a solve's memory, so
 /// as many as fit take the place of the columns that were dropped from X.
@@ -60,8 +30,8 @@ impl<'a, 'p, T: Scalar> Residuals<'a, 'p, T> {
         let mut this = Self { problem, shared: basis, rank, rest: Mat::zeros(rows, rank - split) };
         let (x, first) = this.shared.split_at_col_mut(rank);
         let (left, right) = x.as_ref().split_at_col(split);
-        residuals_into(problem, left, value, first)?;
-        residuals_into(problem, right, &|j| value(split + j), this.rest.as_mut())?;
+        problem.residuals_into(left, value, first)?;
+        problem.residuals_into(right, &|j| value(split + j), this.rest.as_mut())?;
         Ok(this)
     }
 

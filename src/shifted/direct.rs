@@ -156,7 +156,7 @@ impl DenseDirect {
         let mut matrix = Mat::<c64>::zeros(n, n);
         if let Some(a) = problem.entries().filter(|_| problem.is_stored()) {
             a.for_each(|i, j, value| matrix[(i, j)] -= value.to_c64());
-            match problem.mass_entries().flatten() {
+            match problem.mass_entries() {
                 Some(b) => b.for_each(|i, j, value| matrix[(i, j)] += shift * value.to_c64()),
                 None => (0..n).for_each(|i| matrix[(i, i)] += shift),
             }

@@ -3,6 +3,7 @@
 use super::factor::{Factor, cross_product, shifted_sum};
 use super::vectors::{Components, Correction, Pair};
 use super::{Route, SingularSolver, Triplets};
+use crate::accuracy::Accuracy;
 use crate::dense;
 use crate::error::{Error, Result};
 use crate::matrix::LinearOperator;
@@ -187,8 +188,10 @@ impl<T: Scalar> Task<'_, T> {
             }
         };
         let (lower, upper) = (end(self.solver.interval.0), end(self.solver.interval.1));
-        let error = |k: usize| (residuals[k] + 8.0 * T::EPSILON) * lengths[k].max(1.0);
-        let inside = |&k: &usize| lower - error(k) <= place(k) && place(k) <= upper + error(k);
+        let accuracy =
+            Accuracy::exact::<T>(Region::interval(lower, upper), 1.0, self.solver.tolerance);
+        let error = |k: usize| (residuals[k] + accuracy.rounding) * lengths[k].max(1.0);
+        let inside = |&k: &usize| accuracy.admits(place(k).into(), error(k));
         let ordered = dense::order_by(residuals.len(), place).into_iter().filter(inside);
         let (good, poor): (Vec<usize>, Vec<usize>) =
             ordered.partition(|&k| residuals[k] <= self.solver.tolerance);
@@ -202,7 +205,7 @@ impl<T: Scalar> Task<'_, T> {
         found.select(&good, |k| scaled(k)[0] / scaled(k)[1]);
         found.residuals = good.iter().map(|&k| residuals[k]).collect();
         found.on_boundary =
-            good.iter().map(|&k| (place(k) - lower).min(upper - place(k)) <= error(k)).collect();
+            good.iter().map(|&k| accuracy.is_on_boundary(place(k).into(), error(k))).collect();
         Ok((found, !poor.is_empty()))
     }
 }

@@ -2,7 +2,7 @@
 
 use faer::Mat;
 
-use super::pairs::{Judge, Pairs};
+use crate::accuracy::{Accuracy, Pairs};
 use crate::dense;
 use crate::error::Result;
 use crate::problem::Problem;
@@ -13,14 +13,14 @@ use crate::scalar::{Scalar, c64};
 /// meet the tolerance too.
 pub(super) fn symmetrize<T: Scalar>(
     problem: &Problem<'_, T>,
-    judge: &Judge,
+    accuracy: &Accuracy,
     pairs: &mut Pairs<T>,
 ) -> Result<()> {
     let folded: Vec<c64> =
         pairs.values.iter().map(|value| c64::new(value.re, value.im.abs())).collect();
     for members in cluster(&folded, &pairs.errors) {
         if members.iter().any(|&k| folded[k].im <= pairs.errors[k]) {
-            make_real(problem, judge, pairs, &members)?;
+            make_real(problem, accuracy, pairs, &members)?;
             continue;
         }
         let (upper, lower): (Vec<usize>, Vec<usize>) =
@@ -38,7 +38,7 @@ pub(super) fn symmetrize<T: Scalar>(
 /// Replaces the vectors of one real eigenvalue by the leading real basis of their span.
 fn make_real<T: Scalar>(
     problem: &Problem<'_, T>,
-    judge: &Judge,
+    accuracy: &Accuracy,
     pairs: &mut Pairs<T>,
     members: &[usize],
 ) -> Result<()> {
@@ -50,8 +50,8 @@ fn make_real<T: Scalar>(
     let lengths = rows.norms(basis.as_ref());
     dense::scale_columns(basis.as_mut(), |j| 1.0 / lengths[j]);
     let values = members.iter().map(|&k| pairs.values[k].re.into()).collect();
-    let real = judge.measure(problem, values, dense::cast::<f64, T>(basis.as_ref()))?.0;
-    if real.residuals.iter().all(|&residual| residual <= judge.tolerance) {
+    let real = accuracy.measure(problem, values, dense::cast::<f64, T>(basis.as_ref()))?.pairs;
+    if real.residuals.iter().all(|&residual| residual <= accuracy.tolerance) {
         for (j, &k) in members.iter().enumerate() {
             (pairs.values[k], pairs.residuals[k]) = (real.values[j], real.residuals[j]);
             pairs.errors[k] = pairs.errors[k].max(real.errors[j]);

@@ -26,9 +26,9 @@ pub struct Pass {
     pub locked: usize,
     /// The pairs that the extractor offered.
     pub candidates: usize,
-    /// Those that the filter kept.
+    /// Those that the removal policy kept.
     pub retained: usize,
-    /// What the filter or the driver removed, and why.
+    /// What the removal policy or the driver removed, and why.
     pub removed: Vec<Removal>,
     /// The pairs that meet the tolerance.
     pub converged: usize,

@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use faer::Mat;
 
 use super::history::Pass;
-use super::pairs::Pairs;
+use crate::accuracy::Pairs;
 use crate::chebyshev::Bounds;
 use crate::error::{Error, Result};
 use crate::estimate::DEFAULT_SEED;
@@ -88,13 +88,13 @@ pub(super) struct Job<'a, T> {
     pub(super) options: Options,
     pub(super) builder: Option<Box<dyn SubspaceBuilder<T> + 'a>>,
     pub(super) extractor: Option<Box<dyn Extractor<T> + 'a>>,
-    pub(super) filter: Option<Box<dyn SpuriousFilter<T> + 'a>>,
+    pub(super) removal_policy: Option<Box<dyn SpuriousFilter<T> + 'a>>,
     pub(super) shifted_solver: Option<Box<dyn ShiftedSolver<T> + 'a>>,
     pub(super) start: Option<Mat<T>>,
     pub(super) resumed: Option<Pairs<T>>,
     pub(super) observer: Option<Observer<'a>>,
     stopped: AtomicBool,
-    default_filter: RefinedRemoval,
+    default_policy: RefinedRemoval,
 }
 
 impl<T: Scalar> Job<'_, T> {
@@ -120,13 +120,13 @@ impl<T: Scalar> Job<'_, T> {
             options,
             builder: None,
             extractor: None,
-            filter: None,
+            removal_policy: None,
             shifted_solver: None,
             start: None,
             resumed: None,
             observer: None,
             stopped: AtomicBool::new(false),
-            default_filter: RefinedRemoval::new(),
+            default_policy: RefinedRemoval::new(),
         }
     }
 
@@ -138,8 +138,16 @@ impl<T: Scalar> Job<'_, T> {
         self.extractor.as_deref().unwrap_or(&AutomaticExtractor)
     }
 
-    pub(super) fn filter(&self) -> &dyn SpuriousFilter<T> {
-        self.filter.as_deref().unwrap_or(&self.default_filter)
+    pub(super) fn removal_policy(&self) -> &dyn SpuriousFilter<T> {
+        self.removal_policy.as_deref().unwrap_or(&self.default_policy)
+    }
+
+    /// With slices across ranks, makes a failure on one rank a failure on all.
+    pub(super) fn agree<R>(&self, result: Result<R>) -> Result<R> {
+        match &self.options.ranks {
+            Some(ranks) => crate::ranks::agree(&**ranks, result),
+            None => result,
+        }
     }
 
     /// Shows `pass` to the observer. A stop holds for all slices.

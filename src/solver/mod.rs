@@ -1,15 +1,14 @@
 //! The entry points, and the driver behind them.
 
-mod aim;
 mod conjugates;
 mod driver;
 mod history;
 mod job;
 mod left;
-mod pairs;
 mod preset;
 mod report;
 mod run;
+mod setting;
 mod slicing;
 
 use std::fmt;
@@ -178,7 +177,7 @@ impl<'a, T: Scalar> Solver<'a, T, General> {
 }
 
 impl<'a, T: Scalar, K: Kind> Solver<'a, T, K> {
-    /// Sets the builder, the extractor and the filter of a published method.
+    /// Sets the builder, the extractor and the removal policy of a published method.
     pub fn preset(mut self, preset: Preset) -> Self {
         preset.install(&mut self.job);
         self
@@ -198,7 +197,7 @@ impl<'a, T: Scalar, K: Kind> Solver<'a, T, K> {
 
     /// The removal policy.
     pub fn filter(mut self, filter: impl SpuriousFilter<T> + 'a) -> Self {
-        self.job.filter = Some(Box::new(filter));
+        self.job.removal_policy = Some(Box::new(filter));
         self
     }
 
@@ -302,7 +301,7 @@ impl<'a, T: Scalar, K: Kind> Solver<'a, T, K> {
     /// If the input is bad, an operator or part fails, or the run does not converge. The
     /// [`Failure`] names the cause, and carries the pairs that had converged.
     pub fn solve(self) -> Result<Solution<T, K>, Failure<Solution<T, K>>> {
-        Solution::from_outcome(match slicing::agree(&self.job, self.problem) {
+        Solution::from_outcome(match self.job.agree(self.problem) {
             Ok(problem) => run::run(&self.job, &problem, &self.region),
             Err(error) => Outcome { error: Some(error), ..Outcome::empty(0) },
         })

@@ -9,7 +9,7 @@ use crate::subspace::{
     Trapezoid,
 };
 
-/// A published combination of builder, extractor and filter.
+/// A published combination of builder, extractor and removal policy.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Preset {
@@ -45,7 +45,7 @@ impl Preset {
             Self::Feast => Box::new(Feast::new()),
             Self::CjFeast => Box::new(CjFeast::new()),
         };
-        let (extractor, filter): (Box<dyn Extractor<T>>, Box<dyn SpuriousFilter<T>>) = match self {
+        let (extractor, policy): (Box<dyn Extractor<T>>, Box<dyn SpuriousFilter<T>>) = match self {
             Self::CjSsRrr | Self::SsRrr => {
                 (Box::new(RefinedRitz::new()), Box::new(RefinedRemoval::new()))
             }
@@ -53,6 +53,7 @@ impl Preset {
             Self::SsHankel => (Box::new(Hankel), Box::new(ResidualThreshold::default())),
             _ => (Box::new(Ritz), Box::new(ResidualThreshold::default())),
         };
-        (job.builder, job.extractor, job.filter) = (Some(builder), Some(extractor), Some(filter));
+        (job.builder, job.extractor, job.removal_policy) =
+            (Some(builder), Some(extractor), Some(policy));
     }
 }

@@ -5,7 +5,7 @@ use std::fmt;
 use faer::{Mat, MatRef};
 
 use super::history::Pass;
-use super::pairs::Pairs;
+use crate::accuracy::Pairs;
 use crate::dense;
 use crate::error::Error;
 use crate::ranks::{Communicator, gather};
@@ -92,7 +92,7 @@ pub struct Report {
     pub builder: String,
     /// The name of the extractor.
     pub extractor: String,
-    /// The name of the filter.
+    /// The name of the removal policy.
     pub filter: String,
     /// The value of ‖A‖ that residuals are relative to. An estimate is never above the truth.
     pub norm: f64,

@@ -35,6 +35,11 @@ pub trait SpuriousFilter<T: Scalar>: Send + Sync {
     fn truncation(&self) -> Option<f64> {
         None
     }
+
+    /// Whether [`Projection::singular_basis`] should be filled in, which costs a copy of the subspace.
+    fn needs_singular_basis(&self) -> bool {
+        false
+    }
 }
 
 macro_rules! forward {
@@ -54,6 +59,10 @@ macro_rules! forward {
 
             fn truncation(&self) -> Option<f64> {
                 (**self).truncation()
+            }
+
+            fn needs_singular_basis(&self) -> bool {
+                (**self).needs_singular_basis()
             }
         }
     )*};
@@ -80,7 +89,7 @@ pub enum Reason {
     LargeResidual,
     /// It never converged, and the driver showed that no eigenvalue is missing.
     Ghost,
-    /// A reason of a user's own filter.
+    /// A reason of a user's own removal policy.
     Other(&'static str),
 }
 

@@ -6,13 +6,13 @@ use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
 use super::{Reason, RefinedRemoval, ResidualThreshold, SpuriousFilter, Verdict};
+use crate::accuracy::Accuracy;
 use crate::dense;
 use crate::extract::{
     Candidates, Extractor, HarmonicRitz, Projection, RefinedRitz, Ritz, WindowRitz,
 };
 use crate::problem::Basis;
 use crate::problem::Problem;
-use crate::projection::Goal;
 use crate::random::Random;
 use crate::region::Region;
 use crate::scalar::c64;
@@ -65,9 +65,13 @@ impl Model {
             _ => (Problem::general(&self.a), Region::disc(0.0, radius)),
         };
         let problem = problem.unwrap();
-        let goal = Goal::exact::<c64>(region, 20.0, 2e-11);
-        Projection::new(&problem, Basis::new(&problem, columns, 0.0, Random::new(0)).unwrap(), goal)
-            .unwrap()
+        let accuracy = Accuracy::exact::<c64>(region, 20.0, 1e-12);
+        Projection::new(
+            &problem,
+            Basis::new(&problem, columns, 0.0, Random::new(0)).unwrap(),
+            accuracy,
+        )
+        .unwrap()
     }
 
     fn shifted(&self, shift: c64, x: MatRef<'_, c64>) -> Mat<c64> {

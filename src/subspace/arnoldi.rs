@@ -9,6 +9,9 @@ use crate::problem::Problem;
 use crate::scalar::{Scalar, c64};
 use crate::shifted::RationalSeries;
 
+/// A Gram matrix's eigenvalues below this many ε of the largest are rounding errors.
+const GRAM_NOISE: f64 = 64.0;
+
 /// The subspace of [`ContourMoments`], built by block Arnoldi in place of fixed polynomials.
 ///
 /// With Yⱼ = (zⱼB − A)⁻¹BV, every block is W = Σⱼ wⱼYⱼαⱼ, and multiplying it by B⁻¹A only multiplies
@@ -70,7 +73,7 @@ fn orthonormalizer<T: Scalar>(
     floor: f64,
 ) -> Result<Mat<T>> {
     let (squares, mut vectors) = dense::eigh(problem.inner(block, block)?.as_ref(), 1)?;
-    let floor = (floor * floor).max(64.0 * T::EPSILON * squares.last().unwrap_or(&0.0));
+    let floor = (floor * floor).max(GRAM_NOISE * T::EPSILON * squares.last().unwrap_or(&0.0));
     // A direction too weak for a Gram matrix is stretched as far as is safe, and not dropped.
     dense::scale_columns(vectors.as_mut(), |k| {
         dense::reciprocal::<T>(squares[k].max(floor).sqrt())

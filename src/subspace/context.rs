@@ -7,31 +7,36 @@ use std::sync::Arc;
 use faer::{Mat, MatRef};
 
 use super::start::StartBlock;
+use crate::accuracy::Accuracy;
 use crate::chebyshev::Bounds;
 use crate::error::{Error, Result};
 use crate::estimate::{Density, Survey, trace_count};
+use crate::plan::{Sizing, Task};
 use crate::problem::Problem;
-use crate::projection::Goal;
 use crate::quadrature::{self, Node};
 use crate::region::Region;
 use crate::scalar::Scalar;
 use crate::shifted::{RationalSeries, Resolvents, ShiftedSolver};
 
-/// What is known or given about the size of the task.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Sizing {
-    /// The number of eigenvalues in the region.
-    pub(crate) count: Option<f64>,
-    pub(crate) block: Option<usize>,
-    pub(crate) budget: usize,
-}
+/// The nodes of the rational filter that estimates a count. It need not be sharp.
+const COUNTING_NODES: usize = 16;
+/// The random vectors of that estimate: one panel. The driver grows a subspace that proves too small.
+const COUNTING_PROBES: usize = 8;
+/// There is always room for this many eigenvalues, since an estimate of none may be wrong.
+const LEAST_CAPACITY: f64 = 4.0;
+/// A normal matrix's estimate has a standard error below its square root. One that exceeds that by
+/// this much is not believed.
+const NOISY_ERROR: f64 = 8.0;
+/// A noisy estimate is lowered by this many standard errors, but not below `NOISY_COUNT`.
+const NOISY_DISCOUNT: f64 = 3.0;
+const NOISY_COUNT: f64 = 16.0;
 
 /// The problem, the region, the starting block and the estimates, for the length of one search.
 ///
 /// Estimates are made when they are first asked for, so a builder pays only for those it uses.
 pub struct BuildContext<'p, T: Scalar> {
     problem: &'p Problem<'p, T>,
-    pub(crate) goal: Goal,
+    pub(crate) accuracy: Accuracy,
     pub(crate) survey: Survey,
     pub(crate) sizing: Sizing,
     pub(crate) block: StartBlock<T>,
@@ -48,13 +53,13 @@ impl<'p, T: Scalar> BuildContext<'p, T> {
     pub(crate) fn new(
         problem: &'p Problem<'p, T>,
         solver: &'p dyn ShiftedSolver<T>,
-        goal: Goal,
+        accuracy: Accuracy,
         survey: Survey,
         sizing: Sizing,
     ) -> Self {
         Self {
             problem,
-            goal,
+            accuracy,
             block: StartBlock::new(problem.nrows(), survey.random),
             survey,
             sizing,
@@ -67,6 +72,11 @@ impl<'p, T: Scalar> BuildContext<'p, T> {
         }
     }
 
+    pub(super) fn task(&mut self) -> Task<'_, T> {
+        let (problem, sizing) = (self.problem, self.sizing);
+        Task { problem, accuracy: &self.accuracy, survey: &mut self.survey, sizing }
+    }
+
     /// The problem, for products, polynomials and inner products.
     pub fn problem(&self) -> &'p Problem<'p, T> {
         self.problem
@@ -74,7 +84,7 @@ impl<'p, T: Scalar> BuildContext<'p, T> {
 
     /// The region to filter for: finite, and for an interval a little wider than was asked for.
     pub fn region(&self) -> &Region {
-        &self.goal.working
+        &self.accuracy.working
     }
 
     /// An interval that holds the real parts of the spectrum, and meets the region.
@@ -86,7 +96,7 @@ impl<'p, T: Scalar> BuildContext<'p, T> {
 
     /// The relative size to which unwanted components must fall for a pair to converge.
     pub fn accuracy(&self) -> f64 {
-        (self.goal.target / self.goal.scale).max(T::EPSILON)
+        self.accuracy.relative_target()
     }
 
     /// The number of this pass, from 1.
@@ -108,7 +118,7 @@ impl<'p, T: Scalar> BuildContext<'p, T> {
         if self.sizing.count.is_none() && self.problem.is_hermitian() {
             return self.polynomial_capacity();
         }
-        self.capacity_for(&quadrature::suited(&self.goal.working, 16)?)
+        self.capacity_for(&quadrature::suited(&self.accuracy.working, COUNTING_NODES)?)
     }
 
     pub(super) fn polynomial_capacity(&mut self) -> Result<usize> {
@@ -132,12 +142,12 @@ impl<'p, T: Scalar> BuildContext<'p, T> {
                 self.problem,
                 &mut self.resolvents,
                 nodes,
-                8,
+                COUNTING_PROBES,
                 self.survey.random,
             )?),
         };
         self.sizing.count = Some(count);
-        let open = (count - self.block.locked.ncols() as f64).max(4.0);
+        let open = (count - self.block.locked.ncols() as f64).max(LEAST_CAPACITY);
         Ok(((open * self.growth).ceil() as usize).min(self.problem.order()))
     }
 
@@ -147,7 +157,7 @@ impl<'p, T: Scalar> BuildContext<'p, T> {
     /// If that needs an absurd degree, or the spectrum is not real.
     pub fn density(&mut self) -> Result<Arc<Density>> {
         self.problem.mass_factor()?;
-        self.survey.density(self.problem, self.goal.working.real_extent())
+        self.survey.density(self.problem, self.accuracy.working.real_extent())
     }
 
     /// The starting block V: the last pass's filtered block made orthonormal, and random columns.
@@ -180,11 +190,13 @@ impl<'p, T: Scalar> BuildContext<'p, T> {
         self.start(columns as usize)
     }
 
-    /// How many of `moments` are worth making of a block that was asked for with `columns` columns.
-    /// One that was widened for a multiple eigenvalue fills the subspace with fewer.
+    /// How many of `moments` to make, for a builder that asked for a block of `columns` columns. If
+    /// the block was widened for a multiple eigenvalue, fewer moments give as large a subspace.
     pub(super) fn useful_moments(&self, moments: usize, columns: usize) -> usize {
         let enough = moments.saturating_mul(columns).div_ceil(self.least_width.max(columns).max(1));
-        enough.max(2).min(moments)
+        // The second moment is what tells the eigenvalues of the region apart.
+        let with_second = enough.max(2);
+        with_second.min(moments)
     }
 
     /// The last pass's orthonormal basis, if the starting block has gained no new column since.
@@ -200,21 +212,7 @@ impl<'p, T: Scalar> BuildContext<'p, T> {
     /// # Errors
     /// [`Error::MemoryBudget`] if not.
     pub fn reserve(&self, columns: usize) -> Result<()> {
-        let ranks =
-            self.problem.rows().distribution.as_ref().map_or(1, |d| d.communicator().size());
-        let (rows, m) = (
-            self.problem.order().div_ceil(ranks) as f64,
-            (columns + self.block.locked.ncols()) as f64,
-        );
-        let rank = m.min(self.problem.order() as f64);
-        let copies =
-            if self.problem.is_hermitian() && !self.problem.is_pencil() { 1.0 } else { 4.0 };
-        let needed = (size_of::<T>() as f64 * (rows * (m + copies * rank) + 6.0 * m * m)) as usize;
-        if needed > self.sizing.budget {
-            Err(Error::MemoryBudget { needed, budget: self.sizing.budget })
-        } else {
-            Ok(())
-        }
+        self.sizing.reserve(self.problem, columns.saturating_add(self.block.locked.ncols()))
     }
 
     /// Applies each function of `series` to `x`. Function k gives the k-th group of `x.ncols()`
@@ -245,8 +243,8 @@ impl<'p, T: Scalar> BuildContext<'p, T> {
 
 /// A count that is rarely too low. A very noisy trace, as far from normal, is not believed.
 fn cautious(count: crate::estimate::Count) -> f64 {
-    match count.standard_error > 8.0 + count.estimate.sqrt() {
-        true => (count.estimate - 3.0 * count.standard_error).max(16.0),
+    match count.standard_error > NOISY_ERROR + count.estimate.sqrt() {
+        true => (count.estimate - NOISY_DISCOUNT * count.standard_error).max(NOISY_COUNT),
         false => count.estimate + count.standard_error,
     }
 }

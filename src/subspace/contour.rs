@@ -2,12 +2,30 @@
 
 use std::sync::Arc;
 
+use super::moments::check_size;
 use super::{BuildContext, GaussLegendre, Node, Quadrature, Subspace, SubspaceBuilder};
 use crate::error::{Error, Result};
 use crate::quadrature;
 use crate::region::Region;
 use crate::scalar::{Scalar, c64};
 use crate::shifted::RationalSeries;
+
+/// A rule integrates moment k with N − k exact orders, so it has this many nodes per moment.
+const NODES_PER_MOMENT: usize = 4;
+/// Fewer nodes than this give too blunt a filter, however few the moments.
+const LEAST_NODES: usize = 16;
+/// A contour with a node on an eigenvalue is enlarged by this share. It is no round number, lest the
+/// node land on the next of evenly spaced eigenvalues.
+const DILATION: f64 = 0.013;
+/// A pencil that is singular on this many more contours is singular everywhere.
+const MOST_DILATIONS: u8 = 4;
+/// Spare columns set the rate of convergence, so even a few eigenvalues get this many.
+const SPARE_COLUMNS: f64 = 8.0;
+/// The gain is sampled on this many rays per node, from the boundary to the centre.
+const RAYS_PER_NODE: usize = 8;
+/// The samples on each ray; an interval has only two rays, and so can afford more.
+const SAMPLES_PER_RAY: u32 = 12;
+const SAMPLES_PER_HALF_INTERVAL: u32 = 256;
 
 /// The polynomials pₖ of the moments, in ζ = (z − centre)/radius.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -79,16 +97,13 @@ impl ContourMoments {
         build: impl Fn(&mut BuildContext<'_, T>, &[Node], faer::Mat<T>, usize) -> Result<Subspace<T>>,
     ) -> Result<Subspace<T>> {
         struct Dilations(u8);
-        Error::require(
-            (1..=256).contains(&self.moments),
-            "number of moments",
-            "it must be from 1 to 256",
-        )?;
-        Error::require(self.oversampling >= 1.0, "oversampling", "it must be at least 1")?;
+        check_size(self.moments, self.oversampling)?;
         let region = context.region().clone();
         let exact = match &self.quadrature {
             Some(rule) => rule.nodes(&region)?,
-            None => quadrature::suited(&region, (4 * self.moments).max(16))?,
+            None => {
+                quadrature::suited(&region, (NODES_PER_MOMENT * self.moments).max(LEAST_NODES))?
+            }
         };
         let finite = exact.iter().all(|node| node.point.is_finite() && node.weight.is_finite());
         Error::require(
@@ -98,14 +113,14 @@ impl ContourMoments {
         )?;
         let mut dilations = context.recall().map_or(0, |Dilations(count)| count);
         loop {
-            let (factor, centre) = (0.013 * f64::from(dilations), region.centre());
+            let (factor, centre) = (DILATION * f64::from(dilations), region.centre());
             let moved = |node: &Node| {
                 Node::new(node.point + factor * (node.point - centre), (1.0 + factor) * node.weight)
             };
             let nodes: Vec<Node> = exact.iter().map(moved).collect();
             let attempt = context.capacity_for(&nodes).and_then(|capacity| {
-                // Spare columns set the rate of convergence, and a few eigenvalues need some too.
-                let columns = (self.oversampling * capacity as f64).max(capacity as f64 + 8.0);
+                let columns =
+                    (self.oversampling * capacity as f64).max(capacity as f64 + SPARE_COLUMNS);
                 let width = (columns / self.moments as f64).ceil() as usize;
                 let (start, moments) =
                     (context.start(width)?, context.useful_moments(self.moments, width));
@@ -119,7 +134,7 @@ impl ContourMoments {
                     .details(details))
             });
             match attempt {
-                Err(Error::SingularShift { .. }) if dilations < 4 => dilations += 1,
+                Err(Error::SingularShift { .. }) if dilations < MOST_DILATIONS => dilations += 1,
                 result => {
                     context.remember(Dilations(dilations));
                     return result;
@@ -131,8 +146,9 @@ impl ContourMoments {
 
 /// The least modulus of the filter on a fine sample of the region.
 fn gain<T: Scalar>(nodes: &[Node], region: &Region) -> f64 {
-    let (centre, boundary) = (region.centre(), region.boundary_samples(8 * nodes.len()));
-    let levels = if boundary.len() == 2 { 256 } else { 12 };
+    let (centre, boundary) =
+        (region.centre(), region.boundary_samples(RAYS_PER_NODE * nodes.len()));
+    let levels = if boundary.len() == 2 { SAMPLES_PER_HALF_INTERVAL } else { SAMPLES_PER_RAY };
     let inward = |z: c64| {
         (1..=levels).map(move |k| z + (centre - z) * (f64::from(k) / f64::from(levels)).powi(2))
     };

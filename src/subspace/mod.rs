@@ -24,14 +24,11 @@ use faer::{Mat, MatRef};
 
 pub use arnoldi::ContourArnoldi;
 pub use automatic::AutomaticBuilder;
-pub(crate) use automatic::Forecast;
 pub use context::BuildContext;
-pub(crate) use context::Sizing;
 pub use contour::{ContourMoments, Feast, MomentBasis};
 pub use moments::{ChebyshevMoments, CjFeast};
 pub use response::filter_response;
 pub use sampling::ChebyshevSampling;
-pub(crate) use sampling::block_size;
 
 pub use crate::damping::{Damping, Jackson, Kaiser};
 use crate::error::Result;
@@ -55,6 +52,13 @@ pub trait SubspaceBuilder<T: Scalar>: Send + Sync {
     fn name(&self) -> String {
         crate::error::short_type_name::<Self>()
     }
+
+    /// Whether it stands for "no choice was made", as [`AutomaticBuilder`] does. The solver may then
+    /// slice the interval, choose the shifted solver, and skip a region that inertia shows to be
+    /// empty. A builder that wraps the automatic one should return `true`.
+    fn is_automatic(&self) -> bool {
+        false
+    }
 }
 
 macro_rules! forward {
@@ -66,6 +70,10 @@ macro_rules! forward {
 
             fn name(&self) -> String {
                 (**self).name()
+            }
+
+            fn is_automatic(&self) -> bool {
+                (**self).is_automatic()
             }
         }
     )*};
@@ -85,7 +93,8 @@ pub struct Subspace<T> {
 }
 
 impl<T: Scalar> Subspace<T> {
-    /// The span of `columns`. As many of them as the starting block has become the next one.
+    /// The span of `columns`. If the starting block has ℓ columns, the next pass starts from the
+    /// first ℓ of these.
     pub fn new(columns: Mat<T>) -> Self {
         Self { columns: Some(columns), ..Self::whole() }
     }

@@ -11,6 +11,33 @@ use crate::scalar::Scalar;
 
 /// Below this width in θ the automatic degree passes 100,000, and a wider step is cheaper.
 const NARROW: f64 = 2e-3;
+/// A widened step spans at most this many radians of the density's highest moment, a few of its cells.
+const WIDENED_PHASE: f64 = 8.0;
+/// The constants D and K of the degree formula that Jia and Liu use in their experiments.
+const USUAL_FORMULA: (f64, f64) = (2.0, 5.0);
+/// The formula gives a wide step almost no degree. But to tell its moments apart, degree times width
+/// must exceed their number by this.
+const SPARE_PHASE: usize = 24;
+/// A Kaiser step's degree times its width, in units of β: each edge then takes a third of the width.
+const KAISER_PHASE: f64 = 3.0;
+/// A panel of `GAUSS_POINTS` is exact to rounding over `PANEL_PHASE` radians of the integrand's phase.
+const GAUSS_POINTS: usize = 32;
+const PANEL_PHASE: f64 = 24.0;
+/// The phase that each moment adds at most: π, and more near the ends, where Tₖ turns fastest.
+const PHASE_PER_MOMENT: f64 = 8.0;
+/// Beyond this degree times width, the coefficients alone would take minutes.
+const LARGEST_PHASE: f64 = 3e4;
+/// The gain is sampled at the ends of this many equal parts of the interval.
+const GAIN_SAMPLES: u8 = 16;
+/// More moments than this are dependent to rounding in any basis.
+const MOST_MOMENTS: usize = 256;
+
+/// Refuses the options that size a subspace of moments, if they are out of range.
+pub(super) fn check_size(moments: usize, oversampling: f64) -> Result<()> {
+    let range = format!("it must be from 1 to {MOST_MOMENTS}");
+    Error::require((1..=MOST_MOMENTS).contains(&moments), "number of moments", &range)?;
+    Error::require(oversampling >= 1.0, "oversampling", "it must be at least 1")
+}
 
 #[derive(Clone, Copy, Debug)]
 enum Degree {
@@ -71,7 +98,7 @@ impl ChebyshevMoments {
         Self {
             damping: Arc::new(Kaiser::new(beta)),
             moments: 16,
-            degree: Degree::PerWidth(3.0 * beta),
+            degree: Degree::PerWidth(KAISER_PHASE * beta),
             oversampling: 2.4,
         }
     }
@@ -119,9 +146,9 @@ impl ChebyshevMoments {
                 - 2.0
         };
         let degree = match self.degree {
-            // A wide step needs no degree by the formula, but its moments must be told apart.
             Degree::Automatic => {
-                formula(2.0, 5.0, last - first).max((24 + self.moments) as f64 / (last - first))
+                let least = (SPARE_PHASE + self.moments) as f64 / (last - first);
+                formula(USUAL_FORMULA.0, USUAL_FORMULA.1, last - first).max(least)
             }
             Degree::Formula { d, k } => {
                 Error::require(d > 0.0 && k > 0.0, "degree formula", "D and K must be positive")?;
@@ -142,15 +169,14 @@ impl ChebyshevMoments {
         degree: usize,
         moments: usize,
     ) -> Result<ChebyshevSeries> {
-        // A panel of 32 Gauss points is exact to rounding over 24 radians of the integrand's phase.
         let phase = degree as f64 * (last - first);
         Error::require(
-            phase <= 3e4,
+            phase <= LARGEST_PHASE,
             "degree",
             "it is thousands of times more than this interval needs",
         )?;
-        let panels = ((phase + 8.0 * moments as f64) / 24.0).ceil() as usize;
-        let (rule, length) = (gauss_legendre(32), (last - first) / panels as f64);
+        let panels = ((phase + PHASE_PER_MOMENT * moments as f64) / PANEL_PHASE).ceil() as usize;
+        let (rule, length) = (gauss_legendre(GAUSS_POINTS), (last - first) / panels as f64);
         let mut coefficients = vec![vec![0.0; degree + 1]; moments];
         for (panel, &(t, weight)) in
             (0..panels).flat_map(|panel| rule.iter().map(move |node| (panel, node)))
@@ -190,20 +216,18 @@ pub(super) fn angles<T: Scalar>(context: &BuildContext<'_, T>) -> (f64, f64) {
 /// The least modulus of the first polynomial of `series` between two angles.
 pub(super) fn gain(series: &ChebyshevSeries, (first, last): (f64, f64)) -> f64 {
     let at = |k: u8| {
-        series.evaluate(0, series.bounds().value(first + (last - first) * f64::from(k) / 16.0))
+        series.evaluate(
+            0,
+            series.bounds().value(first + (last - first) * f64::from(k) / f64::from(GAIN_SAMPLES)),
+        )
     };
     // A change of sign hides a zero between the samples.
-    (0..=16).map(at).fold(f64::INFINITY, f64::min).max(0.0)
+    (0..=GAIN_SAMPLES).map(at).fold(f64::INFINITY, f64::min).max(0.0)
 }
 
 impl<T: Scalar> SubspaceBuilder<T> for ChebyshevMoments {
     fn build(&self, context: &mut BuildContext<'_, T>) -> Result<Subspace<T>> {
-        Error::require(
-            (1..=256).contains(&self.moments),
-            "number of moments",
-            "it must be from 1 to 256",
-        )?;
-        Error::require(self.oversampling >= 1.0, "oversampling", "it must be at least 1")?;
+        check_size(self.moments, self.oversampling)?;
         let mut capacity = context.polynomial_capacity()? as f64;
         let mut step = angles(context);
         if step.1 - step.0 < NARROW
@@ -211,8 +235,9 @@ impl<T: Scalar> SubspaceBuilder<T> for ChebyshevMoments {
         {
             let density = context.density()?;
             step = angles(context);
-            let pad =
-                0.5 * (NARROW.min(8.0 / density.degree() as f64) - (step.1 - step.0)).max(0.0);
+            let width = NARROW.min(WIDENED_PHASE / density.degree() as f64);
+            let missing = (width - (step.1 - step.0)).max(0.0);
+            let pad = 0.5 * missing;
             step = ((step.0 - pad).max(0.0), (step.1 + pad).min(PI));
             capacity = capacity.max(density.between(step) * context.growth());
         }

@@ -2,13 +2,14 @@
 
 use faer::Mat;
 
-use super::{BuildContext, Sizing, SubspaceBuilder};
+use super::{BuildContext, SubspaceBuilder};
+use crate::accuracy::Accuracy;
 use crate::chebyshev::Bounds;
 use crate::error::{Error, Result};
 use crate::estimate::{DEFAULT_SEED, Survey};
 use crate::matrix::SparseMatrix;
+use crate::plan::Sizing;
 use crate::problem::Problem;
-use crate::projection::Goal;
 use crate::random::Random;
 use crate::region::Region;
 use crate::scalar::{Scalar, c64};
@@ -50,13 +51,12 @@ pub fn filter_response(
         points.iter().enumerate().map(|(i, &point)| (i, i, point)),
     )?;
     let problem = Problem::general(&diagonal)?;
-    let mut survey =
-        Survey::new(&problem, None, c64::DEFAULT_TOLERANCE, Random::new(DEFAULT_SEED))?;
+    let mut survey = Survey::new(&problem, None, Random::new(DEFAULT_SEED))?;
     survey.set_bounds(bounds);
     let scale = bounds.lower().abs().max(bounds.upper().abs());
-    let goal = Goal::exact::<c64>(region, scale, c64::DEFAULT_TOLERANCE * scale);
+    let accuracy = Accuracy::exact::<c64>(region, scale, c64::DEFAULT_TOLERANCE);
     let sizing = Sizing { count: Some(1.0), block: Some(1), budget: usize::MAX };
-    let mut context = BuildContext::new(&problem, &AutomaticSolver, goal, survey, sizing);
+    let mut context = BuildContext::new(&problem, &AutomaticSolver, accuracy, survey, sizing);
     context.resolvents.accept_near_poles();
     context.block.seed_with(&problem, Mat::ones(n, 1))?;
     let subspace = builder.build(&mut context)?;

@@ -1,129 +1,190 @@
-//! Whether a pass has found everything.
+//! The sixth step of a pass: whether it has found everything.
 
 use faer::{Mat, MatRef};
 
-use super::Search;
-use super::completeness::{Remainder, SPARE_WITNESSES, matches_certificate, new_copies, threshold};
 use super::project::Projected;
-use super::sort::Sorted;
+use super::remainder::Remainder;
+use super::state::State;
+use super::verify::Verified;
+use crate::accuracy::{Accuracy, Pairs};
 use crate::dense;
 use crate::error::Result;
-use crate::scalar::Scalar;
+use crate::estimate::Certificate;
+use crate::scalar::{Scalar, c64};
 use crate::solver::report::Completeness;
+use crate::subspace::BuildContext;
 
+/// The accepted chance that random vectors all but miss an eigenvector.
+const RISK: f64 = 1e-8;
+/// The witnesses that are used beyond the largest multiplicity. Six need each be below 0.05, and more
+/// would hardly raise that limit.
+pub(super) const SPARE_WITNESSES: usize = 6;
+/// Witnesses that span the whole space cannot all miss a vector, so they count as this many spare ones.
+const SPANNING_WITNESSES: usize = 2;
 /// A witness can be shown to be smaller than this many times the accuracy of the subspace.
 const ATTAINABLE: f64 = 1e3;
+/// With more open pairs than this and none converged, they cannot all be ghosts, so no test is made.
+const MOST_GHOSTS: usize = 8;
+/// Values within this many error bounds of each other count as copies of one eigenvalue.
+const COPY_DISTANCE: f64 = 32.0;
+/// The rounding error of a witness's coordinates, in units of ε.
+const COORDINATE_ERROR: f64 = 4.0;
+/// For a general pencil, ‖Bᴴx‖ is assumed to be at least this share of ‖B‖, for a left eigenvector x.
+const LEAST_MASS_SHARE: f64 = 1e-3;
 
 /// How near a pass came to showing that nothing is missing.
-#[derive(Default)]
+#[derive(Clone, Copy, Default)]
 pub(super) struct Evidence {
     pub(super) proof: Option<Completeness>,
+    /// The block cannot show that nothing is missing: one eigenvalue fills it, or it was not random.
     pub(super) block_exhausted: bool,
+    /// The digits by which the witnesses have fallen, once no pair is open.
     pub(super) digits: f64,
     /// Eigenvalues elsewhere are so ill conditioned that they may belong to the region.
     pub(super) blurred: bool,
 }
 
-impl<T: Scalar> Search<'_, '_, T> {
-    /// Looks for the strongest evidence that the converged pairs are all there are.
-    pub(super) fn weigh(
-        &mut self,
-        projected: &Projected<T>,
-        sorted: &Sorted<T>,
-    ) -> Result<Evidence> {
-        let (problem, block, projection) =
-            (self.context.problem(), &self.context.block, &projected.projection);
-        let copies = new_copies(&self.context.goal, &sorted.pairs, &self.locked);
-        let spans_all = block.witness_count() + self.locked.len() >= problem.order();
-        let spare = copies.map_or(0, |copies| {
-            block.witness_count().saturating_sub(copies).max(if spans_all { 2 } else { 0 })
-        });
-        let block_exhausted = if projected.gain.is_some() {
-            spare == 0
-        } else {
-            copies.is_none_or(|copies| 0 < block.width && block.width <= copies)
-        };
-        let settled = std::mem::replace(
-            &mut self.settled,
-            sorted.open.is_empty().then_some(sorted.pairs.len()),
-        );
-        let verdict = |proof: Option<Completeness>| Evidence {
-            proof,
-            block_exhausted,
-            ..Evidence::default()
-        };
+/// The η for which `spare` witnesses, each below η, together leave the accepted risk.
+fn threshold(spare: usize) -> f64 {
+    RISK.powf(1.0 / spare.min(SPARE_WITNESSES) as f64)
+}
 
-        if let Some(matches) = self
-            .certificate
-            .as_ref()
-            .and_then(|certificate| matches_certificate(certificate, &sorted.pairs))
-        {
-            return Ok(verdict(matches.then_some(Completeness::Certified)));
-        }
-        if projection.dimension() == problem.order() {
-            let wanted =
-                projection.ritz().values().iter().filter(|&&value| projection.wants(value)).count();
-            let blurred = projection.may_have_lost_a_value();
-            let proof =
-                (sorted.pairs.len() >= wanted && !blurred).then_some(Completeness::Certified);
-            return Ok(Evidence { blurred, ..verdict(proof) });
-        }
-        if block_exhausted || (sorted.pairs.len() == 0 && sorted.open.len() > 8) {
-            return Ok(verdict(None));
-        }
-        let Some(gain) = projected.gain else {
-            let none = Mat::zeros(projection.dimension(), 0);
-            let done = settled.is_some()
-                && settled == self.settled
-                && !Remainder::new(projection, &sorted.converged, none.as_ref())
-                    .holds_an_eigenvalue();
-            return Ok(verdict(done.then_some(Completeness::Unknown)));
-        };
-        let count = block.witness_count().min(copies.unwrap_or(0) + SPARE_WITNESSES);
-        let witnesses = block.witnesses(problem, projected.filtered.as_ref(), gain, count);
-        let weight = self.hidden_weight(projected, sorted, witnesses.as_ref(), threshold(spare))?;
-        let digits = if sorted.open.is_empty() && weight.is_finite() {
-            -weight.max(T::EPSILON).log10()
-        } else {
-            0.0
-        };
-        let proof = (weight <= threshold(spare)).then_some(Completeness::Probable);
-        // Few witnesses must each be tiny, and that may be below the noise.
-        let too_few = weight <= threshold(SPARE_WITNESSES)
-            && threshold(spare) < ATTAINABLE * self.context.accuracy();
-        Ok(Evidence { digits, block_exhausted: proof.is_none() && too_few, ..verdict(proof) })
-    }
+/// Looks for the strongest evidence that the converged pairs are all there are.
+pub(super) fn weigh<T: Scalar>(
+    certificate: Option<&Certificate>,
+    context: &BuildContext<'_, T>,
+    state: &State<T>,
+    projected: &Projected<T>,
+    verified: &Verified<T>,
+) -> Result<Evidence> {
+    let (problem, block, projection) = (context.problem(), &context.block, &projected.projection);
+    let copies = new_copies(&context.accuracy, &verified.pairs, &state.locked);
+    let spans_all = block.witness_count() + state.locked.len() >= problem.order();
+    let least_spare = if spans_all { SPANNING_WITNESSES } else { 0 };
+    let spare =
+        copies.map_or(0, |copies| block.witness_count().saturating_sub(copies).max(least_spare));
+    let block_exhausted = match projected.gain {
+        Some(_) => spare == 0,
+        None => copies.is_none_or(|copies| 0 < block.width && block.width <= copies),
+    };
+    let verdict = |holds: bool, level: Completeness| Evidence {
+        proof: holds.then_some(level),
+        block_exhausted,
+        ..Evidence::default()
+    };
 
-    /// The most weight that a missing eigenvector can have in a witness; infinite if one is proven.
-    fn hidden_weight(
-        &self,
-        projected: &Projected<T>,
-        sorted: &Sorted<T>,
-        witnesses: MatRef<'_, T>,
-        enough: f64,
-    ) -> Result<f64> {
-        let (problem, survey) = (self.context.problem(), &self.context.survey);
-        let coordinates = problem.inner(projected.basis.as_ref(), witnesses)?;
-        let mut outside = witnesses.to_owned();
-        problem.rows().add_combination(
-            outside.as_mut(),
-            -1.0,
-            projected.basis.as_ref(),
-            coordinates.as_ref(),
-        );
-        let rounding = 4.0 * T::EPSILON * dense::largest(dense::column_norms(coordinates.as_ref()));
-        let outside = dense::largest(problem.lengths(outside.as_ref())?) + rounding;
-        // xᴴBv has the deviation ‖Bᴴx‖. For a general pencil that is a guess.
-        let (outside, deviation) = match problem.is_pencil() && !problem.is_hermitian() {
-            true => (outside * survey.norms.b, 1e-3 * survey.norms.b),
-            false => (outside, survey.least_mass.sqrt()),
-        };
-        let remainder =
-            Remainder::new(&projected.projection, &sorted.converged, coordinates.as_ref());
-        if !outside.is_finite() || remainder.holds_an_eigenvalue() {
-            return Ok(f64::INFINITY);
-        }
-        let enough = if sorted.open.is_empty() { f64::INFINITY } else { enough * deviation };
-        Ok((remainder.hidden_weight(enough)? + outside) / deviation)
+    if let Some(matches) = certificate.and_then(|count| matches_certificate(count, &verified.pairs))
+    {
+        return Ok(verdict(matches, Completeness::Certified));
     }
+    if projection.dimension() == problem.order() {
+        let wanted = projection.ritz().values().iter().filter(|&&value| projection.wants(value));
+        let blurred = projection.may_have_lost_a_value();
+        let complete = verified.pairs.len() >= wanted.count() && !blurred;
+        return Ok(Evidence { blurred, ..verdict(complete, Completeness::Certified) });
+    }
+    if block_exhausted || (verified.pairs.len() == 0 && verified.open.len() > MOST_GHOSTS) {
+        return Ok(verdict(false, Completeness::Unknown));
+    }
+    let Some(gain) = projected.gain else {
+        // Without witnesses, all that can be asked is that two passes in a row agree.
+        let none = Mat::zeros(projection.dimension(), 0);
+        let done = state.settled.is_some()
+            && state.settled == verified.settled()
+            && !Remainder::new(projection, &verified.converged, none.as_ref())
+                .holds_an_eigenvalue();
+        return Ok(verdict(done, Completeness::Unknown));
+    };
+
+    let count = block.witness_count().min(copies.unwrap_or(0) + SPARE_WITNESSES);
+    let witnesses = block.witnesses(problem, projected.filtered.as_ref(), gain, count);
+    let weight = hidden_weight(context, projected, verified, witnesses.as_ref(), threshold(spare))?;
+    let mut evidence = verdict(weight <= threshold(spare), Completeness::Probable);
+    if verified.open.is_empty() && weight.is_finite() {
+        evidence.digits = -weight.max(T::EPSILON).log10();
+    }
+    // Few witnesses must each be tiny, and that may be below the noise.
+    let too_few =
+        weight <= threshold(SPARE_WITNESSES) && threshold(spare) < ATTAINABLE * context.accuracy();
+    evidence.block_exhausted = evidence.proof.is_none() && too_few;
+    Ok(evidence)
+}
+
+/// The most weight that a missing eigenvector can have in a witness; infinite if one is proven.
+fn hidden_weight<T: Scalar>(
+    context: &BuildContext<'_, T>,
+    projected: &Projected<T>,
+    verified: &Verified<T>,
+    witnesses: MatRef<'_, T>,
+    enough: f64,
+) -> Result<f64> {
+    let (problem, scales, basis) =
+        (context.problem(), &context.accuracy.scales, projected.basis.as_ref());
+    let coordinates = problem.inner(basis, witnesses)?;
+    let mut outside = witnesses.to_owned();
+    problem.rows().add_combination(outside.as_mut(), -1.0, basis, coordinates.as_ref());
+    let length = dense::largest(dense::column_norms(coordinates.as_ref()));
+    let outside =
+        dense::largest(problem.lengths(outside.as_ref())?) + COORDINATE_ERROR * T::EPSILON * length;
+    // For a random v, xᴴBv has the deviation ‖Bᴴx‖.
+    let (outside, deviation) = match problem.is_pencil() && !problem.is_hermitian() {
+        true => (outside * scales.norms.b, LEAST_MASS_SHARE * scales.norms.b),
+        false => (outside, scales.least_mass.sqrt()),
+    };
+    let remainder =
+        Remainder::new(&projected.projection, &verified.converged, coordinates.as_ref());
+    if !outside.is_finite() || remainder.holds_an_eigenvalue() {
+        return Ok(f64::INFINITY);
+    }
+    // Once no pair is open, the weight is the only measure of progress, so it is computed in full.
+    let enough = if verified.open.is_empty() { f64::INFINITY } else { enough * deviation };
+    Ok((remainder.hidden_weight(enough)? + outside) / deviation)
+}
+
+/// Whether the pairs account for the certificate's count, if their error bounds let that be told.
+fn matches_certificate<T: Scalar>(certificate: &Certificate, pairs: &Pairs<T>) -> Option<bool> {
+    let depths = || {
+        pairs
+            .values
+            .iter()
+            .map(|value| (value.re - certificate.lower).min(certificate.upper - value.re))
+    };
+    let surely = depths().zip(&pairs.errors).filter(|(depth, error)| depth > error).count();
+    let maybe = depths().zip(&pairs.errors).filter(|(depth, error)| *depth >= -**error).count();
+    if surely == certificate.count {
+        Some(true)
+    } else {
+        (!(surely..=maybe).contains(&certificate.count)).then_some(false)
+    }
+}
+
+/// The most copies of one eigenvalue that were found beyond the `locked` ones, or `None` if a locked
+/// one was lost. A block of ℓ vectors sees at most ℓ copies.
+///
+/// Values count as copies if a chain of short steps links them. The *largest* error sets the step:
+/// ℓ vectors in a tight cluster of more than ℓ give many tiny residuals, and only a few that are as
+/// large as its spacing.
+fn new_copies<T: Scalar>(
+    accuracy: &Accuracy,
+    pairs: &Pairs<T>,
+    locked: &[(c64, f64)],
+) -> Option<usize> {
+    let step = COPY_DISTANCE
+        * dense::largest(pairs.errors.iter().copied().chain(locked.iter().map(|pair| pair.1)));
+    let found = pairs.values.iter().map(|&value| (value, true));
+    let mut left: Vec<(c64, bool)> =
+        found.chain(locked.iter().map(|pair| (pair.0, false))).collect();
+    let mut most = 0;
+    while let Some(first) = left.pop() {
+        let (mut chain, mut next) = (vec![first], 0);
+        while let Some(&(value, _)) = chain.get(next) {
+            chain.extend(left.extract_if(.., |other| (other.0 - value).l1_norm() <= step));
+            next += 1;
+        }
+        if chain.iter().any(|member| accuracy.asked.distance(member.0) <= step) {
+            let found = chain.iter().filter(|member| member.1).count();
+            most = found.checked_sub(chain.len() - found)?.max(most);
+        }
+    }
+    Some(most)
 }

@@ -1,33 +1,20 @@
 //! Spectrum slicing: searches of overlapping subintervals, on threads and ranks, joined at gaps.
 
-mod plan;
 mod seams;
 
-pub(super) use plan::plan;
-
-use super::aim::aim;
-use super::job::Job;
-use super::pairs::{Judge, Pairs};
 use super::report::{Completeness, Outcome, Report};
-use super::run::Setting;
+use super::setting::Setting;
+use crate::accuracy::Pairs;
 use crate::error::{Error, Result};
 use crate::parallel;
+use crate::plan::Sizing;
 use crate::problem::Problem;
 use crate::ranks::gather;
 use crate::region::Region;
 use crate::scalar::Scalar;
-use crate::subspace::Sizing;
 
 /// Neighbours overlap by this share of the narrower one, so that a gap can be found for the cut.
 const OVERLAP: f64 = 0.01;
-
-/// With slices across ranks, makes a failure on one rank a failure on all.
-pub(super) fn agree<T, R>(job: &Job<'_, T>, result: Result<R>) -> Result<R> {
-    match &job.options.ranks {
-        Some(ranks) => crate::ranks::agree(&**ranks, result),
-        None => result,
-    }
-}
 
 /// Which rank has which slices: each the same number of consecutive ones, while they last.
 #[derive(Clone, Copy, Debug)]
@@ -53,15 +40,13 @@ pub(super) fn solve<T: Scalar>(
     let (rank, size) =
         job.options.ranks.as_ref().map_or((0, 1), |ranks| (ranks.rank(), ranks.size()));
     let layout = Layout { slices, each: slices.div_ceil(size), rank };
-    let zones = overlap_zones(setting, problem, cuts);
+    let zones = overlap_zones(setting, cuts);
     let together = problem.rows().concurrency().min(layout.own().len()).max(1);
-    let inner = Setting {
-        survey: setting.survey.clone(),
-        // Making the slices orthogonal may double a residual.
-        judge: Judge { tolerance: 0.5 * setting.judge.tolerance, ..setting.judge },
-        sizing: Sizing { count: None, budget: setting.sizing.budget / together, ..setting.sizing },
-        ..*setting
-    };
+    let mut inner = setting.clone();
+    // Making the slices orthogonal may double a residual.
+    inner.tolerance *= 0.5;
+    inner.sizing =
+        Sizing { count: None, budget: setting.sizing.budget / together, ..setting.sizing };
     let search = |slice: usize| {
         let problem = problem.on_threads(problem.threads() / together).counted_apart();
         let mut outcome =
@@ -79,11 +64,12 @@ pub(super) fn solve<T: Scalar>(
         total.error = total.error.or(outcome.error);
         parts.push(outcome.pairs);
     }
-    total.error = agree(job, total.error.map_or(Ok(()), Err)).err();
+    total.error = job.agree(total.error.map_or(Ok(()), Err)).err();
     let separated = seams::separate(job, layout, &zones, &mut parts);
     if total.error.is_none() {
         total.error = separated
             .and_then(|()| seams::orthogonalize(setting, problem, layout, &mut parts))
+            .and_then(|()| seams::recheck(setting, problem, (cuts[0], cuts[slices]), &mut parts))
             .err();
     }
     total.pairs = Pairs::concat(problem.nrows(), parts);
@@ -98,15 +84,10 @@ pub(super) fn solve<T: Scalar>(
 }
 
 /// The stretch around each cut that both neighbours search. The outer ends have none.
-fn overlap_zones<T: Scalar>(
-    setting: &Setting<'_, T>,
-    problem: &Problem<'_, T>,
-    cuts: &[f64],
-) -> Vec<(f64, f64)> {
+fn overlap_zones<T: Scalar>(setting: &Setting<'_, T>, cuts: &[f64]) -> Vec<(f64, f64)> {
     let radius = |k: usize| {
-        let goal =
-            aim(problem, &setting.survey, &setting.judge, &Region::interval(cuts[k], cuts[k + 1]));
-        goal.map_or(0.0, |goal| goal.working.radius())
+        let accuracy = setting.accuracy(&Region::interval(cuts[k], cuts[k + 1]));
+        accuracy.map_or(0.0, |accuracy| accuracy.working.radius())
     };
     let reach = |k: usize| {
         if k == 0 || k == cuts.len() - 1 {

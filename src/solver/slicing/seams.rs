@@ -3,15 +3,16 @@
 use bytemuck::{cast_slice, cast_slice_mut};
 use faer::{Mat, MatRef};
 
-use super::{Layout, agree, seam_failure};
+use super::{Layout, seam_failure};
+use crate::accuracy::Pairs;
 use crate::dense;
 use crate::error::Result;
 use crate::problem::Problem;
 use crate::ranks::{Distribution, Rows, gather};
+use crate::region::Region;
 use crate::scalar::Scalar;
 use crate::solver::job::Job;
-use crate::solver::pairs::Pairs;
-use crate::solver::run::Setting;
+use crate::solver::setting::Setting;
 
 /// Every rank's `items`, in one list.
 fn share<T, P: bytemuck::Pod>(job: &Job<'_, T>, items: Vec<P>) -> Vec<P> {
@@ -62,7 +63,7 @@ pub(super) fn separate<T: Scalar>(
     if clear { Ok(()) } else { Err(seam_failure(parts.iter().map(Pairs::len).sum())) }
 }
 
-/// Makes the slices orthogonal to each other, and checks their residuals again.
+/// Makes the slices orthogonal to each other.
 ///
 /// An overlap is about residual/distance, so neighbours always need it, and slices further apart
 /// only for as long as a random probe still shows a loss.
@@ -96,33 +97,42 @@ pub(super) fn orthogonalize<T: Scalar>(
                     );
                 });
             }
-            agree(job, result)?;
+            job.agree(result)?;
         }
         // With a loose tolerance the corrections are large enough to spoil a slice's own basis.
         let spoilt =
             parts.iter_mut().zip(&mut moved).filter(|(_, moved)| **moved > T::EPSILON.sqrt());
-        agree(
-            job,
-            spoilt.map(|(pairs, moved)| (pairs, std::mem::take(moved))).try_for_each(
-                |(pairs, _)| {
-                    problem
-                        .orthonormalized(pairs.vectors.as_ref())
-                        .map(|vectors| pairs.vectors = vectors)
-                },
-            ),
-        )?;
+        job.agree(spoilt.map(|(pairs, moved)| (pairs, std::mem::take(moved))).try_for_each(
+            |(pairs, _)| {
+                problem
+                    .orthonormalized(pairs.vectors.as_ref())
+                    .map(|vectors| pairs.vectors = vectors)
+            },
+        ))?;
         if distance + 1 == layout.slices || is_orthonormal(setting, problem, layout, parts)? {
             break;
         }
     }
+    Ok(())
+}
+
+/// Checks the residuals of the whole `interval` again, after the slices were made orthogonal.
+pub(super) fn recheck<T: Scalar>(
+    setting: &Setting<'_, T>,
+    problem: &Problem<'_, T>,
+    interval: (f64, f64),
+    parts: &mut [Pairs<T>],
+) -> Result<()> {
+    let Some(accuracy) = setting.accuracy(&Region::interval(interval.0, interval.1)) else {
+        return Ok(());
+    };
     let recheck = |pairs: &mut Pairs<T>| {
-        let checked =
-            setting.judge.measure(problem, pairs.values.clone(), pairs.vectors.clone())?.0;
+        let checked = accuracy.measure(problem, pairs.values.clone(), pairs.vectors.clone())?.pairs;
         let count = checked.len();
-        *pairs = checked.retain(|pairs, k| pairs.residuals[k] <= setting.judge.tolerance);
+        *pairs = checked.retain(|pairs, k| pairs.residuals[k] <= accuracy.tolerance);
         if pairs.len() == count { Ok(()) } else { Err(seam_failure(pairs.len())) }
     };
-    agree(job, parts.iter_mut().try_for_each(recheck))
+    setting.job.agree(parts.iter_mut().try_for_each(recheck))
 }
 
 /// In one turn, every rank works on one of its slices. This sends the slice that is `distance` below
@@ -183,6 +193,6 @@ fn is_orthonormal<T: Scalar>(
         Ok((problem.inner(pairs.vectors.as_ref(), sum.as_ref())? - g).norm_max().into())
     };
     let losses =
-        agree(setting.job, parts.iter().zip(&weights).map(loss).collect::<Result<Vec<f64>>>())?;
+        setting.job.agree(parts.iter().zip(&weights).map(loss).collect::<Result<Vec<f64>>>())?;
     Ok(dense::largest(share(setting.job, losses)) <= 4.0 * T::DEFAULT_TOLERANCE)
 }

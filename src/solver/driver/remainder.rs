@@ -1,4 +1,4 @@
-//! Evidence that no eigenvalue is missing.
+//! What is left of a projection once its converged pairs are taken out, and what that may hide.
 //!
 //! Let x be a unit left eigenvector, with its value λ in the region, that is orthogonal to the
 //! converged vectors. Then xᴴ(A − λB) = 0, so for any s and y, |xᴴBs| ≤ ‖Bs − (A − λB)Uy‖. A witness s
@@ -9,73 +9,13 @@ use faer::{Mat, MatRef};
 
 use crate::dense;
 use crate::error::Result;
-use crate::estimate::Certificate;
-use crate::projection::{Candidates, Goal, Projection, SmallPencil};
+use crate::projection::{Candidates, Projection, SmallPencil};
 use crate::scalar::{Scalar, c64};
-use crate::solver::pairs::Pairs;
 
-/// The accepted chance that random vectors all but miss an eigenvector.
-const RISK: f64 = 1e-8;
-/// With this many witnesses beyond the largest multiplicity, each may be as large as it ever may.
-pub(super) const SPARE_WITNESSES: usize = 6;
 /// The Ritz values outside the region at whose nearest points the witnesses are tested.
 const NEIGHBOURS: usize = 8;
-
-/// The η for which `spare` witnesses together leave the accepted risk.
-pub(super) fn threshold(spare: usize) -> f64 {
-    RISK.powf(1.0 / spare.min(SPARE_WITNESSES) as f64)
-}
-
-/// Whether the pairs account for the certificate's count, if their error bounds let that be told.
-pub(super) fn matches_certificate<T: Scalar>(
-    certificate: &Certificate,
-    pairs: &Pairs<T>,
-) -> Option<bool> {
-    let depths = || {
-        pairs
-            .values
-            .iter()
-            .map(|value| (value.re - certificate.lower).min(certificate.upper - value.re))
-    };
-    let surely = depths().zip(&pairs.errors).filter(|(depth, error)| depth > error).count();
-    let maybe = depths().zip(&pairs.errors).filter(|(depth, error)| *depth >= -**error).count();
-    if surely == certificate.count {
-        Some(true)
-    } else {
-        (!(surely..=maybe).contains(&certificate.count)).then_some(false)
-    }
-}
-
-/// The most copies of one eigenvalue that were found beyond the `locked` ones, or `None` if a locked
-/// one was lost. A block of ℓ vectors sees at most ℓ copies.
-///
-/// Values count as copies if a chain of short steps links them. The *largest* error sets the step:
-/// ℓ vectors in a tight cluster of more than ℓ give many tiny residuals, and only a few that are as
-/// large as its spacing.
-pub(super) fn new_copies<T: Scalar>(
-    goal: &Goal,
-    pairs: &Pairs<T>,
-    locked: &[(c64, f64)],
-) -> Option<usize> {
-    let step =
-        32.0 * dense::largest(pairs.errors.iter().copied().chain(locked.iter().map(|pair| pair.1)));
-    let found = pairs.values.iter().map(|&value| (value, true));
-    let mut left: Vec<(c64, bool)> =
-        found.chain(locked.iter().map(|pair| (pair.0, false))).collect();
-    let mut most = 0;
-    while let Some(first) = left.pop() {
-        let (mut chain, mut next) = (vec![first], 0);
-        while let Some(&(value, _)) = chain.get(next) {
-            chain.extend(left.extract_if(.., |other| (other.0 - value).l1_norm() <= step));
-            next += 1;
-        }
-        if chain.iter().any(|member| goal.asked.distance(member.0) <= step) {
-            let found = chain.iter().filter(|member| member.1).count();
-            most = found.checked_sub(chain.len() - found)?.max(most);
-        }
-    }
-    Some(most)
-}
+/// The points of the boundary at which they are tested too, in case no Ritz value is near.
+const BOUNDARY_POINTS: usize = 6;
 
 /// The projection with the converged vectors deflated.
 pub(super) struct Remainder<'a, T> {
@@ -129,8 +69,8 @@ impl<'a, T: Scalar> Remainder<'a, T> {
 
     /// The region, within the part where eigenvalues can be.
     fn clamp(&self, point: c64) -> c64 {
-        let goal = &self.projection.goal;
-        goal.working.nearest(goal.asked.nearest(point))
+        let accuracy = &self.projection.accuracy;
+        accuracy.working.nearest(accuracy.asked.nearest(point))
     }
 
     /// Whether another eigenvalue is *proven* to be in the interval [c − h, c + h] of a Hermitian
@@ -171,7 +111,7 @@ impl<'a, T: Scalar> Remainder<'a, T> {
             .take(inside + NEIGHBOURS)
             .map(|&k| values[k])
             .filter(|value| value.is_finite());
-        let (centre, boundary) = (working.centre(), working.boundary_samples(6));
+        let (centre, boundary) = (working.centre(), working.boundary_samples(BOUNDARY_POINTS));
         let halfway = boundary
             .iter()
             .filter(|_| working.as_interval().is_some())

@@ -10,7 +10,7 @@ use crate::ranks::Rows;
 use crate::scalar::{Scalar, c64};
 
 /// The (k + 1) × k Hessenberg matrix of `apply`, after up to `steps` Arnoldi steps.
-pub(super) fn arnoldi<T: Scalar>(
+pub(crate) fn arnoldi<T: Scalar>(
     rows: &Rows,
     apply: &dyn Fn(MatRef<'_, T>) -> Result<Mat<T>>,
     steps: usize,
@@ -43,7 +43,7 @@ pub(super) fn arnoldi<T: Scalar>(
 }
 
 /// The Lanczos recurrence for B⁻¹A. Its extreme Ritz values need no reorthogonalization.
-pub(super) struct Lanczos<'p, T: Scalar> {
+pub(crate) struct Lanczos<'p, T: Scalar> {
     problem: &'p Problem<'p, T>,
     previous: Mat<T>,
     next: Mat<T>,
@@ -51,11 +51,11 @@ pub(super) struct Lanczos<'p, T: Scalar> {
     /// The length of `next` before each step, and after the last one.
     couplings: Vec<f64>,
     /// Whether the Krylov space is invariant, so that the Ritz values are all distinct eigenvalues.
-    pub(super) exhausted: bool,
+    pub(crate) exhausted: bool,
 }
 
 impl<'p, T: Scalar> Lanczos<'p, T> {
-    pub(super) fn new(problem: &'p Problem<'p, T>, random: Random) -> Result<Self> {
+    pub(crate) fn new(problem: &'p Problem<'p, T>, random: Random) -> Result<Self> {
         let next: Mat<T> = problem.rows().random(random, 0..1, problem.is_real());
         let couplings = problem.lengths(next.as_ref())?;
         let previous = Mat::zeros(problem.nrows(), 1);
@@ -63,7 +63,7 @@ impl<'p, T: Scalar> Lanczos<'p, T> {
     }
 
     /// Runs on to `steps` steps, and returns the least and the greatest Ritz value.
-    pub(super) fn extremes_after(&mut self, steps: usize) -> Result<(f64, f64)> {
+    pub(crate) fn extremes_after(&mut self, steps: usize) -> Result<(f64, f64)> {
         while self.diagonal.len() < steps && !self.exhausted {
             self.step()?;
         }

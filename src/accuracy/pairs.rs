@@ -1,0 +1,70 @@
+//! Eigenpairs of full length, with their residuals and error bounds.
+
+use faer::Mat;
+
+use crate::dense;
+use crate::scalar::{Scalar, c64};
+
+#[derive(Clone, Debug)]
+pub(crate) struct Pairs<T> {
+    pub(crate) values: Vec<c64>,
+    pub(crate) vectors: Mat<T>,
+    /// Relative residuals.
+    pub(crate) residuals: Vec<f64>,
+    /// Bounds on the errors of the values.
+    pub(crate) errors: Vec<f64>,
+}
+
+impl<T: Scalar> Pairs<T> {
+    pub(crate) fn none(rows: usize) -> Self {
+        Self {
+            values: Vec::new(),
+            vectors: Mat::zeros(rows, 0),
+            residuals: Vec::new(),
+            errors: Vec::new(),
+        }
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.values.len()
+    }
+
+    /// The pairs with these distinct `indices`, in that order. The vectors move in place.
+    pub(crate) fn select(mut self, indices: &[usize]) -> Self {
+        dense::keep_columns(&mut self.vectors, indices);
+        let pick = |all: &[f64]| indices.iter().map(|&k| all[k]).collect();
+        let values = indices.iter().map(|&k| self.values[k]).collect();
+        Self {
+            values,
+            residuals: pick(&self.residuals),
+            errors: pick(&self.errors),
+            vectors: self.vectors,
+        }
+    }
+
+    pub(crate) fn retain(self, keep: impl Fn(&Self, usize) -> bool) -> Self {
+        let indices: Vec<usize> = (0..self.len()).filter(|&k| keep(&self, k)).collect();
+        self.select(&indices)
+    }
+
+    /// Puts pair `j` of `other` in the place of pair `k`.
+    pub(crate) fn replace(&mut self, k: usize, other: &Self, j: usize) {
+        (self.values[k], self.residuals[k], self.errors[k]) =
+            (other.values[j], other.residuals[j], other.errors[j]);
+        self.vectors.col_mut(k).copy_from(other.vectors.col(j));
+    }
+
+    /// Frees each part as it is copied.
+    pub(crate) fn concat(rows: usize, parts: Vec<Self>) -> Self {
+        let mut all = Self::none(rows);
+        all.vectors.reserve(rows, parts.iter().map(Self::len).sum());
+        for part in parts {
+            let first = all.len();
+            all.vectors.resize_with(rows, first + part.len(), |i, j| part.vectors[(i, j - first)]);
+            all.values.extend(part.values);
+            all.residuals.extend(part.residuals);
+            all.errors.extend(part.errors);
+        }
+        all
+    }
+}

@@ -1,0 +1,177 @@
+//! The norms that residuals and rounding errors are relative to.
+
+use faer::{Mat, MatRef};
+
+use super::ROUNDING_UNITS;
+use crate::dense;
+use crate::error::{Error, Result};
+use crate::krylov::arnoldi;
+use crate::matrix::Entries;
+use crate::problem::Problem;
+use crate::random::Random;
+use crate::region::Region;
+use crate::scalar::Scalar;
+
+/// This many Arnoldi steps give a norm to within about a tenth.
+const NORM_STEPS: usize = 12;
+/// The least eigenvalue of B is needed only roughly, and each step is a solve.
+const MASS_STEPS: usize = 8;
+/// The asymmetry, in units of ε, that rounding alone can put into those steps.
+const ROUNDING_ASYMMETRY: f64 = 256.0;
+
+/// Lower bounds on ‖A‖₂ and ‖B‖₂, so that a tolerance relative to them errs on the strict side.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Norms {
+    pub(crate) a: f64,
+    /// Zero if there is no mass matrix.
+    pub(crate) b: f64,
+}
+
+impl Norms {
+    /// Also refuses a matrix-free operator whose asymmetry exceeds `tolerance`.
+    fn new<T: Scalar>(problem: &Problem<'_, T>, tolerance: f64, random: Random) -> Result<Self> {
+        let norm = |what,
+                    entries: Option<Entries<'_, T>>,
+                    apply: &dyn Fn(MatRef<'_, T>) -> Result<Mat<T>>| {
+            let hessenberg = arnoldi(problem.rows(), apply, NORM_STEPS, random.named("norm"))?;
+            let mut size = dense::svd(hessenberg.as_ref())?.values[0];
+            let square = hessenberg.get(..hessenberg.ncols(), ..);
+            let asymmetry = (square - square.adjoint()).norm_max() / size;
+            let allowed = tolerance.max(ROUNDING_ASYMMETRY * T::EPSILON);
+            match entries {
+                Some(entries) => entries.for_each(|_, _, value| size = size.max(value.modulus())),
+                None if problem.is_hermitian() && asymmetry > allowed => {
+                    return Err(Error::NotHermitian { what, asymmetry });
+                }
+                None => {}
+            }
+            Ok(size)
+        };
+        let a = norm("the operator", problem.entries(), &|x| problem.apply(x))?;
+        let mass = || norm("the mass operator", problem.mass_entries(), &|x| problem.apply_mass(x));
+        Ok(Self { a, b: if problem.is_pencil() { mass()? } else { 0.0 } })
+    }
+
+    /// ‖A‖ + |λ|·‖B‖, the unit of relative residuals.
+    pub(super) fn at(self, value: f64) -> f64 {
+        self.a + value.abs() * self.b
+    }
+}
+
+/// The sizes of one problem, whatever region is searched.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Scales {
+    pub(super) epsilon: f64,
+    pub(super) hermitian: bool,
+    pub(super) pencil: bool,
+    /// The norms of the problem that is worked on.
+    pub(crate) norms: Norms,
+    /// The norms of the user's problem. They differ if it was equilibrated.
+    pub(crate) given: Norms,
+    /// About the least eigenvalue of B, or 1 without a mass matrix.
+    pub(crate) least_mass: f64,
+    /// About the largest |λ|.
+    pub(crate) spectrum: f64,
+}
+
+impl Scales {
+    /// For a Hermitian problem, follow this with [`reaching`](Self::reaching).
+    pub(crate) fn new<T: Scalar>(
+        problem: &Problem<'_, T>,
+        tolerance: f64,
+        random: Random,
+    ) -> Result<Self> {
+        let (hermitian, pencil) = (problem.is_hermitian(), problem.is_pencil());
+        if hermitian && !pencil && problem.is_stored() {
+            // Its symmetry has been checked, and the ends of its spectrum will give its norm.
+            return Ok(Self { hermitian, ..Self::of_norm::<T>(0.0) });
+        }
+        let norms = Norms::new(problem, tolerance, random)?;
+        let (least_mass, spectrum) = match (pencil, hermitian) {
+            (false, _) => (1.0, norms.a),
+            (true, false) => (norms.b, norms.a / norms.b.max(f64::MIN_POSITIVE)),
+            (true, true) => {
+                let least = least_mass_eigenvalue(problem, random)?;
+                (least, norms.a / (norms.b.sqrt() * least.sqrt()))
+            }
+        };
+        let epsilon = T::EPSILON;
+        Ok(Self { epsilon, hermitian, pencil, norms, given: norms, least_mass, spectrum })
+    }
+
+    /// Those of a matrix with this norm, and no mass matrix.
+    pub(super) fn of_norm<T: Scalar>(norm: f64) -> Self {
+        let norms = Norms { a: norm, b: 0.0 };
+        Self {
+            epsilon: T::EPSILON,
+            hermitian: false,
+            pencil: false,
+            norms,
+            given: norms,
+            least_mass: 1.0,
+            spectrum: norm,
+        }
+    }
+
+    /// Takes in that a Hermitian spectrum is proven to reach from `lowest` to `highest`.
+    pub(crate) fn reaching(mut self, (lowest, highest): (f64, f64)) -> Self {
+        if self.hermitian {
+            self.spectrum = dense::largest([self.spectrum, lowest.abs(), highest.abs()]);
+            if !self.pencil {
+                (self.norms.a, self.given.a) = (self.spectrum, self.spectrum);
+            }
+        }
+        self
+    }
+
+    /// Takes in the user's own problem if it was equilibrated, and the user's value of ‖A‖.
+    pub(crate) fn with_given<T: Scalar>(
+        mut self,
+        original: Option<&Problem<'_, T>>,
+        norm: Option<f64>,
+        tolerance: f64,
+        random: Random,
+    ) -> Result<Self> {
+        if let Some(original) = original {
+            self.given = Norms::new(original, tolerance, random)?;
+        }
+        self.given.a = norm.unwrap_or(self.given.a);
+        if original.is_none() {
+            self.norms = self.given;
+        }
+        Ok(self)
+    }
+
+    /// The size of rounding errors in a quantity of this `size`.
+    pub(crate) fn rounding(&self, size: f64) -> f64 {
+        ROUNDING_UNITS * self.epsilon * size
+    }
+
+    /// What rounding errors are relative to in `region`, and what the tolerance is, in the units of λ.
+    pub(super) fn in_region(&self, region: &Region) -> (f64, f64) {
+        let (scale, residual_unit) = if self.pencil {
+            let nearest = region.distance(0.0);
+            let largest = self.spectrum.max(self.norms.a / self.least_mass);
+            (largest + nearest, self.norms.at(nearest) / self.norms.b)
+        } else {
+            (self.spectrum, self.norms.a)
+        };
+        if scale > 0.0 && scale.is_finite() {
+            return (scale, residual_unit);
+        }
+        // A zero matrix has no scale of its own, so the region lends it one.
+        let reach = (region.centre().norm() + region.radius()).max(1.0);
+        (reach, reach)
+    }
+}
+
+fn least_mass_eigenvalue<T: Scalar>(problem: &Problem<'_, T>, random: Random) -> Result<f64> {
+    let inverse = |x: MatRef<'_, T>| problem.solve_mass(x);
+    let hessenberg = arnoldi(problem.rows(), &inverse, MASS_STEPS, random.named("mass"))?;
+    let (values, _) = dense::eigh(hessenberg.get(..hessenberg.ncols(), ..), 1)?;
+    let greatest = values[values.len() - 1];
+    if values[0] < -T::EPSILON.sqrt() * greatest || greatest <= 0.0 {
+        return Err(Error::NotPositiveDefinite);
+    }
+    Ok(1.0 / greatest)
+}

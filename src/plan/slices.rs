@@ -1,0 +1,111 @@
+//! How many slices, and where.
+
+use super::{Forecast, Method, Task};
+use crate::dense;
+use crate::error::Result;
+use crate::estimate::Density;
+use crate::scalar::Scalar;
+
+/// A slice with fewer eigenvalues than this never pays.
+const LEAST_COUNT: f64 = 24.0;
+/// A slice spans at least this many error bounds, so that its overlaps hold gaps wider than any error.
+const LEAST_WIDTH: f64 = 2000.0;
+/// The slices whose cost stands for that of all.
+const SAMPLES: usize = 4;
+/// Each number of rounds that is tried exceeds the last by one part in this many.
+const ROUNDS_STEP: usize = 4;
+
+/// What the user has settled about slices.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Slicing {
+    pub(crate) slices: Option<usize>,
+    pub(crate) ranks: usize,
+    /// Whether the planner may choose the number. If not, there is one slice per rank.
+    pub(crate) automatic: bool,
+}
+
+impl Slicing {
+    /// The predicted time, and the ends of the slices, from the interval's lower end to its upper.
+    pub(crate) fn plan<T: Scalar>(
+        self,
+        task: &mut Task<'_, T>,
+        forecast: &Forecast,
+    ) -> Result<(f64, Vec<f64>)> {
+        let (problem, interval) = (task.problem, task.interval());
+        let mut best =
+            (forecast.best(interval, problem.threads()).1, self.slices.unwrap_or(self.ranks));
+        if let Some(density) = &forecast.density
+            && density.resolves(interval)
+            && self.automatic
+            && self.slices.is_none()
+        {
+            best = self.cheapest(task, forecast, density, best);
+        }
+        let cuts = cuts(task, best.1)?;
+        if self.automatic && cuts.len() > 3 {
+            // One finer density for all slices costs less than one for each.
+            let middle = (cuts[cuts.len() / 2 - 1], cuts[cuts.len() / 2]);
+            if forecast.best_slice(middle, 1).0 == Method::Polynomial {
+                task.survey.density(problem, middle)?;
+            }
+        }
+        Ok((best.0, cuts))
+    }
+
+    /// The least time with its number of slices. `best` is that of the unsliced solve.
+    fn cheapest<T: Scalar>(
+        self,
+        task: &Task<'_, T>,
+        forecast: &Forecast,
+        density: &Density,
+        mut best: (f64, usize),
+    ) -> (f64, usize) {
+        let (problem, interval) = (task.problem, task.interval());
+        let workers = problem.rows().concurrency() * self.ranks;
+        let threads = problem.threads() * self.ranks / workers;
+        let count = density.count(interval.0..=interval.1).estimate;
+        if self.ranks > 1 {
+            best.0 = f64::INFINITY;
+        }
+        // In a round, each worker searches one slice.
+        let mut rounds = if workers == 1 { 2 } else { 1 };
+        while count / (rounds * workers) as f64 >= LEAST_COUNT {
+            let (slices, samples) = (rounds * workers, SAMPLES.min(rounds * workers));
+            let cut = |k: usize| density.quantile(interval, k as f64 / slices as f64);
+            let sampled = (0..samples).map(|k| (2 * k + 1) * slices / (2 * samples));
+            let times: Vec<f64> =
+                sampled.map(|k| forecast.best_slice((cut(k), cut(k + 1)), threads).1).collect();
+            let mean = times.iter().sum::<f64>() / samples as f64;
+            // The last round ends with its slowest slice.
+            let last = if workers > 1 { dense::largest(times) } else { mean };
+            let seams = forecast.costs.seams(count, slices as f64) / self.ranks as f64;
+            let seconds = (rounds - 1) as f64 * mean + last + seams;
+            if seconds < best.0 {
+                best = (seconds, slices);
+            }
+            rounds += rounds.div_ceil(ROUNDS_STEP);
+        }
+        best
+    }
+}
+
+/// The ends of up to `slices` slices of about equal counts.
+fn cuts<T: Scalar>(task: &mut Task<'_, T>, slices: usize) -> Result<Vec<f64>> {
+    let (interval, (lower, upper)) = (task.interval(), task.accuracy.asked.real_extent());
+    let mut cuts = vec![lower];
+    if slices > 1 {
+        let density = task.survey.rough_density(task.problem, interval)?;
+        let least = LEAST_WIDTH * task.accuracy.usual_error();
+        for k in 1..slices {
+            let share = k as f64 / slices as f64;
+            let even = interval.0 + share * (interval.1 - interval.0);
+            let cut =
+                if density.resolves(interval) { density.quantile(interval, share) } else { even };
+            if cut - cuts[cuts.len() - 1].max(interval.0) > least && interval.1 - cut > least {
+                cuts.push(cut);
+            }
+        }
+    }
+    cuts.push(upper);
+    Ok(cuts)
+}

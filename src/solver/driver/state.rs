@@ -1,0 +1,131 @@
+//! What one pass hands to the next.
+
+use super::decide::{Decision, Progress};
+use super::evidence::SPARE_WITNESSES;
+use super::project::Projected;
+use super::verify::Verified;
+use crate::accuracy::Pairs;
+use crate::error::Result;
+use crate::scalar::{Scalar, c64};
+use crate::solver::history::Step;
+use crate::solver::job::Job;
+use crate::subspace::BuildContext;
+
+/// A block that one eigenvalue has filled grows by a factor in this range: quickly, but not so much
+/// that a wrong estimate of what remains costs dearly.
+const EXHAUSTED_GROWTH: (usize, usize) = (2, 4);
+/// It then has at least this many columns: the spare witnesses, and room for a double eigenvalue.
+const LEAST_WIDTH: usize = SPARE_WITNESSES + 2;
+/// The first lock after a stall asks for at most this many columns, and each later one for twice the last.
+const FIRST_STALLED_WIDTH: usize = 32;
+
+pub(super) struct State<T> {
+    /// The best set of converged pairs so far.
+    pub(super) pairs: Pairs<T>,
+    /// The locked values, with their error bounds.
+    pub(super) locked: Vec<(c64, f64)>,
+    /// The most that the filter has stretched a random vector: a lower bound on κ(X).
+    pub(super) amplification: f64,
+    /// The count of the last pass, if all that it retained had converged.
+    pub(super) settled: Option<usize>,
+    pub(super) progress: Progress,
+}
+
+impl<T: Scalar> State<T> {
+    pub(super) fn new(rows: usize) -> Self {
+        Self {
+            pairs: Pairs::none(rows),
+            locked: Vec::new(),
+            amplification: 1.0,
+            settled: None,
+            progress: Progress::default(),
+        }
+    }
+
+    /// Locks the resumed pairs that still hold, and installs the user's starting block.
+    pub(super) fn seed(
+        &mut self,
+        job: &Job<'_, T>,
+        context: &mut BuildContext<'_, T>,
+    ) -> Result<()> {
+        let (problem, accuracy) = (context.problem(), &context.accuracy);
+        if let Some(resumed) = &job.resumed {
+            let mut wanted = resumed.clone().retain(|pairs, k| accuracy.wants(pairs.values[k]));
+            problem.import(wanted.vectors.as_mut());
+            let measured = accuracy.measure(problem, wanted.values, wanted.vectors)?;
+            self.pairs = measured.pairs.retain(|_, k| measured.converged[k]);
+            // The vectors that found the locked pairs would see no further copy of them.
+            context
+                .block
+                .draw_apart(resumed.values.iter().map(|value| value.re.to_bits() as usize));
+            self.lock(context)?;
+        }
+        if let Some(mut start) = job.start.clone() {
+            problem.import(start.as_mut());
+            context.block.seed_with(problem, start)?;
+        }
+        Ok(())
+    }
+
+    /// Takes in what a pass has found.
+    pub(super) fn absorb(
+        &mut self,
+        projected: &Projected<T>,
+        verified: Verified<T>,
+        decision: &Decision,
+    ) {
+        self.amplification = projected.amplification;
+        self.settled = verified.settled();
+        self.progress = decision.progress;
+        if decision.step == Step::Finish
+            || decision.block_exhausted
+            || verified.pairs.len() >= self.pairs.len()
+        {
+            self.pairs = verified.pairs;
+        }
+    }
+
+    /// Sets up the starting block and the size of the next pass.
+    pub(super) fn prepare_next(
+        &mut self,
+        context: &mut BuildContext<'_, T>,
+        projected: Projected<T>,
+        decision: &Decision,
+    ) -> Result<()> {
+        if decision.step == Step::Lock {
+            context.least_width = match decision.block_exhausted {
+                true => self.width_after_exhaustion(context),
+                false => width_after_stall(context),
+            };
+            self.lock(context)?;
+        } else {
+            context.block.restart(context.problem(), projected.filtered, projected.gain)?;
+            context.previous_basis = Some(projected.basis);
+        }
+        context.growth *= decision.growth;
+        context.pass += 1;
+        Ok(())
+    }
+
+    /// Wide enough for all eigenvalues that remain, since they may be copies of one.
+    fn width_after_exhaustion(&self, context: &BuildContext<'_, T>) -> usize {
+        let expected = context.sizing.count.map_or(0, |count| count as usize);
+        let enough = expected.saturating_sub(self.pairs.len()) + SPARE_WITNESSES;
+        let width = context.block.witness_count();
+        let grown = enough.clamp(EXHAUSTED_GROWTH.0 * width, EXHAUSTED_GROWTH.1 * width);
+        grown.max(LEAST_WIDTH)
+    }
+
+    fn lock(&mut self, context: &mut BuildContext<'_, T>) -> Result<()> {
+        let pairs = &self.pairs;
+        self.locked = pairs.values.iter().copied().zip(pairs.errors.iter().copied()).collect();
+        context.block.renew(context.problem(), pairs.vectors.clone())
+    }
+}
+
+/// Twice the width, in case a tight cluster caused the stall. A block that is wide because the
+/// builder makes few moments is not doubled at once.
+fn width_after_stall<T: Scalar>(context: &BuildContext<'_, T>) -> usize {
+    let limit = usize::max(2 * context.least_width, FIRST_STALLED_WIDTH);
+    usize::min(2 * context.block.width, limit)
+}

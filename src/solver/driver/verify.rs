@@ -1,0 +1,145 @@
+//! The fifth step of a pass: from the candidates that were kept to eigenpairs that the driver vouches for.
+
+use faer::Mat;
+
+use super::extract::removal;
+use super::polish::polish;
+use super::project::Projected;
+use crate::accuracy::{Measured, Pairs};
+use crate::dense;
+use crate::error::Result;
+use crate::projection::{Candidates, Projection};
+use crate::scalar::{Scalar, hopeless_condition};
+use crate::solver::history::Removal;
+use crate::solver::job::Options;
+use crate::spurious::{Reason, independent};
+use crate::subspace::BuildContext;
+
+/// Polishing only pays in a pass that may be the last: one in which at most this share of the pairs
+/// is far from converged, and so may be ghosts.
+const GHOST_SHARE: f64 = 0.125;
+/// A general problem's values count as copies within this many residuals, which leaves room for κ(X).
+const COPY_DISTANCE: f64 = 100.0;
+/// The vector of a copy must be this far from the span of the other copies.
+const COPY_INDEPENDENCE: f64 = 1e-2;
+/// Distinct values may have nearly parallel vectors: down to this share of what κ(X) allows at most.
+const DISTINCT_INDEPENDENCE: f64 = 0.1;
+/// Vectors that are orthonormal to this many ε are left as they are.
+const ORTHONORMAL: f64 = 32.0;
+/// Gram–Schmidt serves while a vector's overlaps with all others add up to less than this.
+const SMALL_OVERLAP: f64 = 0.1;
+/// A Hermitian problem's vector that is nearer than this to the span of better ones is a copy of them.
+const HERMITIAN_INDEPENDENCE: f64 = 0.2;
+
+/// One pass's retained pairs, after their check by real products.
+pub(super) struct Verified<T> {
+    /// The converged pairs, in small and in full form.
+    pub(super) converged: Candidates<T>,
+    pub(super) pairs: Pairs<T>,
+    /// Those that have not converged.
+    pub(super) open: Candidates<T>,
+    /// Those that were copies of others.
+    pub(super) dependent: Vec<Removal>,
+    pub(super) worst_residual: f64,
+    /// κ(X), as given or by the converged vectors.
+    pub(super) kappa: f64,
+}
+
+impl<T: Scalar> Verified<T> {
+    /// The number of pairs, if all have converged.
+    pub(super) fn settled(&self) -> Option<usize> {
+        self.open.is_empty().then_some(self.pairs.len())
+    }
+}
+
+pub(super) fn verify<T: Scalar>(
+    options: &Options,
+    context: &BuildContext<'_, T>,
+    projected: &Projected<T>,
+    retained: &Candidates<T>,
+) -> Result<Verified<T>> {
+    let (problem, projection) = (context.problem(), &projected.projection);
+    let (promising, unchecked) = retained.partition(|k| projection.is_promising(retained, k));
+    let (checked, dependent) = make_independent(projection, &promising)?;
+
+    let vectors = problem.rows().combine(projected.basis.as_ref(), checked.vectors());
+    let mut measured = context.accuracy.measure(problem, checked.values().to_vec(), vectors)?;
+    if projected.polishes && unchecked.len() as f64 <= GHOST_SHARE * retained.len() as f64 {
+        measured = polish(problem, &context.accuracy, context.bounds(), measured)?;
+    }
+    let Measured { pairs, converged: is_converged } = measured;
+    let worst_unchecked =
+        dense::largest(unchecked.residuals().iter().copied()) / projection.scale();
+    let worst_residual = dense::largest(pairs.residuals.iter().copied().chain([worst_unchecked]));
+    let (converged, poor) = checked.partition(|k| is_converged[k]);
+    let mut pairs = pairs.retain(|_, k| is_converged[k]);
+
+    let mut kappa = 1.0;
+    if !problem.is_hermitian() {
+        kappa = options.kappa.unwrap_or(converged.condition()?.max(projected.amplification));
+        pairs.errors.iter_mut().for_each(|error| *error *= kappa);
+    }
+    let record = |&k: &usize| removal(projection, &promising, k, Reason::Dependent);
+    Ok(Verified {
+        converged,
+        pairs,
+        open: Candidates::concat(projection.dimension(), &[unchecked, poor]),
+        dependent: dependent.iter().map(record).collect(),
+        worst_residual,
+        kappa,
+    })
+}
+
+/// Makes `pairs` independent, and for a Hermitian problem orthonormal. Also returns the indices of
+/// those that were dropped as dependent.
+///
+/// Refined vectors of different clusters are not orthogonal even at convergence, and a lax policy
+/// lets copies through. Neither may reach the answer.
+fn make_independent<T: Scalar>(
+    projection: &Projection<T>,
+    pairs: &Candidates<T>,
+) -> Result<(Candidates<T>, Vec<usize>)> {
+    let (count, threads) = (pairs.len(), projection.threads());
+    let order = dense::order_by(count, |k| pairs.residuals()[k]);
+    let among = |members: &[usize], threshold: f64| -> Vec<usize> {
+        let kept = independent(
+            dense::select(pairs.vectors(), members).as_ref(),
+            &vec![threshold; members.len()],
+        );
+        kept.into_iter().map(|k| members[k]).collect()
+    };
+    let dropped = |kept: &[usize]| (0..count).filter(|k| !kept.contains(k)).collect();
+    if !projection.is_hermitian() {
+        let clusters = pairs.clusters(COPY_DISTANCE, projection.rounding());
+        let distinct: Vec<usize> =
+            clusters.iter().flat_map(|members| among(members, COPY_INDEPENDENCE)).collect();
+        let kept = among(&distinct, DISTINCT_INDEPENDENCE / hopeless_condition::<T>());
+        return Ok((pairs.select(&kept), dropped(&kept)));
+    }
+
+    let gram = dense::gram(pairs.vectors(), pairs.vectors(), threads);
+    let loss = (&gram - Mat::<T>::identity(count, count)).norm_max().into();
+    if loss <= ORTHONORMAL * T::EPSILON {
+        return Ok((pairs.clone(), Vec::new()));
+    }
+    if loss * count as f64 <= SMALL_OVERLAP
+        && let Some(triangle) =
+            dense::cholesky(Mat::from_fn(count, count, |i, j| gram[(order[i], order[j])]).as_ref())
+    {
+        // Gram–Schmidt, best first, moves each vector by its overlap r/gap, and so its residual by r.
+        let inverse = dense::invert_triangle(triangle.as_ref());
+        let vectors = dense::product(
+            dense::select(pairs.vectors(), &order).as_ref(),
+            inverse.as_ref(),
+            threads,
+        );
+        return Ok((projection.evaluate(vectors), Vec::new()));
+    }
+    let kept = among(&order, HERMITIAN_INDEPENDENCE);
+    let basis = dense::orthonormal_frame(
+        dense::select(pairs.vectors(), &kept).as_ref(),
+        0..kept.len(),
+        threads,
+    );
+    Ok((projection.ritz_within(basis.as_ref())?, dropped(&kept)))
+}

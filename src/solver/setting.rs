@@ -1,0 +1,151 @@
+//! What all searches of one solve share: the survey, the scales, and the plan.
+
+use super::driver::Search;
+use super::job::{Certify, Job};
+use super::report::{Completeness, Outcome};
+use crate::accuracy::{Accuracy, Scales};
+use crate::error::Result;
+use crate::estimate::{Certificate, Survey, definite_bounds};
+use crate::plan::{Forecast, Sizing, Slicing, Task};
+use crate::problem::Problem;
+use crate::random::Random;
+use crate::region::Region;
+use crate::scalar::Scalar;
+use crate::shifted::ShiftedSolver;
+use crate::subspace::BuildContext;
+
+#[derive(Clone)]
+pub(super) struct Setting<'s, T: Scalar> {
+    pub(super) job: &'s Job<'s, T>,
+    solver: &'s dyn ShiftedSolver<T>,
+    pub(super) survey: Survey,
+    pub(super) scales: Scales,
+    pub(super) tolerance: f64,
+    pub(super) sizing: Sizing,
+    /// Whether to count by inertia.
+    inertia: bool,
+    /// Whether the job's starting block and resumed pairs apply.
+    seeded: bool,
+}
+
+impl<'s, T: Scalar> Setting<'s, T> {
+    /// Surveys `problem`, which is the user's `original` one or an equilibrated copy.
+    pub(super) fn new(
+        job: &'s Job<'s, T>,
+        original: &Problem<'_, T>,
+        problem: &Problem<'_, T>,
+        solver: &'s dyn ShiftedSolver<T>,
+        region: &Region,
+        seeded: bool,
+    ) -> Result<Self> {
+        let (options, random) = (&job.options, Random::new(job.options.seed));
+        let tolerance = options.tolerance;
+        let scales = Scales::new(problem, tolerance, random)?;
+        let mut survey = Survey::new(problem, Some(region.real_extent()), random)?;
+        options.bounds.inspect(|&bounds| survey.adopt(bounds));
+        let original = problem.is_equilibrated().then_some(original);
+        let scales = scales.reaching(survey.reached).with_given(
+            original,
+            options.norm,
+            tolerance,
+            random,
+        )?;
+        let sizing = Sizing {
+            count: options.count.map(|count| count.min(problem.order()) as f64),
+            block: options.block,
+            budget: options.budget,
+        };
+        let inertia = has_inertia(problem) && options.certify == Certify::Always;
+        Ok(Self { job, solver, survey, scales, tolerance, sizing, inertia, seeded })
+    }
+
+    /// The accuracy for `region`, or `None` if the spectrum does not reach it.
+    pub(super) fn accuracy(&self, region: &Region) -> Option<Accuracy> {
+        Accuracy::new(self.scales, self.tolerance, region, self.survey.safe)
+    }
+
+    /// Decides on inertia, and plans the ends of the slices: `None` if the spectrum misses the region.
+    pub(super) fn planned(
+        mut self,
+        problem: &Problem<'_, T>,
+        region: &Region,
+    ) -> Result<(Self, Option<Vec<f64>>)> {
+        let Some(mut accuracy) = self.accuracy(region) else { return Ok((self, None)) };
+        let (job, options) = (self.job, &self.job.options);
+        let slicing = Slicing {
+            slices: options.slices,
+            ranks: options.ranks.as_ref().map_or(1, |ranks| ranks.size()),
+            automatic: job.builder().is_automatic() && job.start.is_none(),
+        };
+        let may_slice = slicing.automatic || options.slices.is_some() || options.ranks.is_some();
+        let may_certify = has_inertia(problem) && options.certify == Certify::IfCheap;
+        if !problem.is_hermitian() || !(may_slice || may_certify) {
+            return Ok((self, Some(<[f64; 2]>::from(region.real_extent()).into())));
+        }
+
+        let interval = accuracy.working.real_extent();
+        self.survey.reach(interval)?;
+        let mut forecast = Forecast::new(&mut self.task(problem, &accuracy))?;
+        // It takes one factorization, and a count takes two.
+        if forecast.affords_inertia(1, 2.0 * forecast.best(interval, problem.threads()).1)
+            && let Some(bounds) = definite_bounds(problem, &self.survey, interval)?
+        {
+            self.survey.narrow(bounds);
+            accuracy = self.accuracy(region).unwrap_or(accuracy);
+            forecast = Forecast::new(&mut self.task(problem, &accuracy))?;
+        }
+        let (seconds, cuts) = slicing.plan(&mut self.task(problem, &accuracy), &forecast)?;
+        self.inertia |= may_certify && forecast.affords_inertia(cuts.len() - 1, seconds);
+        Ok((self, Some(cuts)))
+    }
+
+    fn task<'t>(&'t mut self, problem: &'t Problem<'t, T>, accuracy: &'t Accuracy) -> Task<'t, T> {
+        Task { problem, accuracy, survey: &mut self.survey, sizing: self.sizing }
+    }
+
+    /// Whether a region beyond the estimated spectrum is also beyond the true one for certain.
+    pub(super) fn is_proven_empty(&self, problem: &Problem<'_, T>, region: &Region) -> bool {
+        let (lower, upper) = region.real_extent();
+        let by_inertia = || Certificate::new(problem, &self.survey, (lower, upper), (0.0, 0.0));
+        problem
+            .proven_bounds()
+            .is_some_and(|bounds| upper < bounds.lower() || bounds.upper() < lower)
+            || (self.inertia && by_inertia().is_ok_and(|certificate| certificate.count == 0))
+    }
+
+    /// Searches one region or slice.
+    pub(super) fn search(
+        &self,
+        problem: &Problem<'_, T>,
+        region: &Region,
+        slice: usize,
+    ) -> Outcome<T> {
+        let mut outcome = Outcome::empty(problem.nrows());
+        let (mut survey, mut sizing) = (self.survey.clone(), self.sizing);
+        let Some(mut accuracy) = self.accuracy(region) else { return outcome };
+        let count =
+            || Certificate::new(problem, &survey, region.real_extent(), accuracy.inertia_pads());
+        let certificate = self.inertia.then(count).and_then(Result::ok);
+        if let Some(certificate) = certificate {
+            // A builder that was named runs even so.
+            if certificate.count == 0 && self.job.builder().is_automatic() {
+                outcome.report.completeness = Completeness::Certified;
+                return outcome;
+            }
+            // All that was counted must be found, however it rounds.
+            accuracy = accuracy.with_margin(2.0 * certificate.pad);
+            sizing.count = sizing.count.or(Some(certificate.count as f64));
+        }
+        let ready = survey.reach(accuracy.working.real_extent());
+        if let Err(error) = ready.and_then(|()| self.job.check_running()) {
+            outcome.fail(error);
+            return outcome;
+        }
+        let context = BuildContext::new(problem, self.solver, accuracy, survey, sizing);
+        Search { job: self.job, certificate, slice, seeded: self.seeded }.run(context)
+    }
+}
+
+fn has_inertia<T: Scalar>(problem: &Problem<'_, T>) -> bool {
+    problem.is_hermitian() && problem.is_stored()
+}
