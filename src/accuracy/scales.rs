@@ -29,6 +29,7 @@ pub(crate) struct Norms {
 
 impl Norms {
     /// Also refuses a matrix-free operator whose asymmetry exceeds `tolerance`.
+    #[inline(never)]
     fn new<T: Scalar>(problem: &Problem<'_, T>, tolerance: f64, random: Random) -> Result<Self> {
         let norm = |what,
                     entries: Option<Entries<'_, T>>,
@@ -140,6 +141,11 @@ impl Scales {
             self.norms = self.given;
         }
         Ok(self)
+    }
+
+    /// ‖B‖, or 1 without a mass matrix.
+    pub(crate) fn mass_norm(&self) -> f64 {
+        if self.pencil { self.norms.b } else { 1.0 }
     }
 
     /// The size of rounding errors in a quantity of this `size`.

@@ -125,13 +125,28 @@ impl<'a, T: Scalar> Remainder<'a, T> {
         {
             if weight <= enough && !tested.contains(&point) {
                 tested.push(point);
-                let shifted = self.pencil.shifted(point);
-                let system =
-                    dense::beside(shifted.nrows(), &[shifted.as_ref(), self.witnesses.as_ref()]);
-                let misfit = dense::column_norms(dense::triangle(system.as_ref(), 1).get(q.., q..));
-                weight = dense::largest(misfit.into_iter().chain([weight]));
+                weight = dense::largest([weight, self.misfit(point)]);
             }
         }
         Ok(weight)
+    }
+
+    /// The largest over the witnesses s of the least ‖Bs − (A − λB)Uy‖ + δ‖y‖, at λ = `point`.
+    ///
+    /// The small matrices are only right to the rounding level δ. Without that term, a huge y could
+    /// fit s with their rounding errors, and so hide the second vector of a Jordan block.
+    fn misfit(&self, point: c64) -> f64 {
+        let shifted = self.pencil.shifted(point);
+        let (rows, q) = shifted.shape();
+        let mut system = dense::beside(rows, &[shifted.as_ref(), self.witnesses.as_ref()]);
+        // A Hermitian problem has no such vector, and `holds_an_eigenvalue` sees any that is this good.
+        if !self.projection.is_hermitian() {
+            let accuracy = &self.projection.accuracy;
+            let level = T::from_real(accuracy.rounding * accuracy.scales.mass_norm());
+            system.resize_with(rows + q, system.ncols(), |i, j| {
+                if i == rows + j { level } else { T::zero() }
+            });
+        }
+        dense::largest(dense::column_norms(dense::triangle(system.as_ref(), 1).get(q.., q..)))
     }
 }
