@@ -35,6 +35,13 @@ fn kernels<T: Scalar>(a: &SparseMatrix<T>) -> Vec<Kernel> {
     let mut archs = vec![pulp::Arch::Scalar, pulp::Arch::new()];
     #[cfg(target_arch = "x86_64")]
     archs.extend(pulp::x86::V3::try_new().map(pulp::Arch::V3));
+    #[cfg(target_arch = "x86_64")]
+    if is_x86_feature_detected!("avx2") && is_x86_feature_detected!("fma") {
+        assert!(
+            archs.iter().any(|arch| matches!(arch, pulp::Arch::V3(_))),
+            "AVX2 is left unchecked"
+        );
+    }
     archs
         .into_iter()
         .map(|arch| Kernel { arch, ..Kernel::new(a.pattern(), a.values(), a.shape().1, 0) })

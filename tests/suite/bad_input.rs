@@ -7,14 +7,14 @@ use eigensieve::faer::Mat;
 use eigensieve::operator::{Bounds, Iterative, from_block_fn};
 use eigensieve::subspace::{ChebyshevMoments, ContourMoments, Feast, Trapezoid};
 use eigensieve::{
-    Certify, Completeness, Error, Failure, LinearOperator, Region, Solver, SparseMatrix, Step, eig,
-    eigh,
+    Certify, Completeness, Error, Failure, LinearOperator, Region, SparseMatrix, Step,
 };
 
 use crate::common::{
     ITERATIVE, POLYNOMIAL, assert_hermitian, builder, diagonal, grid, grid_values, mapped,
     matrix_free, spaced, with_spectrum,
 };
+use crate::seeded::{self, eig, eigh};
 
 macro_rules! assert_fails {
     ($result:expr, $pattern:pat, $words:literal) => {{
@@ -43,7 +43,7 @@ fn a_product_that_turns_bad_at_any_time_ends_the_run() {
                 }
                 Ok(())
             });
-            match Solver::hermitian(&operator, 1.0..=1.2)
+            match seeded::hermitian(&operator, 1.0..=1.2)
                 .subspace(builder(name))
                 .solve()
                 .unwrap_err()
@@ -76,7 +76,7 @@ fn matrices_that_do_not_pose_the_problem() {
     );
     assert_fails!(eigh(&Mat::<f64>::ones(3, 4), 0.0..=1.0), Error::NotSquare { .. }, "square");
     assert_fails!(
-        Solver::hermitian(&a, 0.0..=1.0).mass(&grid::<f64>(&[7])).solve(),
+        seeded::hermitian(&a, 0.0..=1.0).mass(&grid::<f64>(&[7])).solve(),
         Error::DimensionMismatch { .. },
         "mass matrix"
     );
@@ -95,7 +95,7 @@ fn matrices_that_do_not_pose_the_problem() {
 #[test]
 fn regions_and_options_out_of_range() {
     let a = grid::<f64>(&SIDES);
-    let solver = || Solver::hermitian(&a, 1.0..=1.2);
+    let solver = || seeded::hermitian(&a, 1.0..=1.2);
     assert_fails!(eigh(&a, 2.0..=1.0), Error::InvalidRegion { .. }, "reversed");
     assert_fails!(eigh(&a, f64::NAN..=1.0), Error::InvalidRegion { .. }, "not a number");
     assert_fails!(eig(&a, Region::disc(0.0, -1.0)), Error::InvalidRegion { .. }, "radius");
@@ -137,17 +137,17 @@ fn absurd_requests_are_refused_before_the_work() {
     let a = grid::<f64>(&SIDES);
     let jackson = ChebyshevMoments::jackson();
     assert_fails!(
-        Solver::hermitian(&a, 1.0..=1.2).subspace(jackson.clone().degree(usize::MAX)).solve(),
+        seeded::hermitian(&a, 1.0..=1.2).subspace(jackson.clone().degree(usize::MAX)).solve(),
         Error::DegreeTooHigh { .. },
         "contour"
     );
     assert_fails!(
-        Solver::hermitian(&a, 1.0..=1.0 + 1e-9).subspace(jackson.degree_formula(2.0, 5.0)).solve(),
+        seeded::hermitian(&a, 1.0..=1.0 + 1e-9).subspace(jackson.degree_formula(2.0, 5.0)).solve(),
         Error::DegreeTooHigh { .. },
         "widen"
     );
     for name in ITERATIVE {
-        let failure = Solver::hermitian(&a, 1.0..=3.0)
+        let failure = seeded::hermitian(&a, 1.0..=3.0)
             .subspace(builder(name))
             .memory_budget(1 << 20)
             .solve()
@@ -162,7 +162,7 @@ fn absurd_requests_are_refused_before_the_work() {
     let wide = diagonal::<f64>(40_000, |i| if i == 0 { 1e12 } else { i as f64 / 4e4 });
     assert_fails!(eigh(&matrix_free(&wide), 0.5..=0.501), Error::DegreeTooHigh { .. }, "contour");
     assert_fails!(
-        Solver::hermitian(&matrix_free(&a), 1.0..=1.2).certify(Certify::Always).solve(),
+        seeded::hermitian(&matrix_free(&a), 1.0..=1.2).certify(Certify::Always).solve(),
         Error::NotCertified { .. },
         "stored"
     );
@@ -176,7 +176,7 @@ fn bounds_that_are_too_tight_are_widened() {
         .into_iter()
         .flat_map(|name| [(0.001, 3.999), (0.5, 2.0), (7.0, 8.0)].map(|ends| (name, ends)))
     {
-        let solver = Solver::hermitian(&a, 1.0..=1.05)
+        let solver = seeded::hermitian(&a, 1.0..=1.05)
             .subspace(builder(name))
             .bounds(Bounds::new(lower, upper).unwrap());
         assert_hermitian(
@@ -201,7 +201,7 @@ fn a_start_that_is_dependent_or_blind_still_finds_all() {
         [Mat::zeros(500, 3), Mat::ones(500, 40), blind.clone()].map(|start| (name, start))
     }) {
         let solver =
-            Solver::hermitian(&a, 100.0..=110.0).subspace(builder(name)).certify(Certify::Never);
+            seeded::hermitian(&a, 100.0..=110.0).subspace(builder(name)).certify(Certify::Never);
         assert_hermitian(&a, None, &solver.start(start.as_ref()).solve().unwrap(), &expected, name);
     }
 }
@@ -214,7 +214,7 @@ fn a_stopped_run_hands_back_its_pairs_and_resumes() {
         values.filter(|value| value.abs() <= 0.05).collect::<Vec<_>>(),
     );
     let solver =
-        || Solver::hermitian(&a, -0.05..=0.05).subspace(builder("cj")).certify(Certify::Never);
+        || seeded::hermitian(&a, -0.05..=0.05).subspace(builder("cj")).certify(Certify::Never);
     let stop_at_first_lock = |pass: &eigensieve::Pass| {
         if pass.next == Step::Lock { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
     };
@@ -228,7 +228,7 @@ fn a_stopped_run_hands_back_its_pairs_and_resumes() {
     assert_hermitian(&a, None, &resumed, &expected, "resumed");
     // Pairs of another matrix are not believed.
     let other = with_spectrum::<f64>(spaced(-1.0, 1.0, 650));
-    assert_eq!(Solver::hermitian(&other, -0.05..=0.05).resume(&partial).solve().unwrap().len(), 32);
+    assert_eq!(seeded::hermitian(&other, -0.05..=0.05).resume(&partial).solve().unwrap().len(), 32);
 }
 
 #[test]
@@ -241,13 +241,13 @@ fn an_operator_less_accurate_than_the_tolerance_fails_in_bounded_time() {
             .for_each(|entry: &mut f64| *entry = f64::from_bits(entry.to_bits() & !0xfff_fff));
         Ok(())
     });
-    let failure = Solver::hermitian(&rough, 1.0..=1.2).subspace(builder("cj")).solve().unwrap_err();
+    let failure = seeded::hermitian(&rough, 1.0..=1.2).subspace(builder("cj")).solve().unwrap_err();
     assert!(
         matches!(failure.error(), Error::NotHermitian { .. } | Error::NotConverged { .. }),
         "{failure}"
     );
     assert_eq!(
-        Solver::hermitian(&rough, 1.0..=1.2)
+        seeded::hermitian(&rough, 1.0..=1.2)
             .subspace(builder("cj"))
             .tolerance(1e-6)
             .solve()
@@ -260,7 +260,7 @@ fn an_operator_less_accurate_than_the_tolerance_fails_in_bounded_time() {
 #[test]
 fn a_stalled_inner_solve_is_reported() {
     let a = grid::<f64>(&SIDES);
-    let solver = Solver::hermitian(&a, 1.0..=1.2)
+    let solver = seeded::hermitian(&a, 1.0..=1.2)
         .subspace(Feast::new())
         .shifted_solver(Iterative::new().max_iterations(5));
     assert_fails!(solver.solve(), Error::InnerSolveStalled { .. }, "preconditioner");

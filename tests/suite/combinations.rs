@@ -1,22 +1,24 @@
-//! Every builder × extractor × filter, over the four scalars, Hermitian and general, stored and
+//! Every builder × extractor × removal policy, over the four scalars, Hermitian and general, stored and
 //! matrix-free.
 
 use eigensieve::extract::{
     AutomaticExtractor, Hankel, HarmonicRitz, RefinedRitz, Ritz, WindowRitz,
 };
+use eigensieve::faer::Mat;
 use eigensieve::gallery::Synthetic;
 use eigensieve::operator::DenseDirect;
 use eigensieve::spurious::{Reason, RefinedRemoval, ResidualThreshold, Tsvd};
-use eigensieve::subspace::{ChebyshevMoments, ContourMoments, MomentBasis, WholeSpace};
+use eigensieve::subspace::{BuildContext, ContourMoments, MomentBasis, Subspace, WholeSpace};
 use eigensieve::{
     Certify, Completeness, Error, Extractor, Kind, LinearOperator, Preset, Region, Scalar, Solver,
     SparseMatrix, SpuriousFilter, SubspaceBuilder, c32, c64,
 };
 
 use crate::common::{
-    ITERATIVE, assert_hermitian, assert_residuals, assert_same_values, builder, grid, grid_values,
-    matrix_free, norm, spaced,
+    Builder, ITERATIVE, assert_hermitian, assert_residuals, assert_same_values, builder, diagonal,
+    grid, grid_values, matrix_free, norm, spaced,
 };
+use crate::seeded::{self};
 
 fn builders<T: Scalar>() -> Vec<(&'static str, Box<dyn SubspaceBuilder<T>>)> {
     let mut all: Vec<_> = ITERATIVE.map(|name| (name, builder(name))).into();
@@ -28,9 +30,16 @@ fn builders<T: Scalar>() -> Vec<(&'static str, Box<dyn SubspaceBuilder<T>>)> {
     all
 }
 
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Form {
+    Stored,
+    MatrixFree,
+}
+
 /// Runs the table on the problem that `pose` makes, and hands each success to `check`.
 fn table<'a, T: Scalar, K: Kind>(
-    pose: impl Fn() -> Solver<'a, T, K>,
+    pose: &dyn Fn() -> Solver<'a, T, K>,
+    form: Form,
     label: &str,
     check: impl Fn(&eigensieve::Solution<T, K>, &str),
 ) {
@@ -44,19 +53,21 @@ fn table<'a, T: Scalar, K: Kind>(
     ];
     let filters: [&dyn SpuriousFilter<T>; 3] =
         [&RefinedRemoval::new(), &ResidualThreshold::default(), &Tsvd::default()];
+    // The default extractor with the default policy.
+    let krylov_row = (extractors.len() - 1) * filters.len();
     for (name, builder) in &builders::<T>() {
-        for (extractor, filter) in
-            extractors.iter().flat_map(|extractor| filters.map(|filter| (*extractor, filter)))
-        {
+        for row in 0..extractors.len() * filters.len() {
+            let (extractor, filter) =
+                (extractors[row / filters.len()], filters[row % filters.len()]);
             let label = format!(
-                "{label} {} {name} {} {}",
+                "{label} {form:?} {} {name} {} {}",
                 std::any::type_name::<T>(),
                 extractor.name(),
                 filter.name()
             );
             let mut solver: Solver<'_, T, K> = pose();
             // Krylov solves are slow, and one row of the table shows that a builder works with them.
-            if label.contains("matrix-free") && !label.ends_with("(automatic) refined") {
+            if form == Form::MatrixFree && row != krylov_row {
                 solver = solver.shifted_solver(DenseDirect::new());
             }
             match solver.subspace(&**builder).extractor(extractor).filter(filter).threads(1).solve()
@@ -93,17 +104,17 @@ fn spectrum() -> impl Iterator<Item = f64> + Clone {
     spaced(-1.0, -0.3, 36).chain([-0.1, 0.02, 0.02, 0.07, 0.13]).chain(spaced(0.3, 1.0, 39))
 }
 
-fn forms<T: Scalar>(a: &SparseMatrix<T>, run: impl Fn(&dyn LinearOperator<T>, &str)) {
-    run(a, "stored");
-    run(&matrix_free(a), "matrix-free");
+fn forms<T: Scalar>(a: &SparseMatrix<T>, run: impl Fn(&dyn LinearOperator<T>, Form)) {
+    run(a, Form::Stored);
+    run(&matrix_free(a), Form::MatrixFree);
 }
 
 fn all_combinations<S: Scalar<Complex = T>, T: Scalar>() {
     let inside: Vec<f64> = spectrum().filter(|value| value.abs() < 0.2).collect();
     let a = Synthetic::<S>::hermitian(spectrum(), 1).unwrap().to_sparse();
     forms(&a, |operator, form| {
-        let pose = || Solver::hermitian(operator, -0.2..=0.2).certify(Certify::Never);
-        table(pose, &format!("Hermitian {form}"), |found, label| {
+        let pose = || seeded::hermitian(operator, -0.2..=0.2).certify(Certify::Never);
+        table(&pose, form, "Hermitian", |found, label| {
             assert_hermitian(&a, None, found, &inside, label)
         });
     });
@@ -111,8 +122,9 @@ fn all_combinations<S: Scalar<Complex = T>, T: Scalar>() {
     let inside: Vec<c64> = inside.iter().map(c64::from).collect();
     forms(&a, |operator, form| {
         table(
-            || Solver::general(operator, Region::disc(0.0, 0.2)),
-            &format!("general {form}"),
+            &|| seeded::general(operator, Region::disc(0.0, 0.2)),
+            form,
+            "general",
             |found, label| {
                 assert_same_values(
                     found.complex_values(),
@@ -153,7 +165,7 @@ fn every_preset_finds_the_multiple_values_of_a_cube() {
     use Preset::{CjFeast, CjSsRr, CjSsRrr, Feast, SsArnoldi, SsHankel, SsRr, SsRrr};
     let (a, expected) = (grid::<f64>(&CUBE), grid_values(&CUBE, 2.0, 2.5));
     for preset in [CjSsRr, CjSsRrr, SsRr, SsRrr, SsHankel, SsArnoldi, Feast, CjFeast] {
-        let found = Solver::hermitian(&a, 2.0..=2.5)
+        let found = seeded::hermitian(&a, 2.0..=2.5)
             .preset(preset)
             .certify(Certify::Never)
             .solve()
@@ -164,7 +176,7 @@ fn every_preset_finds_the_multiple_values_of_a_cube() {
 
 #[test]
 fn the_refined_removal_keeps_every_copy_from_the_first_pass() {
-    let found = Solver::hermitian(&grid::<f64>(&[16; 3]), 2.0..=2.45)
+    let found = seeded::hermitian(&grid::<f64>(&[16; 3]), 2.0..=2.45)
         .preset(Preset::CjSsRrr)
         .expected_count(97)
         .fixed_size()
@@ -178,18 +190,28 @@ fn the_refined_removal_keeps_every_copy_from_the_first_pass() {
 
 #[test]
 fn lax_policies_keep_ghosts_but_the_answer_has_none() {
-    let (a, expected) = (grid::<f64>(&[40, 37]), grid_values(&[40, 37], 3.0, 3.3));
+    let a = diagonal::<f64>(200, |i| i as f64);
+    // A mixture of the eigenvectors of 10 and 91 has the Rayleigh quotient 50.5. With it in the
+    // subspace, and neither of the two alone, Rayleigh–Ritz must offer that ghost.
+    let haunted = Builder(|context: &mut BuildContext<'_, f64>| {
+        let start = context.start(12)?;
+        let width = start.ncols();
+        let column = |i: usize, j: usize| match j < width {
+            true if (48..=53).contains(&i) => start[(i, j)],
+            false if i == 10 || i == 91 => 1.0,
+            _ => 0.0,
+        };
+        Ok(Subspace::new(Mat::from_fn(200, width + 1, column)).filtered(1.0))
+    });
     let filters: [&dyn SpuriousFilter<f64>; 2] = [&Tsvd::default(), &ResidualThreshold::new(1.0)];
     for filter in filters {
-        let solver = Solver::hermitian(&a, 3.0..=3.3)
-            .subspace(ChebyshevMoments::jackson().degree(400))
-            .block_size(20)
-            .extractor(Ritz::new());
+        let solver = seeded::hermitian(&a, 48.5..=52.5).subspace(&haunted).extractor(Ritz::new());
         let found = solver.filter(filter).certify(Certify::Never).solve().unwrap();
         let last = found.report().history.last().unwrap();
-        let ghosts = last.removed.iter().filter(|removal| removal.reason == Reason::Ghost).count();
-        assert!(ghosts > 0 && last.retained == expected.len() + ghosts, "{last}");
-        assert_hermitian(&a, None, &found, &expected, &filter.name());
+        assert!(last.retained == 5 && last.removed.len() == 1, "{last}");
+        let ghost = last.removed[0];
+        assert!(ghost.reason == Reason::Ghost && (ghost.value - 50.5).norm() < 1e-10, "{ghost:?}");
+        assert_hermitian(&a, None, &found, &[49.0, 50.0, 51.0, 52.0], &filter.name());
     }
 }
 
@@ -198,7 +220,7 @@ fn policies_that_drop_genuine_pairs_end_in_a_failure() {
     let a = grid::<f64>(&[40, 37]);
     let filters: [&dyn SpuriousFilter<f64>; 2] = [&Tsvd::new(0.5), &ResidualThreshold::new(1e-18)];
     for filter in filters {
-        let solver = Solver::hermitian(&a, 3.0..=3.3)
+        let solver = seeded::hermitian(&a, 3.0..=3.3)
             .preset(Preset::CjSsRr)
             .filter(filter)
             .certify(Certify::Never);
@@ -213,7 +235,7 @@ fn policies_that_drop_genuine_pairs_end_in_a_failure() {
 fn hankel_loses_digits_that_ritz_keeps() {
     let a = grid::<f64>(&[1999]);
     let worst_after_one_pass = |extractor: &dyn Extractor<c64>| {
-        let solver = Solver::general(&a, Region::disc(1.1, 0.1))
+        let solver = seeded::general(&a, Region::disc(1.1, 0.1))
             .subspace(ContourMoments::new())
             .block_size(36);
         let result =

@@ -3,7 +3,8 @@
 use eigensieve::faer::{Mat, MatRef, Scale};
 use eigensieve::gallery::{Laplacian, Synthetic};
 use eigensieve::subspace::{
-    ChebyshevMoments, ChebyshevSampling, CjFeast, ContourArnoldi, ContourMoments, Feast,
+    BuildContext, ChebyshevMoments, ChebyshevSampling, CjFeast, ContourArnoldi, ContourMoments,
+    Feast, Subspace,
 };
 use eigensieve::{
     Completeness, Kind, LinearOperator, Scalar, Solution, SparseMatrix, SubspaceBuilder, c64,
@@ -158,4 +159,15 @@ pub(crate) fn assert_hermitian<T: Scalar>(
     let [x, bx] = assert_residuals(a, b, found, label);
     let loss = distance_from_identity(&(x.adjoint() * bx));
     assert!(loss <= 5.0 * T::DEFAULT_TOLERANCE, "{label}: orthonormal only to {loss:e}");
+}
+
+/// A builder made of a closure.
+pub(crate) struct Builder<F>(pub(crate) F);
+
+impl<F: Fn(&mut BuildContext<'_, f64>) -> eigensieve::Result<Subspace<f64>> + Send + Sync>
+    SubspaceBuilder<f64> for Builder<F>
+{
+    fn build(&self, context: &mut BuildContext<'_, f64>) -> eigensieve::Result<Subspace<f64>> {
+        self.0(context)
+    }
 }

@@ -3,9 +3,10 @@
 //! The limits leave about a tenth for other instruction sets, whose rounding may move a count.
 
 use eigensieve::gallery::Laplacian;
-use eigensieve::{Certify, Preset, Scalar, Solution, Solver, c64};
+use eigensieve::{Certify, Preset, Scalar, Solution, c64};
 
 use crate::common::{assert_hermitian, diagonal, grid, grid_values, mapped, matrix_free};
+use crate::seeded::{self, eig};
 
 const BOX: [usize; 3] = [23, 20, 17];
 
@@ -23,7 +24,7 @@ fn default_solve<T: Scalar>(
     lower: f64,
     upper: f64,
 ) -> Solution<T> {
-    let found = Solver::hermitian(a, lower..=upper).threads(2).solve().unwrap();
+    let found = seeded::hermitian(a, lower..=upper).threads(2).solve().unwrap();
     assert_hermitian(&grid(&BOX), None, &found, &grid_values(&BOX, lower, upper), "");
     found
 }
@@ -46,7 +47,7 @@ fn the_default_samples_in_every_scalar_and_form() {
 fn the_presets_keep_their_counts() {
     let a = grid::<f64>(&[60, 53]);
     let solve = |preset| {
-        Solver::hermitian(&a, 2.0..=2.2)
+        seeded::hermitian(&a, 2.0..=2.2)
             .preset(preset)
             .expected_count(65)
             .certify(Certify::Never)
@@ -65,9 +66,9 @@ fn the_presets_keep_their_counts() {
 fn a_narrow_interval_in_a_wide_spectrum_gets_no_polynomial() {
     let a =
         mapped(&grid::<f64>(&[70, 61]), |i, j, entry| if i == j && i == 0 { 1e7 } else { entry });
-    assert_cost(&Solver::hermitian(&a, 0.1..=0.2).threads(2).solve().unwrap(), "contour", 2, 4_900);
+    assert_cost(&seeded::hermitian(&a, 0.1..=0.2).threads(2).solve().unwrap(), "contour", 2, 4_900);
     assert_cost(
-        &Solver::hermitian(&diagonal::<f64>(50, |i| i as f64), 1.0..=9.0).solve().unwrap(),
+        &seeded::hermitian(&diagonal::<f64>(50, |i| i as f64), 1.0..=9.0).solve().unwrap(),
         "dense",
         1,
         170,
@@ -82,7 +83,7 @@ fn an_open_end_costs_a_definite_matrix_no_more_passes() {
     for (sign, interval) in [(1.0, f64::NEG_INFINITY..=0.3), (-1.0, -0.3..=f64::INFINITY)] {
         let entries = plate.triplets().chain(stiff).map(|(i, j, entry)| (i, j, sign * entry));
         let a = eigensieve::SparseMatrix::from_triplets(1202, 1202, entries).unwrap();
-        let found = Solver::hermitian(&a, interval).threads(2).solve().unwrap();
+        let found = seeded::hermitian(&a, interval).threads(2).solve().unwrap();
         assert_eq!(found.len(), grid_values(&[40, 30], 0.0, 0.3).len());
         assert_cost(&found, "contour", 2, 20_000);
     }
@@ -93,7 +94,7 @@ fn a_small_matrix_free_problem_never_waits_for_gmres() {
     // The Jordan block spoils the dense solve, so contour moments take over.
     let entries = (0..200).map(|i| (i, i, i.max(2) as f64)).chain([(0, 1, 1.0), (1, 2, 1.0)]);
     let a = eigensieve::SparseMatrix::from_triplets(200, 200, entries).unwrap();
-    let found = eigensieve::eig(&matrix_free(&a), eigensieve::Region::disc(30.0, 1.5)).unwrap();
+    let found = eig(&matrix_free(&a), eigensieve::Region::disc(30.0, 1.5)).unwrap();
     assert!(
         found.len() == 3 && found.report().builder == "contour" && found.report().products < 2500,
         "{:?}",
@@ -104,7 +105,7 @@ fn a_small_matrix_free_problem_never_waits_for_gmres() {
 #[test]
 fn many_pairs_are_sliced() {
     let (a, expected) = (grid::<f64>(&[90, 71]), grid_values(&[90, 71], 1.0, 2.3));
-    let found = Solver::hermitian(&a, 1.0..=2.3).threads(2).solve().unwrap();
+    let found = seeded::hermitian(&a, 1.0..=2.3).threads(2).solve().unwrap();
     assert_hermitian(&a, None, &found, &expected, "");
     assert_cost(&found, "sampling", 1, 110_000);
     assert!(found.report().slices >= 4);

@@ -8,13 +8,14 @@ use eigensieve::subspace::{
     ContourMoments, Feast, GaussLegendre, Quadrature, Trapezoid, WholeSpace, Zolotarev,
     filter_response,
 };
-use eigensieve::{Contour, Error, Region, Solver, SparseMatrix, c64, eig};
+use eigensieve::{Contour, Error, Region, SparseMatrix, c64};
 
 use crate::common::{
     CONTOUR, POLYNOMIAL, assert_hermitian, assert_residuals, assert_same_values, builder, diagonal,
     distance_from_identity, grid, grid_values, mapped, matrix_free, spaced, sunflower, times,
     widened,
 };
+use crate::seeded::{self, eig};
 
 struct Bean;
 
@@ -51,7 +52,7 @@ fn every_shape_of_region() {
         assert!(expected.len() > 10);
         for name in CONTOUR {
             let label = format!("{region:?} {name}");
-            let found = Solver::general(&a, region.clone())
+            let found = seeded::general(&a, region.clone())
                 .subspace(builder(name))
                 .solve()
                 .unwrap_or_else(|failure| panic!("{label}: {failure}"));
@@ -122,7 +123,7 @@ fn the_rules_give_their_known_filters() {
 #[test]
 fn every_rule_solves_an_interval() {
     let (a, expected) = (grid::<f64>(&[800]), grid_values(&[800], 1.0, 1.2));
-    let solver = || Solver::hermitian(&a, 1.0..=1.2);
+    let solver = || seeded::hermitian(&a, 1.0..=1.2);
     for feast in [
         Feast::new().quadrature(Trapezoid::new(16)),
         Feast::new().quadrature(GaussLegendre::new(12)),
@@ -156,7 +157,7 @@ fn repeated_values_at_any_condition() {
         let (a, region) = (model.to_sparse(), Region::disc(0.0, 0.3));
         for name in CONTOUR {
             let found =
-                Solver::general(&a, region.clone()).subspace(builder(name)).solve().unwrap();
+                seeded::general(&a, region.clone()).subspace(builder(name)).solve().unwrap();
             assert_same_values(
                 found.values(),
                 &model.eigenvalues_in(&region),
@@ -176,7 +177,7 @@ fn repeated_values_at_any_condition() {
                 found.report().kappa
             );
         }
-        assert_eq!(Solver::general(&a, region).kappa(kappa).solve().unwrap().report().kappa, kappa);
+        assert_eq!(seeded::general(&a, region).kappa(kappa).solve().unwrap().report().kappa, kappa);
     }
 }
 
@@ -186,7 +187,7 @@ fn clusters_near_rounding_level_that_fill_the_block() {
         let cluster = (0..25).map(|k| c64::new(0.1 + f64::from(k) * 1e-15 * 2f64.powi(step), 0.1));
         let model = Synthetic::<f64>::general(sunflower(40).chain(cluster), 2.0, 6).unwrap();
         let (a, region) = (model.to_sparse(), Region::disc(0.0, 0.3));
-        let found = Solver::general(&a, region.clone())
+        let found = seeded::general(&a, region.clone())
             .subspace(builder("contour"))
             .block_size(20)
             .solve()
@@ -205,7 +206,7 @@ fn a_real_matrix_gives_exact_pairs_and_real_vectors() {
     let model =
         Synthetic::<f64>::general(sunflower(150).chain([0.1, 0.1, -0.2].map(c64::from)), 10.0, 3)
             .unwrap();
-    let found = Solver::general(&model.to_sparse(), Region::disc(0.0, 0.3))
+    let found = seeded::general(&model.to_sparse(), Region::disc(0.0, 0.3))
         .subspace(builder("contour"))
         .solve()
         .unwrap();
@@ -228,7 +229,7 @@ fn values_on_the_contour_and_on_a_node() {
         |i, _, entry| if i == 200 { node } else { entry },
     );
     let found =
-        Solver::general(&a, Region::disc(9.0, 4.0)).subspace(builder("contour")).solve().unwrap();
+        seeded::general(&a, Region::disc(9.0, 4.0)).subspace(builder("contour")).solve().unwrap();
     assert_same_values(
         found.values(),
         &(5..=13).map(|k| f64::from(k).into()).chain([node]).collect::<Vec<_>>(),
@@ -251,7 +252,7 @@ fn left_vectors_and_condition_numbers() {
     let a = SparseMatrix::from_triplets(160, 160, (0..80).flat_map(block)).unwrap();
     let free = matrix_free(&a);
     for operator in [&a as &dyn eigensieve::LinearOperator<f64>, &free] {
-        let found = Solver::general(operator, Region::disc(c64::new(5.0, 0.5), 2.5))
+        let found = seeded::general(operator, Region::disc(c64::new(5.0, 0.5), 2.5))
             .subspace(Feast::new())
             .left_vectors()
             .solve()
@@ -291,7 +292,7 @@ fn defective_and_hopeless_problems_say_so() {
     });
     for (a, region) in [jordan(2), jordan(6), (convection, Region::disc(1.0, 0.2))] {
         for builder in CONTOUR.map(builder).into_iter().chain([Box::new(WholeSpace::new()) as _]) {
-            let result = Solver::general(&a, region.clone()).subspace(&*builder).solve();
+            let result = seeded::general(&a, region.clone()).subspace(&*builder).solve();
             let error = result
                 .map(|found| found.values().to_vec())
                 .expect_err(&builder.name())
@@ -322,10 +323,10 @@ fn polynomials_take_a_real_spectrum_and_refuse_any_other() {
     let complex = Synthetic::<f64>::general(sunflower(300), 2.0, 4).unwrap();
     let region = Region::disc(0.3, 0.1);
     for name in POLYNOMIAL {
-        let found = Solver::general(&real, region.clone()).subspace(builder(name)).solve().unwrap();
+        let found = seeded::general(&real, region.clone()).subspace(builder(name)).solve().unwrap();
         assert_same_values(found.values(), &real.eigenvalues_in(&region), 1e-9, name);
         let failure =
-            Solver::general(&complex, region.clone()).subspace(builder(name)).solve().unwrap_err();
+            seeded::general(&complex, region.clone()).subspace(builder(name)).solve().unwrap_err();
         assert!(matches!(failure.error(), Error::SpectrumNotReal), "{name}: {failure}");
     }
 }

@@ -1,12 +1,13 @@
 //! The spectra on which solvers of this kind report wrong counts, on every builder.
 
 use eigensieve::faer::Mat;
-use eigensieve::{Certify, Completeness, Scalar, Solver, SparseMatrix, Step, c64, eigh};
+use eigensieve::{Certify, Completeness, Scalar, SparseMatrix, Step, c64};
 
 use crate::common::{
     ITERATIVE, assert_hermitian, builder, diagonal, grid, grid_values, mapped, spaced,
     with_spectrum,
 };
+use crate::seeded::{self, eigh};
 
 /// The default solver, and then each iterative builder without the help of inertia.
 #[track_caller]
@@ -14,7 +15,7 @@ fn solves<T: Scalar>(a: &SparseMatrix<T>, lower: f64, upper: f64, expected: &[f6
     assert_hermitian(a, None, &eigh(a, lower..=upper).unwrap(), expected, "default");
     for name in ITERATIVE {
         let solver =
-            Solver::hermitian(a, lower..=upper).subspace(builder(name)).certify(Certify::Never);
+            seeded::hermitian(a, lower..=upper).subspace(builder(name)).certify(Certify::Never);
         assert_hermitian(
             a,
             None,
@@ -104,7 +105,7 @@ fn a_cluster_as_tight_as_the_tolerance_and_just_wider_than_the_block() {
         let a = with_spectrum::<f64>(
             spaced(-1.0, 1.0, 160).filter(|value| value.abs() > 0.1).chain(expected.clone()),
         );
-        let solver = Solver::hermitian(&a, -0.05..=0.05).subspace(builder(name)).block_size(16);
+        let solver = seeded::hermitian(&a, -0.05..=0.05).subspace(builder(name)).block_size(16);
         assert_hermitian(
             &a,
             None,
@@ -124,10 +125,22 @@ fn a_crowd_next_door() {
 fn a_crowd_next_door_is_left_alone_in_single_precision() {
     let values = spaced(-1.0, 1.0, 400).chain(spaced(0.102, 0.112, 300));
     let (a, expected) = (with_spectrum::<f32>(values.clone()), values.filter(|x| x.abs() <= 0.1));
-    let solver = Solver::hermitian(&a, -0.1..=0.1).subspace(builder("sampling"));
+    let solver = seeded::hermitian(&a, -0.1..=0.1).subspace(builder("sampling"));
     let found = solver.certify(Certify::Never).solve().unwrap();
     assert_hermitian(&a, None, &found, &expected.collect::<Vec<_>>(), "");
     assert!(found.report().history.iter().all(|pass| pass.retained < 50), "{:?}", found.report());
+}
+
+#[test]
+fn a_tight_crowd_on_the_margin_is_not_taken_for_the_limit_of_rounding() {
+    // Mixtures of the crowd have residuals near rounding level until the subspace holds all of it.
+    let crowd = spaced(0.100_2, 0.100_4, 120);
+    let values = spaced(-1.0, 1.0, 240).chain(crowd);
+    let (a, expected) = (with_spectrum::<f32>(values.clone()), values.filter(|x| x.abs() <= 0.1));
+    let solver = seeded::hermitian(&a, -0.1..=0.1).subspace(builder("sampling")).expected_count(24);
+    let found = solver.certify(Certify::Never).solve().unwrap();
+    assert_hermitian(&a, None, &found, &expected.collect::<Vec<_>>(), "");
+    assert!(found.report().passes > 1, "{:?}", found.report());
 }
 
 #[test]
@@ -184,7 +197,7 @@ fn a_start_ten_times_too_small_grows() {
     let (a, expected) = (grid::<f64>(&[45, 38]), grid_values(&[45, 38], 1.0, 1.8));
     for name in ITERATIVE {
         let solver =
-            || Solver::hermitian(&a, 1.0..=1.8).subspace(builder(name)).certify(Certify::Never);
+            || seeded::hermitian(&a, 1.0..=1.8).subspace(builder(name)).certify(Certify::Never);
         let found = solver().expected_count(expected.len() / 10).solve().unwrap();
         assert_hermitian(&a, None, &found, &expected, name);
         assert!(
@@ -198,7 +211,7 @@ fn a_start_ten_times_too_small_grows() {
 #[test]
 fn completeness_says_where_it_comes_from() {
     let a = grid::<f64>(&[40, 41]);
-    let solver = || Solver::hermitian(&a, 1.0..=1.1).subspace(builder("cj"));
+    let solver = || seeded::hermitian(&a, 1.0..=1.1).subspace(builder("cj"));
     assert_eq!(
         solver().certify(Certify::Always).solve().unwrap().completeness(),
         Completeness::Certified

@@ -14,7 +14,7 @@ fn solve<S: Scalar, T: Scalar, K: Kind>(
     name: &str,
     case: &Case<S>,
 ) -> Result<Solution<T, K>, Failure<Solution<T, K>>> {
-    let mut solver = solver.threads(1);
+    let mut solver = solver.threads(1).seed(crate::seeded::seed());
     let (order, stored) = (case.operator().nrows(), case.operator().entries().unwrap().is_some());
     if CONTOUR.contains(&name) && !stored && order > LARGEST_FOR_KRYLOV {
         solver = solver.shifted_solver(DenseDirect::new());

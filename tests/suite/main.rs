@@ -18,4 +18,5 @@ mod parts;
 mod pencils;
 mod properties;
 mod ranks;
+mod seeded;
 mod singular;

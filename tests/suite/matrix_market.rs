@@ -8,7 +8,7 @@ use eigensieve::{Error, Result, SparseMatrix, c64};
 use proptest::prelude::*;
 
 use crate::common::{grid, with_spectrum};
-use crate::properties::seeded;
+use crate::properties::fixed_cases;
 
 const CLEAN: &str = "%%MatrixMarket matrix coordinate real symmetric\n3 3 5\n1 1 2.0\n2 1 -1.0\n2 2 2.0\n3 2 -1.0\n3 3 2.0\n";
 
@@ -141,7 +141,7 @@ fn a_failed_write_leaves_the_old_file_and_nothing_else() {
 }
 
 proptest! {
-    #![proptest_config(seeded(3000))]
+    #![proptest_config(fixed_cases(3000))]
 
     #[test]
     fn the_reader_never_panics(edits in prop::collection::vec((any::<prop::sample::Index>(), any::<u8>(), any::<bool>()), 1..6), noise: Vec<u8>, form in 0..4usize) {

@@ -3,28 +3,23 @@
 use std::f64::consts::PI;
 use std::sync::Mutex;
 
-use eigensieve::extract::{Candidates, Projection};
+use eigensieve::extract::{AutomaticExtractor, Candidates, Projection};
 use eigensieve::faer::Mat;
-use eigensieve::operator::{Bounds, from_vector_fn};
+use eigensieve::operator::{Bounds, Problem, from_vector_fn};
 use eigensieve::spurious::Verdict;
-use eigensieve::subspace::{BuildContext, ChebyshevMoments, Damping, Jackson, Kaiser, Subspace};
+use eigensieve::subspace::{
+    AutomaticBuilder, BuildContext, ChebyshevMoments, Damping, Jackson, Kaiser, Subspace,
+};
 use eigensieve::{
     Certify, Completeness, Error, Extractor, LinearOperator, Result, Solver, SparseMatrix,
-    SpuriousFilter, SubspaceBuilder, eigh, sprs,
+    SpuriousFilter, SubspaceBuilder, sprs,
 };
 
-use crate::common::{assert_hermitian, builder, diagonal, grid, grid_values};
-
-/// A builder made of a closure.
-struct Builder<F>(F);
-
-impl<F: Fn(&mut BuildContext<'_, f64>) -> Result<Subspace<f64>> + Send + Sync> SubspaceBuilder<f64>
-    for Builder<F>
-{
-    fn build(&self, context: &mut BuildContext<'_, f64>) -> Result<Subspace<f64>> {
-        self.0(context)
-    }
-}
+use crate::common::{
+    Builder, assert_hermitian, builder, diagonal, distance_from_identity, grid, grid_values,
+    mapped, widened,
+};
+use crate::seeded::{self, eigh};
 
 #[test]
 fn chebyshev_jackson_moments_match_direct_quadrature() {
@@ -41,7 +36,7 @@ fn chebyshev_jackson_moments_match_direct_quadrature() {
         Ok(subspace)
     });
     let a = diagonal::<f64>(200, point);
-    let solver = Solver::hermitian(&a, 0.2..=0.5)
+    let solver = seeded::hermitian(&a, 0.2..=0.5)
         .bounds(Bounds::new(-1.0, 1.0).unwrap())
         .expected_count(4)
         .block_size(1);
@@ -91,7 +86,7 @@ fn dampings_have_their_known_values() {
     );
     let (a, expected) = (grid::<f64>(&[50, 43]), grid_values(&[50, 43], 1.0, 1.4));
     let found =
-        Solver::hermitian(&a, 1.0..=1.4).subspace(ChebyshevMoments::kaiser(28.0)).solve().unwrap();
+        seeded::hermitian(&a, 1.0..=1.4).subspace(ChebyshevMoments::kaiser(28.0)).solve().unwrap();
     assert_hermitian(&a, None, &found, &expected, "Kaiser");
     assert_eq!(found.report().passes, 1);
 }
@@ -104,7 +99,7 @@ fn a_builder_that_declares_no_filter_has_unknown_completeness() {
             Ok(Subspace::new(builder("cj").build(context)?.columns().unwrap().to_owned()))
         })
     };
-    let solver = || Solver::hermitian(&a, 1.0..=1.2).subspace(silent());
+    let solver = || seeded::hermitian(&a, 1.0..=1.2).subspace(silent());
     let found = solver().certify(Certify::Never).solve().unwrap();
     assert_eq!(
         (found.len(), found.completeness(), found.report().builder.as_str()),
@@ -137,7 +132,7 @@ fn useless_or_broken_parts_never_give_a_success() {
     }
     let a = grid::<f64>(&[300]);
     let solver = || {
-        Solver::hermitian(&a, 1.0..=1.2)
+        seeded::hermitian(&a, 1.0..=1.2)
             .subspace(builder("feast"))
             .certify(Certify::Never)
             .max_passes(8)
@@ -189,7 +184,7 @@ fn results_and_inputs_can_cross_threads() {
     shareable::<(Error, eigensieve::Region, SparseMatrix<f64>, ChebyshevMoments)>();
     shareable::<eigensieve::Failure<eigensieve::Solution<f32>>>();
     let a = grid::<f64>(&[30]);
-    let solver = Solver::hermitian(&a, 0.0..=4.0);
+    let solver = seeded::hermitian(&a, 0.0..=4.0);
     let found = std::thread::scope(|scope| scope.spawn(|| solver.solve()).join().unwrap());
     assert_eq!(found.unwrap().len(), 30);
 }
@@ -243,9 +238,84 @@ fn every_kind_of_operator_gives_the_same_answer() {
         assert_hermitian(
             &a,
             None,
-            &Solver::hermitian(&**operator, 1.0..=1.5).subspace(builder("cj")).solve().unwrap(),
+            &seeded::hermitian(&**operator, 1.0..=1.5).subspace(builder("cj")).solve().unwrap(),
             &expected,
             &k.to_string(),
         );
+    }
+}
+
+#[test]
+fn naming_the_automatic_parts_changes_nothing() {
+    let a = grid::<f64>(&[70, 51]);
+    // The first interval is sliced, and inertia shows the second to be empty.
+    for interval in [1.0..=2.3, 0.0..=0.005] {
+        let solver = || seeded::hermitian(&a, interval.clone()).certify(Certify::Always).threads(2);
+        let boxed: Box<dyn SubspaceBuilder<f64>> = Box::new(AutomaticBuilder::new());
+        let named = solver().subspace(boxed).extractor(AutomaticExtractor::new());
+        let [plain, named] = [solver(), named].map(|solver| solver.solve().unwrap());
+        assert!(plain.report().slices > 1 || plain.report().passes == 0);
+        assert!(plain.values() == named.values() && plain.vectors() == named.vectors());
+        assert_eq!(plain.report().products, named.report().products);
+    }
+}
+
+#[test]
+fn a_part_can_orthonormalize_in_the_mass_and_read_the_entries() {
+    let (a, b) = (grid::<f64>(&[60]), diagonal::<f64>(60, |i| 1.0 + i as f64));
+    let problem = Problem::hermitian(&a).unwrap().with_mass(&b).unwrap();
+    let waves = Mat::from_fn(60, 5, |i, j| ((i * (j + 1)) as f64).sin());
+    let none = Mat::zeros(60, 0);
+    let basis = problem.orthonormalize(none.as_ref(), waves.subcols(0, 3)).unwrap().vectors;
+    // Of these, one lies in the span of the basis, and one nearly does.
+    let nearly = waves.col(0) + 1e-9 * waves.col(4);
+    let block = eigensieve::faer::concat![[waves.subcols(2, 2), nearly.as_mat()]];
+    let next = problem.orthonormalize(basis.as_ref(), block.as_ref()).unwrap();
+    let all = eigensieve::faer::concat![[basis, next.vectors]];
+    let gram = all.transpose() * b.to_dense() * &all;
+    assert!(all.ncols() == 5 && distance_from_identity(&widened(gram.as_ref())) < 1e-14);
+    let rebuilt = &basis * &next.along_basis + &next.vectors * &next.along_vectors;
+    assert!((rebuilt - block).norm_max() < 1e-14);
+
+    let (entries, mass) = (problem.entries().unwrap(), problem.mass_entries().unwrap());
+    assert_eq!([entries.get(3, 4), entries.get(3, 5), entries.get(60, 0)], [-1.0, 0.0, 0.0]);
+    assert!(problem.is_stored() && entries.count() == 178 && mass.get(9, 9) == 10.0);
+}
+
+#[test]
+fn a_removal_policy_sees_the_singular_basis_of_any_builder() {
+    struct Spy(Mutex<Vec<f64>>);
+    impl SpuriousFilter<f64> for Spy {
+        fn judge(
+            &self,
+            projection: &Projection<f64>,
+            pairs: &Candidates<f64>,
+        ) -> Result<Vec<Verdict>> {
+            let basis = projection.singular_basis().unwrap();
+            let coordinates = basis.coordinates(pairs)?;
+            assert_eq!(basis.values().len(), projection.dimension());
+            let strength = |z: eigensieve::faer::ColRef<'_, f64>| {
+                z.iter().zip(basis.values()).map(|(z, value)| z * z * value).sum()
+            };
+            *self.0.lock().unwrap() = coordinates.col_iter().map(strength).collect();
+            Ok(vec![Verdict::Keep; pairs.len()])
+        }
+
+        fn needs_singular_basis(&self) -> bool {
+            true
+        }
+    }
+    let (a, spy) =
+        (mapped(&diagonal::<f64>(40, |i| i as f64), |_, _, x| x + 0.5), Spy(Mutex::default()));
+    let solver = || seeded::hermitian(&a, 10.0..=13.0).filter(&spy).certify(Certify::Always);
+    let columns = Mat::from_fn(40, 3, |i, j| if i == 10 + j { [2.0, 7.0, 3.0][j] } else { 0.0 });
+    let known = Builder(|_: &mut BuildContext<'_, f64>| Ok(Subspace::new(columns.clone())));
+    solver().subspace(known).solve().unwrap();
+    let strengths = spy.0.lock().unwrap().clone();
+    assert!(
+        strengths.iter().zip([2.0, 7.0, 3.0]).all(|(found, exact)| (found - exact).abs() < 1e-13)
+    );
+    for name in crate::common::ITERATIVE {
+        assert_eq!(solver().subspace(builder(name)).solve().unwrap().len(), 3, "{name}");
     }
 }

@@ -4,12 +4,13 @@ use std::f64::consts::PI;
 
 use eigensieve::operator::{DenseDirect, Iterative, SparseDirect};
 use eigensieve::subspace::WholeSpace;
-use eigensieve::{Certify, Completeness, Error, Region, Scalar, Solver, SparseMatrix, c32, c64};
+use eigensieve::{Certify, Completeness, Error, Region, Scalar, SparseMatrix, c32, c64};
 
 use crate::common::{
     CONTOUR, ITERATIVE, assert_hermitian, assert_residuals, assert_same_values, builder, diagonal,
     grid, grid_values, mapped, matrix_free,
 };
+use crate::seeded::{self};
 
 const N: usize = 300;
 
@@ -36,7 +37,7 @@ fn string<T: Scalar>() -> (SparseMatrix<T>, SparseMatrix<T>, Vec<f64>) {
 fn definite_pencil<T: Scalar>() {
     let (a, b, expected) = string::<T>();
     for name in ITERATIVE {
-        let found = Solver::hermitian(&a, 1.0..=1.5)
+        let found = seeded::hermitian(&a, 1.0..=1.5)
             .mass(&b)
             .subspace(builder(name))
             .certify(Certify::Never)
@@ -50,9 +51,9 @@ fn definite_pencil<T: Scalar>() {
         );
     }
     let dense =
-        Solver::hermitian(&a, 1.0..=1.5).mass(&b).subspace(WholeSpace::new()).solve().unwrap();
+        seeded::hermitian(&a, 1.0..=1.5).mass(&b).subspace(WholeSpace::new()).solve().unwrap();
     assert_hermitian(&a, Some(&b), &dense, &expected, "dense");
-    let sliced = Solver::hermitian(&a, 1.0..=1.5)
+    let sliced = seeded::hermitian(&a, 1.0..=1.5)
         .mass(&b)
         .subspace(builder("contour"))
         .slices(3)
@@ -78,7 +79,7 @@ fn a_matrix_free_mass_with_and_without_its_inverse() {
     let inverse =
         eigensieve::faer::linalg::solvers::DenseSolveCore::inverse(&b.to_dense().partial_piv_lu());
     for name in ["sampling", "contour"] {
-        let solver = || Solver::hermitian(&free_a, 1.0..=1.5).mass(&free_b).subspace(builder(name));
+        let solver = || seeded::hermitian(&free_a, 1.0..=1.5).mass(&free_b).subspace(builder(name));
         assert_hermitian(&a, Some(&b), &solver().solve().unwrap(), &expected, name);
         assert_hermitian(
             &a,
@@ -93,7 +94,7 @@ fn a_matrix_free_mass_with_and_without_its_inverse() {
 #[test]
 fn every_shifted_solver_gives_the_same_answer() {
     let (a, b, expected) = string::<c64>();
-    let solver = || Solver::hermitian(&a, 1.0..=1.5).mass(&b).subspace(builder("contour"));
+    let solver = || seeded::hermitian(&a, 1.0..=1.5).mass(&b).subspace(builder("contour"));
     let solvers = [
         solver().shifted_solver(SparseDirect::new()),
         solver().shifted_solver(DenseDirect::new()),
@@ -119,7 +120,7 @@ fn a_preconditioner_saves_products() {
     });
     let [plain, helped] = [Iterative::new(), jacobi].map(|iterative| {
         let solver =
-            Solver::hermitian(&a, 99.5..=105.5).subspace(builder("feast")).expected_count(6);
+            seeded::hermitian(&a, 99.5..=105.5).subspace(builder("feast")).expected_count(6);
         let found = solver.shifted_solver(iterative).certify(Certify::Never).solve().unwrap();
         assert_hermitian(&a, None, &found, &[100.0, 101.0, 102.0, 103.0, 104.0, 105.0], "");
         found.report().products
@@ -138,14 +139,14 @@ fn badly_scaled_pencils_are_equilibrated() {
     );
     for name in ITERATIVE {
         let found =
-            Solver::hermitian(&a, 0.5..=0.7).mass(&b).subspace(builder(name)).solve().unwrap();
+            seeded::hermitian(&a, 0.5..=0.7).mass(&b).subspace(builder(name)).solve().unwrap();
         assert_hermitian(&a, Some(&b), &found, &expected, name);
     }
     let (a, b) = (
         mapped(&grid::<f64>(&[N]), |i, j, x| left(i) * x * right(j)),
         diagonal(N, |i| left(i) * right(i)),
     );
-    let found = Solver::general(&a, Region::disc(0.6, 0.1))
+    let found = seeded::general(&a, Region::disc(0.6, 0.1))
         .mass(&b)
         .subspace(builder("contour"))
         .solve()
@@ -171,14 +172,14 @@ fn singular_and_indefinite_masses_on_the_general_path() {
     };
     let (twisted, indefinite) = (swap(|j| j as f64), swap(|_| 1.0));
     for builder in CONTOUR.map(builder).into_iter().chain([Box::new(WholeSpace::new()) as _]) {
-        let found = Solver::general(&a, Region::disc(0.15, 0.1))
+        let found = seeded::general(&a, Region::disc(0.15, 0.1))
             .mass(&b)
             .subspace(&*builder)
             .solve()
             .unwrap();
         assert_same_values(found.values(), &expected, 1e-10, &builder.name());
         assert_residuals(&a, Some(&b), &found, &builder.name());
-        let found = Solver::general(&twisted, Region::disc(10.0, 0.5))
+        let found = seeded::general(&twisted, Region::disc(10.0, 0.5))
             .mass(&indefinite)
             .subspace(&*builder)
             .solve()
@@ -194,16 +195,16 @@ fn masses_that_do_not_fit_the_path_are_refused() {
     for b in [diagonal(N, |i| if i == 7 { -1.0 } else { 1.0 }), tridiagonal] {
         let free = matrix_free(&b);
         for mass in [&b as &dyn eigensieve::LinearOperator<f64>, &free] {
-            let failure = Solver::hermitian(&a, 1.0..=1.5).mass(mass).solve().unwrap_err();
+            let failure = seeded::hermitian(&a, 1.0..=1.5).mass(mass).solve().unwrap_err();
             assert!(matches!(failure.error(), Error::NotPositiveDefinite), "{failure}");
         }
     }
     let singular = diagonal::<f64>(N, |i| i as f64);
     assert!(matches!(
-        Solver::hermitian(&a, 1.0..=1.5).mass(&singular).solve().unwrap_err().error(),
+        seeded::hermitian(&a, 1.0..=1.5).mass(&singular).solve().unwrap_err().error(),
         Error::NotPositiveDefinite
     ));
-    let general = || Solver::general(&singular, Region::disc(1.0, 0.5)).mass(&singular);
+    let general = || seeded::general(&singular, Region::disc(1.0, 0.5)).mass(&singular);
     assert!(matches!(
         general().subspace(builder("contour")).solve().unwrap_err().error(),
         Error::SingularShift { .. }

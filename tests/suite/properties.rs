@@ -2,13 +2,14 @@
 
 use eigensieve::gallery::Synthetic;
 use eigensieve::gallery::testing::{Case, Feature, hermitian_cases};
-use eigensieve::{Certify, LinearOperator, Solution, Solver, c64};
+use eigensieve::{Certify, LinearOperator, Solution, c64};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
 use crate::common::{ITERATIVE, assert_same_values, builder, mapped, norm};
+use crate::seeded::{self};
 
-pub(crate) fn seeded(cases: u32) -> ProptestConfig {
+pub(crate) fn fixed_cases(cases: u32) -> ProptestConfig {
     ProptestConfig {
         cases,
         rng_seed: RngSeed::Fixed(1),
@@ -25,7 +26,7 @@ fn solve(
     name: &str,
     seed: u64,
 ) -> Solution<c64> {
-    Solver::hermitian(a, lower..=upper)
+    seeded::hermitian(a, lower..=upper)
         .subspace(builder(name))
         .certify(Certify::Never)
         .seed(seed)
@@ -39,7 +40,7 @@ fn cases() -> impl Strategy<Value = (Case<c64>, &'static str)> {
 }
 
 proptest! {
-    #![proptest_config(seeded(24))]
+    #![proptest_config(fixed_cases(24))]
 
     #[test]
     fn scaling_shifting_and_similarity_move_the_answer_along((case, name) in cases(), factor in -30.0..30f64, shift in -3.0..3f64, seed: u64) {
@@ -68,7 +69,7 @@ proptest! {
     #[test]
     fn slices_change_nothing((case, name) in cases(), slices in 2..7usize) {
         let a = case.model().to_sparse();
-        let solver = Solver::hermitian(&a, case.interval()).subspace(builder(name)).certify(Certify::Never);
+        let solver = seeded::hermitian(&a, case.interval()).subspace(builder(name)).certify(Certify::Never);
         prop_assert!(case.verify(solver.slices(slices).solve())?);
     }
 }

@@ -6,12 +6,13 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use eigensieve::operator::{Communicator, DistributedMatrix, Distribution, from_block_fn};
-use eigensieve::{Error, LinearOperator, Region, Scalar, Solver, SparseMatrix, c64};
+use eigensieve::{Error, LinearOperator, Region, Scalar, SparseMatrix, c64};
 
 use crate::common::{
     ITERATIVE, assert_hermitian, assert_same_values, builder, distance_from_identity, grid,
     grid_values, spaced, times, widened, with_spectrum,
 };
+use crate::seeded::{self};
 
 #[derive(Debug)]
 struct Channels {
@@ -95,7 +96,7 @@ fn rows_across_ranks_with_every_builder() {
     for name in ITERATIVE.into_iter().chain(["default"]) {
         let parts = on_ranks(3, |ranks| {
             let local = spread(&a, ranks);
-            let solver = Solver::hermitian(&local, -0.1..=0.1).threads(1);
+            let solver = seeded::hermitian(&local, -0.1..=0.1).threads(1);
             if name == "default" { solver } else { solver.subspace(builder(name)) }.solve().unwrap()
         });
         assert!(parts.iter().all(|part| part.values() == parts[0].values()));
@@ -116,7 +117,7 @@ fn rows_across_ranks_for_a_general_problem() {
     );
     for name in ["cj", "contour"] {
         let solve = |ranks| {
-            Solver::general(&spread(&a, ranks), Region::disc(1.0, 0.2))
+            seeded::general(&spread(&a, ranks), Region::disc(1.0, 0.2))
                 .subspace(builder(name))
                 .threads(1)
                 .solve()
@@ -132,7 +133,7 @@ fn slices_across_ranks_with_a_multiple_value_at_a_cut() {
     let (a, expected) = (grid::<f64>(&[24, 24]), grid_values(&[24, 24], 3.0, 5.0));
     for (size, slices) in [(1, 2), (2, 2), (2, 6), (3, 2), (3, 8), (4, 1)] {
         let parts = on_ranks(size, |ranks| {
-            let solver = Solver::hermitian(&a, 3.0..=5.0)
+            let solver = seeded::hermitian(&a, 3.0..=5.0)
                 .subspace(builder("sampling"))
                 .slices(slices)
                 .threads(1);
@@ -190,8 +191,8 @@ fn a_failure_on_one_rank_ends_them_all() {
                 }
             });
             let solvers = [
-                Solver::hermitian(&by_rows, 1.0..=2.0),
-                Solver::hermitian(&whole, 1.0..=2.0).slices_across(ranks.clone()),
+                seeded::hermitian(&by_rows, 1.0..=2.0),
+                seeded::hermitian(&whole, 1.0..=2.0).slices_across(ranks.clone()),
             ];
             solvers.map(|solver| {
                 solver.subspace(builder(name)).threads(1).solve().unwrap_err().to_string()

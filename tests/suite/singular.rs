@@ -153,8 +153,9 @@ fn every_builder_serves_every_route() {
         .into_iter()
         .flat_map(|name| [(0.449, 0.551), (0.015, 0.12), (0.0, 0.05)].map(|ends| (name, ends)))
     {
-        let solver = SingularSolver::new(&a, lower..=upper)
-            .configure(|solver| solver.subspace(builder(name)).certify(Certify::Never));
+        let solver = SingularSolver::new(&a, lower..=upper).configure(|solver| {
+            solver.subspace(builder(name)).certify(Certify::Never).seed(crate::seeded::seed())
+        });
         let found =
             solver.solve().unwrap_or_else(|failure| panic!("{name} from {lower}: {failure}"));
         assert_triplets(&a, &found, lower, upper, name);
