@@ -12,16 +12,31 @@ pub(crate) fn map<I: Send, R: Send>(
     items: Vec<I>,
     work: impl Fn(I) -> R + Sync,
 ) -> Vec<R> {
-    let slots: Vec<Mutex<(Option<I>, Option<R>)>> =
-        items.into_iter().map(|item| Mutex::new((Some(item), None))).collect();
+    map_shared(threads, items, &work)
+}
+
+#[inline(never)]
+fn map_shared<I: Send, R: Send>(
+    threads: usize,
+    items: Vec<I>,
+    work: &(dyn Fn(I) -> R + Sync),
+) -> Vec<R> {
+    // Plain loops compile to a fraction of what iterator chains do, and this is compiled often.
+    let mut slots = Vec::with_capacity(items.len());
+    for item in items {
+        slots.push(Mutex::new((Some(item), None)));
+    }
     for_each_index(threads, slots.len(), &|k| {
         let mut slot = slots[k].lock().unwrap_or_else(PoisonError::into_inner);
-        slot.1 = slot.0.take().map(&work);
+        slot.1 = slot.0.take().map(work);
     });
-    slots
-        .into_iter()
-        .filter_map(|slot| slot.into_inner().unwrap_or_else(PoisonError::into_inner).1)
-        .collect()
+    let mut results = Vec::with_capacity(slots.len());
+    for slot in slots {
+        if let Ok((_, Some(result))) = slot.into_inner() {
+            results.push(result);
+        }
+    }
+    results
 }
 
 /// As [`map`], up to the first error in the order of the items. On one thread it stops there.
@@ -30,12 +45,17 @@ pub(crate) fn try_map<I: Send, R: Send>(
     items: Vec<I>,
     work: impl Fn(I) -> Result<R> + Sync,
 ) -> Result<Vec<R>> {
-    let work: &(dyn Fn(I) -> Result<R> + Sync) = &work;
+    let mut results = Vec::with_capacity(items.len());
     if threads > 1 {
-        map(threads, items, work).into_iter().collect()
+        for result in map_shared(threads, items, &work) {
+            results.push(result?);
+        }
     } else {
-        items.into_iter().map(work).collect()
+        for item in items {
+            results.push(work(item)?);
+        }
     }
+    Ok(results)
 }
 
 // Not generic: a copy of rayon's machinery per call site would double the build time.

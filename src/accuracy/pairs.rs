@@ -32,18 +32,16 @@ impl<T: Scalar> Pairs<T> {
     /// The pairs with these distinct `indices`, in that order. The vectors move in place.
     pub(crate) fn select(mut self, indices: &[usize]) -> Self {
         dense::keep_columns(&mut self.vectors, indices);
-        let pick = |all: &[f64]| indices.iter().map(|&k| all[k]).collect();
-        let values = indices.iter().map(|&k| self.values[k]).collect();
         Self {
-            values,
-            residuals: pick(&self.residuals),
-            errors: pick(&self.errors),
+            values: dense::pick(&self.values, indices),
+            residuals: dense::pick(&self.residuals, indices),
+            errors: dense::pick(&self.errors, indices),
             vectors: self.vectors,
         }
     }
 
     pub(crate) fn retain(self, keep: impl Fn(&Self, usize) -> bool) -> Self {
-        let indices: Vec<usize> = (0..self.len()).filter(|&k| keep(&self, k)).collect();
+        let indices = dense::indices_where(self.len(), &mut |k| keep(&self, k));
         self.select(&indices)
     }
 

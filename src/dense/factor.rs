@@ -1,7 +1,6 @@
 //! Factorizations of small matrices.
 //!
-//! All run in double precision on a copy scaled to size 1, so no input overflows. They are reached
-//! through non-generic functions, so a dependent crate does not compile them again.
+//! All run in double precision on a copy scaled to size 1, so no input overflows.
 
 use std::ops::Range;
 
@@ -24,42 +23,6 @@ pub(crate) struct Svd<T> {
     pub(crate) values: Vec<f64>,
     pub(crate) right: Mat<T>,
 }
-
-trait Double: Scalar {
-    fn eigh(a: Mat<Self>, threads: usize) -> Result<(Vec<f64>, Mat<Self>)>;
-    fn svd(a: Mat<Self>) -> Result<Svd<Self>>;
-    fn cholesky(a: Mat<Self>) -> Option<Mat<Self>>;
-    fn qr(a: Mat<Self>, q_columns: Range<usize>, threads: usize) -> (Mat<Self>, Mat<Self>);
-    fn pivoted_qr(a: Mat<Self>, threshold: f64, threads: usize) -> (Vec<usize>, Mat<Self>);
-}
-
-macro_rules! impl_double {
-    ($($type:ty),*) => {$(
-        impl Double for $type {
-            #[inline(never)]
-            fn eigh(a: Mat<Self>, threads: usize) -> Result<(Vec<f64>, Mat<Self>)> {
-                eigh_in(&a, threads)
-            }
-            #[inline(never)]
-            fn svd(a: Mat<Self>) -> Result<Svd<Self>> {
-                svd_in(&a)
-            }
-            #[inline(never)]
-            fn cholesky(a: Mat<Self>) -> Option<Mat<Self>> {
-                cholesky_in(a)
-            }
-            #[inline(never)]
-            fn qr(a: Mat<Self>, q_columns: Range<usize>, threads: usize) -> (Mat<Self>, Mat<Self>) {
-                qr_in(a, q_columns, threads)
-            }
-            #[inline(never)]
-            fn pivoted_qr(a: Mat<Self>, threshold: f64, threads: usize) -> (Vec<usize>, Mat<Self>) {
-                householder::factor_pivoted(a, threshold, threads)
-            }
-        }
-    )*};
-}
-impl_double!(f64, c64);
 
 /// Evaluates `$body` with `$double` as the double-precision type of `$type`'s field.
 macro_rules! in_double {
@@ -94,15 +57,17 @@ fn real_parts<W: Scalar>(values: &Diag<W>) -> Vec<f64> {
 }
 
 /// The ascending eigenvalues and the eigenvectors of a Hermitian matrix.
+#[inline(never)]
 pub(crate) fn eigh<T: Scalar>(a: MatRef<'_, T>, threads: usize) -> Result<(Vec<f64>, Mat<T>)> {
     require_finite(a)?;
     in_double!(T, W => {
         let (a, unit) = normalized(a);
-        let (values, vectors) = W::eigh(a, threads)?;
+        let (values, vectors) = eigh_in::<W>(&a, threads)?;
         Ok((values.iter().map(|value| value * unit).collect(), cast(vectors.as_ref())))
     })
 }
 
+#[inline(never)]
 fn eigh_in<W: Scalar>(a: &Mat<W>, threads: usize) -> Result<(Vec<f64>, Mat<W>)> {
     let n = a.nrows();
     let (mut values, mut vectors) = (Diag::zeros(n), Mat::zeros(n, n));
@@ -152,16 +117,18 @@ pub(crate) fn eig(a: MatRef<'_, c64>) -> Result<(Vec<c64>, Mat<c64>)> {
     Ok((values.column_vector().iter().map(|value| value * unit).collect(), vectors))
 }
 
+#[inline(never)]
 pub(crate) fn svd<T: Scalar>(a: MatRef<'_, T>) -> Result<Svd<T>> {
     require_finite(a)?;
     in_double!(T, W => {
         let (a, unit) = normalized(a);
-        let Svd { left, values, right } = W::svd(a)?;
+        let Svd { left, values, right } = svd_in::<W>(&a)?;
         let values = values.iter().map(|value| value * unit).collect();
         Ok(Svd { left: cast(left.as_ref()), values, right: cast(right.as_ref()) })
     })
 }
 
+#[inline(never)]
 fn svd_in<W: Scalar>(a: &Mat<W>) -> Result<Svd<W>> {
     use faer::linalg::svd::{SvdParams, svd, svd_scratch};
     let (rows, columns) = a.shape();
@@ -190,10 +157,11 @@ fn svd_in<W: Scalar>(a: &Mat<W>) -> Result<Svd<W>> {
 }
 
 /// The upper triangular R with RᴴR = A, if A is positive definite.
+#[inline(never)]
 pub(crate) fn cholesky<T: Scalar>(a: MatRef<'_, T>) -> Option<Mat<T>> {
     in_double!(T, W => {
         let (a, unit) = normalized(a);
-        W::cholesky(a).map(|r| rescaled(r.as_ref(), unit.sqrt()))
+        cholesky_in::<W>(a).map(|r| rescaled(r.as_ref(), unit.sqrt()))
     })
 }
 
@@ -214,12 +182,13 @@ pub(crate) fn shifted_cholesky<T: Scalar>(a: MatRef<'_, T>) -> Option<Mat<T>> {
             true => T::from_real(1.0 + shift),
             false => T::from_c64(a[(i, j)].to_c64() * inverse[i] * inverse[j]),
         };
-        let mut r = cholesky(Mat::from_fn(n, n, entry).as_ref())?;
+        let mut r = cholesky(super::tabulate(n, n, &entry).as_ref())?;
         super::scale_columns(r.as_mut(), |j| roots[j]);
         Some(r)
     })
 }
 
+#[inline(never)]
 fn cholesky_in<W: Scalar>(mut a: Mat<W>) -> Option<Mat<W>> {
     let n = a.nrows();
     let mut memory = MemBuffer::new(llt::factor::cholesky_in_place_scratch::<W>(
@@ -241,19 +210,22 @@ fn cholesky_in<W: Scalar>(mut a: Mat<W>) -> Option<Mat<W>> {
 }
 
 /// The square R of A = QR.
+#[inline(never)]
 pub(crate) fn triangle<T: Scalar>(a: MatRef<'_, T>, threads: usize) -> Mat<T> {
-    in_double!(T, W => cast(W::qr(cast(a), 0..0, threads).1.as_ref()))
+    in_double!(T, W => cast(qr_in::<W>(cast(a), 0..0, threads).1.as_ref()))
 }
 
 /// The columns `wanted` of a unitary Q with A = QR: first A's range, then its complement.
+#[inline(never)]
 pub(crate) fn orthonormal_frame<T: Scalar>(
     a: MatRef<'_, T>,
     wanted: Range<usize>,
     threads: usize,
 ) -> Mat<T> {
-    in_double!(T, W => cast(W::qr(cast(a), wanted, threads).0.as_ref()))
+    in_double!(T, W => cast(qr_in::<W>(cast(a), wanted, threads).0.as_ref()))
 }
 
+#[inline(never)]
 fn qr_in<W: Scalar>(mut a: Mat<W>, q_columns: Range<usize>, threads: usize) -> (Mat<W>, Mat<W>) {
     let (rows, columns) = a.shape();
     a.resize_with(rows.max(columns), columns, |_, _| W::zero());
@@ -268,6 +240,7 @@ fn qr_in<W: Scalar>(mut a: Mat<W>, q_columns: Range<usize>, threads: usize) -> (
 
 /// Column-pivoted QR, cut where a diagonal entry falls to `threshold`: the chosen columns, and
 /// their square R.
+#[inline(never)]
 pub(crate) fn pivoted_triangle<T: Scalar>(
     a: Mat<T>,
     threshold: f64,
@@ -276,7 +249,7 @@ pub(crate) fn pivoted_triangle<T: Scalar>(
     in_double!(T, W => {
         let double = cast(a.as_ref());
         drop(a);
-        let (chosen, r) = W::pivoted_qr(double, threshold, threads);
+        let (chosen, r) = householder::factor_pivoted::<W>(double, threshold, threads);
         (chosen, cast(r.as_ref()))
     })
 }

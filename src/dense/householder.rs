@@ -86,6 +86,7 @@ pub(super) fn form_q<T: Scalar>(
 ///
 /// A Gram matrix orders the columns reliably over six digits. So each round picks pivots from the
 /// Gram matrix of what is left, and eliminates them with reflectors.
+#[inline(never)]
 pub(super) fn factor_pivoted<T: Scalar>(
     mut a: Mat<T>,
     threshold: f64,

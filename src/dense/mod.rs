@@ -6,7 +6,7 @@ mod householder;
 use faer::linalg::matmul::{matmul, triangular};
 use faer::linalg::triangular_solve;
 use faer::reborrow::ReborrowMut;
-use faer::{Accum, ColMut, ColRef, Mat, MatMut, MatRef, Par};
+use faer::{Accum, Mat, MatMut, MatRef, Par};
 use triangular::BlockStructure;
 
 pub(crate) use factor::{
@@ -25,6 +25,7 @@ fn par_for(threads: usize, multiplications: usize) -> Par {
     par(if multiplications < 1 << 22 { 1 } else { threads })
 }
 
+#[inline(never)]
 pub(crate) fn cast<S: Scalar, T: Scalar>(a: MatRef<'_, S>) -> Mat<T> {
     Mat::from_fn(a.nrows(), a.ncols(), |i, j| convert(a[(i, j)]))
 }
@@ -37,6 +38,7 @@ pub(crate) fn product<T: Scalar>(a: MatRef<'_, T>, b: MatRef<'_, T>, threads: us
 }
 
 /// `out` += `factor`·A·B.
+#[inline(never)]
 pub(crate) fn add_product<T: Scalar>(
     out: MatMut<'_, T>,
     factor: f64,
@@ -68,6 +70,7 @@ pub(crate) fn times_triangle<T: Scalar>(out: MatMut<'_, T>, a: MatRef<'_, T>, r:
 }
 
 /// Aᴴ·B.
+#[inline(never)]
 pub(crate) fn inner<T: Scalar>(a: MatRef<'_, T>, b: MatRef<'_, T>, threads: usize) -> Mat<T> {
     let mut out = Mat::zeros(a.ncols(), b.ncols());
     let par = par_for(threads, a.nrows() * a.ncols() * b.ncols());
@@ -76,6 +79,7 @@ pub(crate) fn inner<T: Scalar>(a: MatRef<'_, T>, b: MatRef<'_, T>, threads: usiz
 }
 
 /// Aᴴ·B where that is known to be Hermitian, at half the cost.
+#[inline(never)]
 pub(crate) fn gram<T: Scalar>(a: MatRef<'_, T>, b: MatRef<'_, T>, threads: usize) -> Mat<T> {
     let mut out = Mat::<T>::zeros(a.ncols(), b.ncols());
     triangular::matmul(
@@ -99,6 +103,7 @@ pub(crate) fn gram<T: Scalar>(a: MatRef<'_, T>, b: MatRef<'_, T>, threads: usize
 }
 
 /// Overwrites `x` with R⁻¹x, for an upper triangular R.
+#[inline(never)]
 pub(crate) fn solve_triangle<T: Scalar>(r: MatRef<'_, T>, x: MatMut<'_, T>) {
     triangular_solve::solve_upper_triangular_in_place(r, x, Par::Seq);
 }
@@ -115,6 +120,7 @@ pub(crate) fn invert_triangle<T: Scalar>(r: MatRef<'_, T>) -> Mat<T> {
 }
 
 /// The chosen columns, in the order given.
+#[inline(never)]
 pub(crate) fn select<T: Scalar>(a: MatRef<'_, T>, columns: &[usize]) -> Mat<T> {
     let mut out = Mat::zeros(a.nrows(), columns.len());
     for (mut to, &from) in out.col_iter_mut().zip(columns) {
@@ -124,6 +130,7 @@ pub(crate) fn select<T: Scalar>(a: MatRef<'_, T>, columns: &[usize]) -> Mat<T> {
 }
 
 /// As [`select`] for distinct `columns`, but in place.
+#[inline(never)]
 pub(crate) fn keep_columns<T: Scalar>(a: &mut Mat<T>, columns: &[usize]) {
     let mut at: Vec<usize> = (0..a.ncols()).collect();
     let mut place = at.clone();
@@ -137,6 +144,7 @@ pub(crate) fn keep_columns<T: Scalar>(a: &mut Mat<T>, columns: &[usize]) {
 }
 
 /// The blocks, each of `rows` rows, from left to right.
+#[inline(never)]
 pub(crate) fn beside<T: Scalar>(rows: usize, blocks: &[MatRef<'_, T>]) -> Mat<T> {
     let mut out = Mat::zeros(rows, blocks.iter().map(|block| block.ncols()).sum());
     for (mut to, from) in out.col_iter_mut().zip(blocks.iter().flat_map(|block| block.col_iter())) {
@@ -146,6 +154,7 @@ pub(crate) fn beside<T: Scalar>(rows: usize, blocks: &[MatRef<'_, T>]) -> Mat<T>
 }
 
 /// The blocks, each of `columns` columns, from top to bottom.
+#[inline(never)]
 pub(crate) fn stacked<T: Scalar>(columns: usize, blocks: &[MatRef<'_, T>]) -> Mat<T> {
     let mut out = Mat::zeros(blocks.iter().map(|block| block.nrows()).sum(), columns);
     let mut top = 0;
@@ -156,6 +165,18 @@ pub(crate) fn stacked<T: Scalar>(columns: usize, blocks: &[MatRef<'_, T>]) -> Ma
     out
 }
 
+/// The matrix with the entries `entry(i, j)`.
+///
+/// `Mat::from_fn` is compiled anew for every closure, so it is kept for loops over all n rows.
+#[inline(never)]
+pub(crate) fn tabulate<T: Scalar>(
+    rows: usize,
+    columns: usize,
+    entry: &dyn Fn(usize, usize) -> T,
+) -> Mat<T> {
+    Mat::from_fn(rows, columns, entry)
+}
+
 /// Column j of `y` becomes a·y + b·x, with (a, b) = `factors(j)`.
 pub(crate) fn blend<T: Scalar>(
     y: MatMut<'_, T>,
@@ -163,23 +184,25 @@ pub(crate) fn blend<T: Scalar>(
     factors: impl Fn(usize) -> (T, T),
 ) {
     #[inline(never)]
-    fn column<T: Scalar>(y: ColMut<'_, T>, x: ColRef<'_, T>, (a, b): (T, T)) {
-        faer::zip!(y, x).for_each(|faer::unzip!(y, x)| *y = a * *y + b * *x);
+    fn shared<T: Scalar>(y: MatMut<'_, T>, x: MatRef<'_, T>, factors: &dyn Fn(usize) -> (T, T)) {
+        for (j, (y, x)) in y.col_iter_mut().zip(x.col_iter()).enumerate() {
+            let (a, b) = factors(j);
+            faer::zip!(y, x).for_each(|faer::unzip!(y, x)| *y = a * *y + b * *x);
+        }
     }
-    for (j, (y, x)) in y.col_iter_mut().zip(x.col_iter()).enumerate() {
-        column(y, x, factors(j));
-    }
+    shared(y, x, &factors);
 }
 
 /// Multiplies column j by `factor(j)`.
 pub(crate) fn scale_columns<T: Scalar>(a: MatMut<'_, T>, factor: impl Fn(usize) -> f64) {
     #[inline(never)]
-    fn column<T: Scalar>(x: ColMut<'_, T>, factor: f64) {
-        faer::zip!(x).for_each(|faer::unzip!(x)| *x = x.times(factor));
+    fn shared<T: Scalar>(a: MatMut<'_, T>, factor: &dyn Fn(usize) -> f64) {
+        for (j, x) in a.col_iter_mut().enumerate() {
+            let factor = factor(j);
+            faer::zip!(x).for_each(|faer::unzip!(x)| *x = x.times(factor));
+        }
     }
-    for (j, x) in a.col_iter_mut().enumerate() {
-        column(x, factor(j));
-    }
+    shared(a, &factor);
 }
 
 /// 1/x, or zero where that would overflow `T`.
@@ -187,11 +210,13 @@ pub(crate) fn reciprocal<T: Scalar>(x: f64) -> f64 {
     if T::from_real(1.0 / x).modulus().is_finite() { 1.0 / x } else { 0.0 }
 }
 
+#[inline(never)]
 pub(crate) fn column_norms<T: Scalar>(a: MatRef<'_, T>) -> Vec<f64> {
     a.col_iter().map(|column| column.norm_l2().into()).collect()
 }
 
 /// xⱼᴴyⱼ for every column j.
+#[inline(never)]
 pub(crate) fn column_dots<T: Scalar>(x: MatRef<'_, T>, y: MatRef<'_, T>) -> Vec<T> {
     use faer::Conj::{No, Yes};
     let dot = faer::linalg::matmul::dot::inner_prod;
@@ -221,15 +246,32 @@ pub(crate) fn largest(values: impl IntoIterator<Item = f64>) -> f64 {
     values.into_iter().fold(0.0, |most, x| if x > most || x.is_nan() { x } else { most })
 }
 
-/// The indices below `count`, by ascending `key`.
+/// The indices below `count`, by ascending `key`. Equal keys keep their order.
+///
+/// A sort is compiled anew for every comparison, so all sorts of small lists come here.
 pub(crate) fn order_by(count: usize, key: impl Fn(usize) -> f64) -> Vec<usize> {
-    ascending(&(0..count).map(key).collect::<Vec<f64>>())
+    fn shared(count: usize, key: &dyn Fn(usize) -> f64) -> Vec<usize> {
+        let keys: Vec<f64> = (0..count).map(key).collect();
+        let mut order: Vec<usize> = (0..count).collect();
+        order.sort_by(|&i, &j| keys[i].total_cmp(&keys[j]));
+        order
+    }
+    shared(count, &key)
 }
 
-fn ascending(keys: &[f64]) -> Vec<usize> {
-    let mut order: Vec<usize> = (0..keys.len()).collect();
-    order.sort_by(|&i, &j| keys[i].total_cmp(&keys[j]));
-    order
+/// `indices` by ascending `key`. Equal keys keep their order.
+pub(crate) fn sorted_by(indices: &[usize], key: impl Fn(usize) -> f64) -> Vec<usize> {
+    pick(indices, &order_by(indices.len(), |k| key(indices[k])))
+}
+
+/// The `items` at these `indices`.
+pub(crate) fn pick<I: Copy>(items: &[I], indices: &[usize]) -> Vec<I> {
+    indices.iter().map(|&k| items[k]).collect()
+}
+
+/// The indices below `count` that satisfy `test`.
+pub(crate) fn indices_where(count: usize, test: &mut dyn FnMut(usize) -> bool) -> Vec<usize> {
+    (0..count).filter(|&k| test(k)).collect()
 }
 
 pub(crate) fn cast_into<S: Scalar, T: Scalar>(from: MatRef<'_, S>, to: MatMut<'_, T>) {

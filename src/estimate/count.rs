@@ -27,6 +27,7 @@ impl Count {
 }
 
 /// The trace of the rational filter with these `nodes`.
+#[inline(never)]
 pub(crate) fn trace_count<T: Scalar>(
     problem: &Problem<'_, T>,
     resolvents: &mut Resolvents<'_, T>,

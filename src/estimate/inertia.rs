@@ -25,6 +25,7 @@ pub(crate) struct Certificate {
 impl Certificate {
     /// Counts in `interval`, widened by `pad`, or by up to `most` where a factorization that near
     /// an end cannot be verified.
+    #[inline(never)]
     pub(crate) fn new<T: Scalar>(
         problem: &Problem<'_, T>,
         survey: &Survey,

@@ -58,6 +58,7 @@ pub(crate) struct Survey {
 
 impl Survey {
     /// `interval` is what will be searched. The nearer it is to an end, the sharper that bound.
+    #[inline(never)]
     pub(crate) fn new<T: Scalar>(
         problem: &Problem<'_, T>,
         interval: Option<(f64, f64)>,
@@ -127,6 +128,7 @@ impl Survey {
     }
 
     /// A new density, with wider bounds if the recurrence diverges.
+    #[inline(never)]
     pub(super) fn measure<T: Scalar>(
         &mut self,
         problem: &Problem<'_, T>,

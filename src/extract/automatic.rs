@@ -25,6 +25,7 @@ impl AutomaticExtractor {
 }
 
 impl<T: Scalar> Extractor<T> for AutomaticExtractor {
+    #[inline(never)]
     fn extract(&self, projection: &Projection<T>) -> Result<Candidates<T>> {
         let (ritz, region) = (projection.ritz(), projection.region());
         let pairs = || ritz.values().iter().zip(ritz.residuals());

@@ -1,7 +1,5 @@
 //! The block SS–Hankel extraction.
 
-use faer::Mat;
-
 use super::{Candidates, Extractor, Projection, wanted};
 use crate::dense;
 use crate::error::{Error, Result};
@@ -35,7 +33,7 @@ impl<T: Scalar> Extractor<T> for Hankel {
         let (block, threads) = (moments.reduced.nrows().max(1), projection.threads());
         let size = moments.reduced.ncols() / block / 2 * block;
         let hankel = |shift| {
-            Mat::from_fn(size, size, |i, j| {
+            dense::tabulate(size, size, &|i, j| {
                 moments.reduced[(i % block, (i / block + shift) * block + j)]
             })
         };

@@ -39,6 +39,7 @@ impl RefinedRitz {
 }
 
 impl<T: Scalar> Extractor<T> for RefinedRitz {
+    #[inline(never)]
     fn extract(&self, projection: &Projection<T>) -> Result<Candidates<T>> {
         let ritz = wanted(projection, projection.ritz());
         let good = if self.lazy {
@@ -96,9 +97,9 @@ fn join_unresolved<T: Scalar>(
     blur: impl Fn(usize) -> f64,
 ) -> Vec<Vec<usize>> {
     let value = |members: &[usize]| pairs.values()[members[0]].re;
-    clusters.sort_by(|a, b| value(a).total_cmp(&value(b)));
     let mut groups: Vec<(f64, Vec<usize>)> = Vec::new();
-    for mut members in clusters {
+    for c in dense::order_by(clusters.len(), |c| value(&clusters[c])) {
+        let mut members = std::mem::take(&mut clusters[c]);
         let several = members.iter().filter(|_| members.len() > 1);
         let reach = 2.0 * dense::largest(several.map(|&k| blur(k)));
         let (lower, mut upper) = (value(&members) - reach, value(&members) + reach);
@@ -106,8 +107,7 @@ fn join_unresolved<T: Scalar>(
             upper = upper.max(end);
             members.extend(below);
         }
-        members.sort_by(|&i, &j| pairs.residuals()[i].total_cmp(&pairs.residuals()[j]));
-        groups.push((upper, members));
+        groups.push((upper, dense::sorted_by(&members, |k| pairs.residuals()[k])));
     }
     groups.into_iter().map(|(_, members)| members).collect()
 }

@@ -25,6 +25,7 @@ impl WindowRitz {
 }
 
 impl<T: Scalar> Extractor<T> for WindowRitz {
+    #[inline(never)]
     fn extract(&self, projection: &Projection<T>) -> Result<Candidates<T>> {
         let (centre, radius) = (projection.region().centre().re, projection.region().radius());
         let Some((values, vectors)) = projection.folded(centre)? else {

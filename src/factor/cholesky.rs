@@ -66,23 +66,10 @@ impl Cholesky {
                 y.copy_from(x);
                 dense::scale_rows(y, reciprocals, false);
             }
-            Self::Real(factor) => dense::cast_into(solve_real(factor, dense::cast(x)).as_ref(), y),
-            Self::Complex(factor) => {
-                dense::cast_into(solve_complex(factor, dense::cast(x)).as_ref(), y)
-            }
+            Self::Real(factor) => dense::cast_into(factor.solve(dense::cast(x)).as_ref(), y),
+            Self::Complex(factor) => dense::cast_into(factor.solve(dense::cast(x)).as_ref(), y),
         }
     }
-}
-
-// These two are not generic, so that faer's solver is compiled once, with this crate.
-#[inline(never)]
-fn solve_real(factor: &Factor<f64>, x: Mat<f64>) -> Mat<f64> {
-    factor.solve(x)
-}
-
-#[inline(never)]
-fn solve_complex(factor: &Factor<c64>, x: Mat<c64>) -> Mat<c64> {
-    factor.solve(x)
 }
 
 impl<W: Scalar> Factor<W> {
@@ -113,6 +100,7 @@ impl<W: Scalar> Factor<W> {
         Ok(Self { analysis: Box::new(analysis), values })
     }
 
+    #[inline(never)]
     fn solve(&self, mut x: Mat<W>) -> Mat<W> {
         let mut memory =
             MemBuffer::new(self.analysis.solve_in_place_scratch::<W>(x.ncols(), Par::Seq));

@@ -56,7 +56,7 @@ impl StoredPencil {
             Default::default(),
         );
 
-        let mut error = Mat::from_fn(n, PROBES, |i, j| random.fork(j).entry::<W>(i, self.real));
+        let mut error = dense::tabulate(n, PROBES, &|i, j| random.fork(j).entry::<W>(i, self.real));
         for step in 0..STEPS {
             dense::normalize(&mut error);
             let mut correction =

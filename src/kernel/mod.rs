@@ -85,6 +85,7 @@ fn words<T: Scalar>(numbers: &[T]) -> Vec<u64> {
 
 impl Kernel {
     /// Lays out a matrix with `ncols` own columns, followed by `ghosts` columns of other ranks.
+    #[inline(never)]
     pub(crate) fn new<T: Scalar>(
         pattern: Pattern<'_>,
         entries: &[T],
@@ -102,7 +103,8 @@ impl Kernel {
 
         let (mut starts, mut columns, mut values) = (vec![0], Vec::new(), Vec::new());
         let mut diagonal = vec![T::zero(); padded];
-        let mut sorted: Vec<(u32, T)> = Vec::new();
+        // The place of each entry of a row, and its index in `entries`.
+        let mut sorted: Vec<(u32, usize)> = Vec::new();
         for (group, members) in rows.chunks(GROUP).enumerate() {
             let (first, own) = (columns.len(), (group * GROUP) as u32);
             for (member, &row) in members.iter().enumerate() {
@@ -110,16 +112,16 @@ impl Kernel {
                 for k in pattern.range(row as usize) {
                     match pattern.columns[k] {
                         j if j == row => diagonal[group * GROUP + member] = entries[k],
-                        j => sorted.push((place(j), entries[k])),
+                        j => sorted.push((place(j), k)),
                     }
                 }
-                sorted.sort_unstable_by_key(|entry| entry.0);
+                sorted.sort_unstable();
                 if columns.len() < first + sorted.len() {
                     columns.resize(first + sorted.len(), [own; GROUP]);
                     values.resize(first + sorted.len(), [T::zero(); GROUP]);
                 }
-                for (slot, &(column, value)) in (first..).zip(&sorted) {
-                    (columns[slot][member], values[slot][member]) = (column, value);
+                for (slot, &(column, k)) in (first..).zip(&sorted) {
+                    (columns[slot][member], values[slot][member]) = (column, entries[k]);
                 }
             }
             starts.push(columns.len());
@@ -193,6 +195,7 @@ impl Kernel {
     }
 
     /// y = A·x.
+    #[inline(never)]
     pub(crate) fn product<T: Scalar>(&self, x: MatRef<'_, T>, y: MatMut<'_, T>, halo: Halo<'_>) {
         let mut run = Run::new(self, 1, halo);
         for (first, y) in dense::column_blocks(y, lanes::<T>()) {
@@ -208,6 +211,7 @@ impl Kernel {
         }
     }
 
+    #[inline(never)]
     pub(crate) fn series<T: Scalar>(
         &self,
         series: &ChebyshevSeries,
@@ -250,6 +254,7 @@ impl Kernel {
         });
     }
 
+    #[inline(never)]
     pub(crate) fn moments<T: Scalar>(
         &self,
         bounds: Bounds,

@@ -82,6 +82,7 @@ impl<T: Scalar> SparseMatrix<T> {
         }
     }
 
+    #[inline(never)]
     pub(crate) fn from_checked(
         nrows: usize,
         ncols: usize,

@@ -33,6 +33,7 @@ impl<T: Scalar> Basis<T> {
     ///
     /// A pivoted QR of a sketch finds the rank and a preconditioner; Cholesky QR does the rest. That
     /// costs half of a Householder QR, all in matrix products, and needs only sums over ranks.
+    #[inline(never)]
     pub(crate) fn new(
         problem: &Problem<'_, T>,
         mut columns: Mat<T>,
@@ -93,12 +94,9 @@ impl<T: Scalar> Basis<T> {
     /// The whole space.
     pub(crate) fn whole(problem: &Problem<'_, T>) -> Result<Self> {
         let (n, offset) = (problem.order(), problem.rows().offset());
-        let mut columns =
-            Mat::from_fn(
-                problem.nrows(),
-                n,
-                |i, j| if offset + i == j { T::one() } else { T::zero() },
-            );
+        let mut columns = dense::tabulate(problem.nrows(), n, &|i, j| {
+            if offset + i == j { T::one() } else { T::zero() }
+        });
         if !(problem.is_hermitian() && problem.is_pencil()) {
             return Ok(Self { columns, triangle: Mat::new(), dropped: 0 });
         }

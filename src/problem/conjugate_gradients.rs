@@ -10,6 +10,7 @@ use crate::scalar::Scalar;
 type Map<'f, T> = &'f dyn Fn(MatRef<'_, T>) -> Result<Mat<T>>;
 
 /// Solves M·x = `rhs` to the relative residual `tolerance`, for a positive definite `matrix` M.
+#[inline(never)]
 pub(crate) fn conjugate_gradients<T: Scalar>(
     rows: &Rows,
     matrix: Map<'_, T>,

@@ -74,6 +74,7 @@ impl<T: Scalar> Problem<'_, T> {
     ///
     /// # Errors
     /// As for [`apply`](Self::apply).
+    #[inline(never)]
     pub fn inner(&self, x: MatRef<'_, T>, y: MatRef<'_, T>) -> Result<Mat<T>> {
         Error::require_size("a block of vectors", self.rows.local, x.nrows())?;
         Error::require_size("a block of vectors", self.rows.local, y.nrows())?;
@@ -116,6 +117,7 @@ impl<T: Scalar> Problem<'_, T> {
     }
 
     /// Removes from `x` its components along the orthonormal `basis`.
+    #[inline(never)]
     pub(crate) fn deflate(&self, basis: MatRef<'_, T>, mut x: MatMut<'_, T>) -> Result<()> {
         if basis.ncols() > 0 {
             let components = self.inner(basis, x.as_ref())?;

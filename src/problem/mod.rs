@@ -145,6 +145,7 @@ impl<'a, T: Scalar> Problem<'a, T> {
     }
 
     /// A stored pencil with its rows and columns scaled to like sizes; any other problem as it is.
+    #[inline(never)]
     pub(crate) fn equilibrated(&self) -> Self {
         let (Some(a), Some(b), None) = (self.a.entries(), self.mass_entries(), &self.mass_inverse)
         else {
@@ -236,6 +237,7 @@ impl<'a, T: Scalar> Problem<'a, T> {
         Ok(y)
     }
 
+    #[inline(never)]
     pub(crate) fn apply_into(&self, x: MatRef<'_, T>, y: MatMut<'_, T>) -> Result<()> {
         self.count_products(x.ncols());
         self.a.apply(&self.rows, false, x, y)
@@ -253,6 +255,7 @@ impl<'a, T: Scalar> Problem<'a, T> {
     ///
     /// # Errors
     /// As for [`apply`](Self::apply).
+    #[inline(never)]
     pub fn apply_mass(&self, x: MatRef<'_, T>) -> Result<Mat<T>> {
         match &self.b {
             Some(b) => self.image(x, |y| b.apply(&self.rows, false, x, y)),
@@ -289,6 +292,7 @@ impl<'a, T: Scalar> Problem<'a, T> {
     ///
     /// # Errors
     /// If B is not positive definite, or the pencil is not Hermitian.
+    #[inline(never)]
     pub fn solve_mass(&self, x: MatRef<'_, T>) -> Result<Mat<T>> {
         if let Some(inverse) = &self.mass_inverse {
             return self.image(x, |y| inverse.apply(&self.rows, false, x, y));
@@ -348,6 +352,7 @@ impl<'a, T: Scalar> Problem<'a, T> {
         )
     }
 
+    #[inline(never)]
     pub(crate) fn stored_pencil(&self) -> Option<&StoredPencil> {
         let build = || {
             let (structure, b) = (Arc::clone(self.structure()?), self.mass_entries());

@@ -40,6 +40,7 @@ impl<T: Scalar> Problem<'_, T> {
     ///
     /// # Errors
     /// As for [`chebyshev`](Self::chebyshev).
+    #[inline(never)]
     pub fn chebyshev_into(
         &self,
         series: &ChebyshevSeries,
@@ -87,6 +88,7 @@ impl<T: Scalar> Problem<'_, T> {
     }
 
     /// Re xⱼᴴTₖ(Â)xⱼ in row k = 0, …, 2·`steps` and column j.
+    #[inline(never)]
     pub(crate) fn moments(
         &self,
         bounds: Bounds,

@@ -45,19 +45,18 @@ impl<T: Scalar> Candidates<T> {
     /// The pairs whose index satisfies `keep`.
     #[must_use]
     pub fn filter(&self, mut keep: impl FnMut(usize) -> bool) -> Self {
-        self.select(&(0..self.len()).filter(|&k| keep(k)).collect::<Vec<_>>())
+        self.select(&dense::indices_where(self.len(), &mut keep))
     }
 
     /// The pairs whose index satisfies `test`, and the others.
     pub(crate) fn partition(&self, test: impl Fn(usize) -> bool) -> (Self, Self) {
-        let (first, second): (Vec<usize>, Vec<usize>) = (0..self.len()).partition(|&k| test(k));
-        (self.select(&first), self.select(&second))
+        (self.filter(&test), self.filter(|k| !test(k)))
     }
 
     pub(crate) fn select(&self, indices: &[usize]) -> Self {
         Self {
-            values: indices.iter().map(|&k| self.values[k]).collect(),
-            residuals: indices.iter().map(|&k| self.residuals[k]).collect(),
+            values: dense::pick(&self.values, indices),
+            residuals: dense::pick(&self.residuals, indices),
             vectors: dense::select(self.vectors(), indices),
         }
     }

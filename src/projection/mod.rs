@@ -240,6 +240,7 @@ impl<T: Scalar> Projection<T> {
         Ok(self.evaluate(vectors))
     }
 
+    #[inline(never)]
     pub(crate) fn evaluate(&self, mut vectors: Mat<T>) -> Candidates<T> {
         dense::normalize(&mut vectors);
         let (values, residuals) = match &self.hermitian {
@@ -257,11 +258,12 @@ impl<T: Scalar> Projection<T> {
     ///
     /// # Errors
     /// If the vectors do not have m rows, or the small eigenproblem fails.
+    #[inline(never)]
     pub fn ritz_within(&self, basis: MatRef<'_, T>) -> Result<Candidates<T>> {
         Error::require_size("a coordinate vector", self.dimension(), basis.nrows())?;
         let rotation = if let Some(form) = &self.hermitian {
             let centre = self.region().centre().re;
-            let image = Mat::from_fn(basis.nrows(), basis.ncols(), |i, j| {
+            let image = dense::tabulate(basis.nrows(), basis.ncols(), &|i, j| {
                 basis[(i, j)].times(form.values[i] - centre)
             });
             dense::eigh(dense::gram(basis, image.as_ref(), self.threads).as_ref(), self.threads)?.1
@@ -284,6 +286,7 @@ impl<T: Scalar> Projection<T> {
     ///
     /// # Errors
     /// If the shift is not finite.
+    #[inline(never)]
     pub fn shifted_triangle(&self, shift: c64) -> Result<Mat<T>> {
         let failure = Error::NonFinite { what: "a shifted projection" };
         if let Some(form) = &self.hermitian {
@@ -320,7 +323,7 @@ impl<T: Scalar> Projection<T> {
     /// For a Hermitian problem, Θz and Rz: the upper and the lower half of Hz.
     pub(crate) fn hermitian_images(&self, z: MatRef<'_, T>) -> Option<[Mat<T>; 2]> {
         let form = self.hermitian.as_ref()?;
-        let upper = Mat::from_fn(z.nrows(), z.ncols(), |i, j| z[(i, j)].times(form.values[i]));
+        let upper = dense::tabulate(z.nrows(), z.ncols(), &|i, j| z[(i, j)].times(form.values[i]));
         Some([upper, dense::product(form.triangle.as_ref(), z, self.threads)])
     }
 

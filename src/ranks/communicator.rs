@@ -38,16 +38,23 @@ pub(crate) fn gather<P: Pod>(communicator: &dyn Communicator, items: &[P]) -> Ve
 
 /// Makes a failure on one rank a failure on all, so that none waits for a rank that has left.
 pub(crate) fn agree<R>(communicator: &dyn Communicator, result: Result<R>) -> Result<R> {
-    let mut failures = [f64::from(u8::from(result.is_err()))];
+    match first_failure(communicator, result.as_ref().err()) {
+        Some(remote) => result.and(Err(remote)),
+        None => result,
+    }
+}
+
+fn first_failure(communicator: &dyn Communicator, own: Option<&Error>) -> Option<Error> {
+    let mut failures = [f64::from(u8::from(own.is_some()))];
     communicator.sum(&mut failures);
     if failures[0] == 0.0 {
-        return result;
+        return None;
     }
-    let own = result.as_ref().err().map(Error::to_string).unwrap_or_default();
+    let own = own.map(Error::to_string).unwrap_or_default();
     let messages = communicator.all_gather(own.as_bytes());
     let rank = messages.iter().position(|message| !message.is_empty()).unwrap_or(0);
     let message = String::from_utf8_lossy(&messages[rank]).into_owned();
-    result.and(Err(Error::Remote { rank, message }))
+    Some(Error::Remote { rank, message })
 }
 
 /// Consecutive blocks of rows, one per rank. A block may be empty.

@@ -55,7 +55,7 @@ impl Rows {
         let mut flat: Vec<f64> =
             entries.flat_map(|z| [z.re, z.im].into_iter().take(parts)).collect();
         distribution.communicator().sum(&mut flat);
-        Mat::from_fn(local.nrows(), local.ncols(), |i, j| {
+        dense::tabulate(local.nrows(), local.ncols(), &|i, j| {
             let at = parts * (j * local.nrows() + i);
             T::from_c64(c64::new(flat[at], flat[at + parts - 1]))
         })
@@ -109,6 +109,7 @@ impl Rows {
     }
 
     /// Xᴴ·Y.
+    #[inline(never)]
     pub(crate) fn inner<T: Scalar>(&self, x: MatRef<'_, T>, y: MatRef<'_, T>) -> Mat<T> {
         self.sum_of_strips(x.ncols().max(y.ncols()), &|rows, threads| {
             dense::inner(x.get(rows.clone(), ..), y.get(rows, ..), threads)
@@ -125,11 +126,12 @@ impl Rows {
     /// xⱼᴴyⱼ for every column j.
     pub(crate) fn dots<T: Scalar>(&self, x: MatRef<'_, T>, y: MatRef<'_, T>) -> Vec<c64> {
         let local = dense::column_dots(x, y);
-        let sums = self.sum(Mat::from_fn(local.len(), 1, |j, _| local[j]));
+        let sums = self.sum(dense::tabulate(local.len(), 1, &|j, _| local[j]));
         sums.col(0).iter().map(|dot| dot.to_c64()).collect()
     }
 
     /// The length of every column, without overflow.
+    #[inline(never)]
     pub(crate) fn norms<T: Scalar>(&self, x: MatRef<'_, T>) -> Vec<f64> {
         let local = dense::column_norms(x);
         let Some(distribution) = &self.distribution else { return local };
@@ -147,6 +149,7 @@ impl Rows {
     }
 
     /// Y += `factor`·X·C.
+    #[inline(never)]
     pub(crate) fn add_combination<T: Scalar>(
         &self,
         y: MatMut<'_, T>,
@@ -249,6 +252,7 @@ impl Rows {
     }
 
     /// The columns `wanted` of an endless random block, whose entries have variance 1.
+    #[inline(never)]
     pub(crate) fn random<T: Scalar>(
         &self,
         random: Random,

@@ -32,6 +32,7 @@ impl SparseDirect {
         Self
     }
 
+    #[inline(never)]
     pub(super) fn factorize_at<'p, T: Scalar>(
         problem: &'p Problem<'p, T>,
         shift: c64,
@@ -88,7 +89,8 @@ impl<'p> Symmetric<'p> {
         let entries: Vec<c64> = pencil.shifted(shift);
         let mut solver =
             Self { pencil, factors: SymmetricFactors::new(pencil, &entries)?, refine_with: None };
-        let probe = Mat::from_fn(pencil.order(), 1, |i, _| Random::new(0).entry::<c64>(i, false));
+        let probe =
+            dense::tabulate(pencil.order(), 1, &|i, _| Random::new(0).entry::<c64>(i, false));
         for _ in 0..2 {
             let mut x = probe.clone();
             solver.solve(x.as_mut())?;
@@ -142,6 +144,7 @@ impl DenseDirect {
         problem.order() <= 1500 && problem.rows().distribution.is_none() && !problem.is_stored()
     }
 
+    #[inline(never)]
     pub(super) fn factorize_at<T: Scalar>(
         problem: &Problem<'_, T>,
         shift: c64,
@@ -164,7 +167,7 @@ impl DenseDirect {
             let identity = Mat::identity(n, n);
             let (a, b) =
                 (problem.apply(identity.as_ref())?, problem.apply_mass(identity.as_ref())?);
-            matrix = Mat::from_fn(n, n, |i, j| shift * b[(i, j)].to_c64() - a[(i, j)].to_c64());
+            matrix = dense::tabulate(n, n, &|i, j| shift * b[(i, j)].to_c64() - a[(i, j)].to_c64());
         }
         Ok(Box::new(Dense { lu: dense::Lu::new(matrix.as_ref()), order: n }))
     }

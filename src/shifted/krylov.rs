@@ -112,7 +112,7 @@ pub(super) fn gmres(
         basis.resize_with(rhs.nrows(), k + 2, |i, _| next[(i, 0)] / height);
     }
     let used = rotations.len();
-    let mut weights = Mat::from_fn(used, 1, |i, _| rotated_rhs[i]);
+    let mut weights = dense::tabulate(used, 1, &|i, _| rotated_rhs[i]);
     dense::solve_triangle(triangle.get(..used, ..used), weights.as_mut());
     Ok((system.precondition(rows.combine(basis.get(.., ..used), weights.as_ref()))?, used))
 }

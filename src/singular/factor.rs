@@ -35,7 +35,7 @@ impl<'a, T: Scalar> Factor<'a, T> {
             });
         }
         let mut this = Self { operator, entries: operator.entries()?, flipped, norm: 1.0 };
-        let mut x = Mat::from_fn(this.shape().1, 2, |i, j| {
+        let mut x = dense::tabulate(this.shape().1, 2, &|i, j| {
             Random::new(DEFAULT_SEED).fork(j).entry::<T>(i, true)
         });
         for step in 0..2 * POWER_STEPS {

@@ -136,7 +136,7 @@ impl<T: Scalar> Pair<'_, T> {
         };
         let orthonormal =
             |u: Mat<T>| dense::orthonormal_frame(u.as_ref(), 0..u.ncols(), self.problem.threads());
-        let mut u = orthonormal(Mat::from_fn(m, count.min(m), entry));
+        let mut u = orthonormal(dense::tabulate(m, count.min(m), &entry));
         for &correction in purge.iter().cycle().take(CORRECTIONS + 1) {
             let y = self.solve_deflated(
                 x,

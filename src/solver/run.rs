@@ -160,13 +160,8 @@ fn finish<T: Scalar>(
         conjugates::symmetrize(problem, accuracy, &mut outcome.pairs)?;
     }
     let pairs = outcome.pairs.retain(|pairs, k| accuracy.admits(pairs.values[k], pairs.errors[k]));
-    let mut order: Vec<usize> = (0..pairs.len()).collect();
-    order.sort_by(|&i, &j| {
-        pairs.values[i]
-            .re
-            .total_cmp(&pairs.values[j].re)
-            .then(pairs.values[i].im.total_cmp(&pairs.values[j].im))
-    });
+    let by_imaginary_part = dense::order_by(pairs.len(), |k| pairs.values[k].im);
+    let order = dense::sorted_by(&by_imaginary_part, |k| pairs.values[k].re);
     let mut pairs = pairs.select(&order);
     problem.export(pairs.vectors.as_mut());
     if problem.is_equilibrated() && !problem.is_hermitian() {

@@ -42,6 +42,7 @@ impl RefinedRemoval {
 }
 
 impl<T: Scalar> SpuriousFilter<T> for RefinedRemoval {
+    #[inline(never)]
     fn judge(
         &self,
         projection: &Projection<T>,
@@ -74,7 +75,7 @@ impl<T: Scalar> SpuriousFilter<T> for RefinedRemoval {
             kept.extend(chosen.iter().map(|&k| members[k]));
         }
         if doubtful && projection.is_hermitian() {
-            kept = without_mixtures(&pairs, kept);
+            kept = without_mixtures(&pairs, &kept);
         }
         kept.iter().for_each(|&k| verdicts[indices[k]] = Verdict::Keep);
         Ok(verdicts)
@@ -86,10 +87,10 @@ impl<T: Scalar> SpuriousFilter<T> for RefinedRemoval {
 }
 
 /// The pairs `kept`, but for those whose vectors are combinations of the others.
-fn without_mixtures<T: Scalar>(pairs: &Candidates<T>, mut kept: Vec<usize>) -> Vec<usize> {
-    kept.sort_by(|&i, &j| pairs.residuals()[i].total_cmp(&pairs.residuals()[j]));
+fn without_mixtures<T: Scalar>(pairs: &Candidates<T>, kept: &[usize]) -> Vec<usize> {
+    let kept = dense::sorted_by(kept, |k| pairs.residuals()[k]);
     let vectors = dense::select(pairs.vectors(), &kept);
-    independent(vectors.as_ref(), &vec![MIXTURE; kept.len()]).iter().map(|&k| kept[k]).collect()
+    dense::pick(&kept, &independent(vectors.as_ref(), &vec![MIXTURE; kept.len()]))
 }
 
 /// A largest set of the unit `vectors` in which each is further than its threshold from the span of

@@ -63,7 +63,7 @@ fn weighted_solutions<T: Scalar>(
     let entry = |i, j| {
         turns.iter().enumerate().map(|(k, turn)| parts[(i, k * width + j)].to_c64() * turn).sum()
     };
-    Ok(Mat::from_fn(parts.nrows(), width, entry))
+    Ok(dense::tabulate(parts.nrows(), width, &entry))
 }
 
 /// The combinations that make `block` orthonormal, but for directions below `floor`.
@@ -93,7 +93,7 @@ impl<T: Scalar> SubspaceBuilder<T> for ContourArnoldi {
                     dense::product(solutions.as_ref(), alpha.as_ref(), problem.threads()).as_ref(),
                 )
             };
-            let mut alpha = Mat::from_fn(solutions.ncols(), width, |i, j| {
+            let mut alpha = dense::tabulate(solutions.ncols(), width, &|i, j| {
                 if i % width == j { c64::ONE } else { c64::ZERO }
             });
             let mut blocks = vec![combine(&alpha)];
@@ -107,7 +107,7 @@ impl<T: Scalar> SubspaceBuilder<T> for ContourArnoldi {
                     dense::product(last, factor.as_ref(), problem.threads()),
                     alpha.clone(),
                 ));
-                alpha = Mat::from_fn(alpha.nrows(), width, |i, j| {
+                alpha = dense::tabulate(alpha.nrows(), width, &|i, j| {
                     alpha[(i, j)] * (nodes[i / width].point - centre) / radius
                 });
                 let mut next = combine(&alpha);

@@ -32,6 +32,7 @@ impl AutomaticBuilder {
 }
 
 impl<T: Scalar> SubspaceBuilder<T> for AutomaticBuilder {
+    #[inline(never)]
     fn build(&self, context: &mut BuildContext<'_, T>) -> Result<Subspace<T>> {
         let choice = match context.recall::<Choice>() {
             Some(choice) => {

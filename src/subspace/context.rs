@@ -135,6 +135,7 @@ impl<'p, T: Scalar> BuildContext<'p, T> {
     ///
     /// # Errors
     /// If a shifted solve fails.
+    #[inline(never)]
     pub fn capacity_for(&mut self, nodes: &[Node]) -> Result<usize> {
         let count = match self.sizing.count {
             Some(count) => count,
@@ -155,6 +156,7 @@ impl<'p, T: Scalar> BuildContext<'p, T> {
     ///
     /// # Errors
     /// If that needs an absurd degree, or the spectrum is not real.
+    #[inline(never)]
     pub fn density(&mut self) -> Result<Arc<Density>> {
         self.problem.mass_factor()?;
         self.survey.density(self.problem, self.accuracy.working.real_extent())
@@ -167,6 +169,7 @@ impl<'p, T: Scalar> BuildContext<'p, T> {
     ///
     /// # Errors
     /// If it exceeds the memory budget.
+    #[inline(never)]
     pub fn start(&mut self, columns: usize) -> Result<Mat<T>> {
         let given = self.sizing.block.map(|size| (size as f64 * self.growth).ceil() as usize);
         let room = self.problem.order().saturating_sub(self.block.locked.ncols());
@@ -221,6 +224,7 @@ impl<'p, T: Scalar> BuildContext<'p, T> {
     /// # Errors
     /// [`Error::SingularShift`] if a pole is on an eigenvalue: move the poles and call again. Also
     /// if a solve fails, or the result exceeds the memory budget.
+    #[inline(never)]
     pub fn rational(&mut self, series: &RationalSeries, x: MatRef<'_, T>) -> Result<Mat<T>> {
         Error::require_size("a block of vectors", self.problem.nrows(), x.nrows())?;
         self.previous_basis = None;

@@ -161,6 +161,7 @@ fn gain<T: Scalar>(nodes: &[Node], region: &Region) -> f64 {
 }
 
 impl<T: Scalar> SubspaceBuilder<T> for ContourMoments {
+    #[inline(never)]
     fn build(&self, context: &mut BuildContext<'_, T>) -> Result<Subspace<T>> {
         let (centre, radius) = (context.region().centre(), context.region().radius());
         let suited = if context.region().as_interval().is_some() {

@@ -226,6 +226,7 @@ pub(super) fn gain(series: &ChebyshevSeries, (first, last): (f64, f64)) -> f64 {
 }
 
 impl<T: Scalar> SubspaceBuilder<T> for ChebyshevMoments {
+    #[inline(never)]
     fn build(&self, context: &mut BuildContext<'_, T>) -> Result<Subspace<T>> {
         check_size(self.moments, self.oversampling)?;
         let mut capacity = context.polynomial_capacity()? as f64;

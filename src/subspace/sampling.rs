@@ -82,6 +82,7 @@ impl<T: Scalar> RunEnd<T> {
 }
 
 impl<T: Scalar> SubspaceBuilder<T> for ChebyshevSampling {
+    #[inline(never)]
     fn build(&self, context: &mut BuildContext<'_, T>) -> Result<Subspace<T>> {
         Error::require(self.degree != Some(0), "degree", "it must be positive")?;
         let (problem, density) = (context.problem(), context.density()?);

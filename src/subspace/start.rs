@@ -138,7 +138,7 @@ impl<T: Scalar> StartBlock<T> {
         dense::scale_columns(witnesses.as_mut(), |_| 1.0 / gain);
         let random = self.random.named("locked");
         let weights =
-            Mat::from_fn(self.locked.ncols(), count, |i, j| random.fork(j).entry::<T>(i, true));
+            dense::tabulate(self.locked.ncols(), count, &|i, j| random.fork(j).entry::<T>(i, true));
         problem.rows().add_combination(
             witnesses.as_mut(),
             1.0,

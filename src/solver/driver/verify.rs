@@ -123,8 +123,9 @@ fn make_independent<T: Scalar>(
         return Ok((pairs.clone(), Vec::new()));
     }
     if loss * count as f64 <= SMALL_OVERLAP
-        && let Some(triangle) =
-            dense::cholesky(Mat::from_fn(count, count, |i, j| gram[(order[i], order[j])]).as_ref())
+        && let Some(triangle) = dense::cholesky(
+            dense::tabulate(count, count, &|i, j| gram[(order[i], order[j])]).as_ref(),
+        )
     {
         // Gram–Schmidt, best first, moves each vector by its overlap r/gap, and so its residual by r.
         let inverse = dense::invert_triangle(triangle.as_ref());

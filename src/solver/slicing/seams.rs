@@ -38,8 +38,8 @@ pub(super) fn separate<T: Scalar>(
             .map(|(value, error)| [value.re - error, value.re + error])
             .collect::<Vec<_>>()
     };
-    let mut spans = share(job, parts.iter().flat_map(spans).collect());
-    spans.sort_by(|a, b| a[0].total_cmp(&b[0]));
+    let spans = share(job, parts.iter().flat_map(spans).collect());
+    let spans = dense::pick(&spans, &dense::order_by(spans.len(), |k| spans[k][0]));
     let mut cuts = vec![f64::NEG_INFINITY];
     let mut clear = true;
     for &(lower, upper) in &zones[1..zones.len() - 1] {
@@ -180,7 +180,7 @@ fn is_orthonormal<T: Scalar>(
 ) -> Result<bool> {
     let random = setting.survey.random.named("seams");
     let weights = |(slice, pairs): (usize, &Pairs<T>)| {
-        Mat::from_fn(pairs.len(), 1, |k, _| random.fork(slice).entry::<T>(k, true))
+        dense::tabulate(pairs.len(), 1, &|k, _| random.fork(slice).entry::<T>(k, true))
     };
     let weights: Vec<Mat<T>> = layout.own().zip(parts).map(weights).collect();
     let mut sum = Mat::zeros(problem.nrows(), 1);
