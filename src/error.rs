@@ -74,9 +74,12 @@ pub enum Error {
         /// The size of its skew part, relative to the whole.
         asymmetry: f64,
     },
-    /// The mass matrix of a Hermitian pencil is indefinite or singular.
+    /// A Hermitian pencil's mass matrix is not positive definite, and that is needed: no matrix of
+    /// the pencil is definite, it is matrix-free, or a polynomial must solve with it.
     #[error(
-        "the mass matrix is not positive definite; solve a general problem in a region such as a disc"
+        "the mass matrix is not positive definite; that is allowed only for stored matrices, with \
+         the default builder or one that solves, and if it is semi-definite or the other matrix is \
+         definite; otherwise solve a general problem in a region such as a disc"
     )]
     NotPositiveDefinite,
     /// A user's operator or part failed. Downcast the payload to recover its error.
@@ -162,15 +165,47 @@ pub enum Error {
         /// What to change.
         advice: &'static str,
     },
-    /// The eigenvalues are too sensitive to be counted in this precision.
+    /// An eigenvalue is so sensitive that rounding may carry it across the region's boundary.
     #[error(
-        "the problem is defective or hopelessly conditioned (condition of the eigenvectors about \
-         {kappa:.0e}), so no count can be trusted; balance the matrix or use a higher precision"
+        "the count is in doubt: the spectrum near {value:.6e} is defective or ill conditioned \
+         (condition about {kappa:.0e}) and uncertain by {error:.1e}, which reaches across the \
+         boundary; choose a region whose boundary is further than that from it"
     )]
     #[non_exhaustive]
     IllConditioned {
-        /// The estimate of κ(X).
+        /// The estimate of its condition number, or of κ(X).
         kappa: f64,
+        /// The eigenvalue, or the centre of the region if none could be found.
+        value: c64,
+        /// How far it may move.
+        error: f64,
+    },
+    /// An eigenvalue's error bound is not small beside the region.
+    #[error(
+        "the eigenvalue near {:.6e} is uncertain by {error:.1e}, which is too coarse for this \
+         region; {remedy}", Plain(*value)
+    )]
+    #[non_exhaustive]
+    Unresolved {
+        /// The eigenvalue.
+        value: c64,
+        /// Its error bound.
+        error: f64,
+        /// What to do instead.
+        remedy: &'static str,
+    },
+    /// A shifted solver, or the inverse of the mass matrix, does not solve the system that it should.
+    #[error(
+        "{what} leaves a relative residual of {residual:.1e}; check that it solves with {system}"
+    )]
+    #[non_exhaustive]
+    WrongSolver {
+        /// The part.
+        what: &'static str,
+        /// The matrix that it should invert.
+        system: &'static str,
+        /// The residual on a probe, relative to the right-hand side.
+        residual: f64,
     },
     /// A certificate was demanded, and none could be had.
     #[error("the count could not be certified: {reason}")]
@@ -234,6 +269,19 @@ impl Error {
             Ok(())
         } else {
             Err(Self::DimensionMismatch { what, expected, found })
+        }
+    }
+}
+
+/// Prints a complex number without its imaginary part if that is zero.
+struct Plain(c64);
+
+impl std::fmt::LowerExp for Plain {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        if self.0.im == 0.0 {
+            std::fmt::LowerExp::fmt(&self.0.re, f)
+        } else {
+            std::fmt::LowerExp::fmt(&self.0, f)
         }
     }
 }

@@ -3,10 +3,12 @@
 //! Every part of the crate that needs one of these answers asks [`Accuracy`], so that no two of
 //! them can disagree.
 
+mod doubt;
 mod measure;
 mod pairs;
 mod scales;
 
+pub(crate) use doubt::{Doubt, ISOLATION, is_finely_resolved};
 pub(crate) use measure::{Measured, chunk_width};
 pub(crate) use pairs::Pairs;
 pub(crate) use scales::Scales;
@@ -14,7 +16,7 @@ pub(crate) use scales::Scales;
 use crate::chebyshev::Bounds;
 use crate::dense;
 use crate::region::Region;
-use crate::scalar::{Scalar, c64, hopeless_condition};
+use crate::scalar::{Scalar, c64};
 
 /// A product and a subtraction leave an error of a few ε. This many is rarely exceeded.
 const ROUNDING_UNITS: f64 = 8.0;
@@ -38,12 +40,22 @@ const NARROWEST_MARGIN: f64 = 4.0;
 const PAD: f64 = 2.0;
 /// Where no factorization that near can be verified, it may count this share of the radius beyond them.
 const WIDEST_PAD: f64 = 0.01;
-/// The same for a count alone, as a share of the spectrum. Pivots of this size grow little enough.
-const WIDEST_EXACT_PAD: f64 = 1e7 * f64::EPSILON;
-/// A value whose error bound exceeds this share of the radius cannot be placed in or out of the region.
-const BLURRED: f64 = 0.1;
-/// A region may be as small as a point, so this many admissible residuals never count as blurred.
-const NEVER_BLURRED: f64 = 100.0;
+/// On the region's own scale, residuals are brought to this many times the tolerance, relative to the
+/// radius. A Hermitian value's error is far below its residual, and a general one's is not.
+const LOCAL_HERMITIAN_TOLERANCE: f64 = 100.0;
+const LOCAL_GENERAL_TOLERANCE: f64 = 10.0;
+/// There, a pair's own rounding level is not known before it is found, so the margin is at least
+/// this share of the radius, and inertia counts this much beyond the ends.
+const LOCAL_MARGIN: f64 = 1e-5;
+const LOCAL_PAD: f64 = 1e-7;
+/// The projection of the inverted pencil holds values up to about this many spans from the centre.
+const LOCAL_SPANS: f64 = 4.0;
+
+/// The ratio of scales that costs a quarter of the digits: 8,000 in double precision, and 50 in single.
+/// A matrix whose norm exceeds the region's values by more is *stiff* there.
+pub(crate) fn stiffness_limit(epsilon: f64) -> f64 {
+    epsilon.powf(-0.25)
+}
 
 /// What a search of one region looks for, and how accurately. All lengths are in the units of λ.
 #[derive(Clone, Debug)]
@@ -59,10 +71,12 @@ pub(crate) struct Accuracy {
     pub(crate) margin: f64,
     /// A residual this small meets the tolerance.
     pub(crate) target: f64,
-    /// A residual above this does not. It exceeds `target` only for a pencil.
+    /// A residual above this does not. For a plain matrix it equals `target`.
     pub(crate) admissible: f64,
-    /// The size of rounding errors.
+    /// The size of rounding errors in the projection.
     pub(crate) rounding: f64,
+    /// About how far rounding the entries moves an eigenvalue of the region.
+    pub(crate) floor: f64,
     /// What rounding errors and residuals are relative to.
     pub(crate) scale: f64,
 }
@@ -83,30 +97,40 @@ impl Accuracy {
         }
         let radius = working.radius();
         let (scale, residual_unit) = scales.in_region(&working);
-        let rounding = scales.rounding(scale);
-
         let resolution = if scales.pencil { PENCIL_RESOLUTION } else { RESOLUTION };
-        let resolved = f64::max(resolution * radius, ATTAINABLE * rounding);
-        let target = f64::min(resolved, tolerance * residual_unit);
-        let admissible = if scales.pencil { resolved } else { target };
-
-        let usual = target * if scales.hermitian { HERMITIAN_MARGIN } else { GENERAL_MARGIN };
-        let modest = f64::min(usual, WIDEST_MARGIN * radius);
-        let margin = f64::max(modest, NARROWEST_MARGIN * (target + rounding));
-
-        let asked = region.clone();
-        let exact = Self {
+        let mut this = Self {
             tolerance,
             scales,
-            asked,
-            working,
+            asked: region.clone(),
             margin: 0.0,
-            target,
-            admissible,
-            rounding,
+            target: tolerance * residual_unit,
+            admissible: 0.0,
+            rounding: scales.rounding(scale),
+            floor: scales
+                .rounding(scales.local.map_or(scale, |softest| softest.max(working.reach()))),
             scale,
+            working,
         };
-        Some(exact.with_margin(margin))
+        let (mut aim, mut least_margin) = (resolution * radius, 0.0);
+        if scales.local.is_some() {
+            this.scale = this.working.centre().norm() + LOCAL_SPANS * this.span();
+            this.rounding = scales.rounding(this.scale);
+            let factor =
+                if scales.hermitian { LOCAL_HERMITIAN_TOLERANCE } else { LOCAL_GENERAL_TOLERANCE };
+            aim = f64::min(RESOLUTION, factor * tolerance) * radius;
+            least_margin = LOCAL_MARGIN * radius;
+        }
+        let attainable = ATTAINABLE * this.rounding;
+        this.target = f64::min(this.target, aim.max(attainable));
+        // Only for a plain matrix is the residual in the units of λ the very one that the tolerance bounds.
+        let is_plain = !scales.pencil && scales.local.is_none();
+        let resolved = f64::max(PENCIL_RESOLUTION * radius, attainable);
+        this.admissible = if is_plain { this.target } else { resolved.max(this.target) };
+
+        let usual = this.target * if scales.hermitian { HERMITIAN_MARGIN } else { GENERAL_MARGIN };
+        let modest = f64::min(usual, WIDEST_MARGIN * radius);
+        let margin = dense::largest([modest, least_margin, NARROWEST_MARGIN * this.usual_error()]);
+        Some(this.with_margin(margin))
     }
 
     /// Exactly `region`, with no margin, for a matrix of this `norm` in the precision of `T`.
@@ -121,6 +145,7 @@ impl Accuracy {
             target,
             admissible: target,
             rounding: scales.rounding(norm),
+            floor: scales.rounding(norm),
             scale: norm,
         }
     }
@@ -142,18 +167,26 @@ impl Accuracy {
 
     /// The error bound of a pair that just meets the target.
     pub(crate) fn usual_error(&self) -> f64 {
-        self.target + self.rounding
+        self.target + self.floor
+    }
+
+    /// Whether the region is searched on its own scale, through the inverted pencil.
+    pub(crate) fn is_local(&self) -> bool {
+        self.scales.local.is_some()
+    }
+
+    /// The length by which a shift is placed: the radius, unless that is so small that a shift
+    /// within it would be on an eigenvalue to rounding.
+    pub(crate) fn span(&self) -> f64 {
+        let clear = self.floor / ROUNDING_UNITS * stiffness_limit(self.scales.epsilon);
+        self.working.radius().max(clear).max(f64::MIN_POSITIVE)
     }
 
     /// How far beyond the ends inertia counts: at first, and at most.
     pub(crate) fn inertia_pads(&self) -> (f64, f64) {
-        let pad = PAD * self.usual_error();
-        (pad, pad.max(WIDEST_PAD * self.working.radius()))
-    }
-
-    /// The same for a count that goes with no search, and so must resolve all that rounding allows.
-    pub(crate) fn exact_count_pads(scales: &Scales) -> (f64, f64) {
-        (PAD * scales.rounding(scales.spectrum), WIDEST_EXACT_PAD * scales.spectrum)
+        let least = if self.is_local() { LOCAL_PAD * self.working.radius() } else { 0.0 };
+        let pad = f64::max(PAD * self.usual_error(), least);
+        (pad, pad.max(WIDEST_PAD * self.span()))
     }
 
     /// Whether `value` is in the region or its margin, and so worth converging.
@@ -169,12 +202,5 @@ impl Accuracy {
     /// Whether a value with this error bound may lie on either side of the boundary.
     pub(crate) fn is_on_boundary(&self, value: c64, error: f64) -> bool {
         self.asked.boundary_distance(value) <= error
-    }
-
-    /// Whether values with these error bounds, of a problem with this κ(X), are too uncertain to count.
-    pub(crate) fn is_too_blurred<T: Scalar>(&self, errors: &[f64], kappa: f64) -> bool {
-        let limit = f64::max(BLURRED * self.working.radius(), NEVER_BLURRED * self.admissible);
-        let blurred = dense::largest(errors.iter().copied()) > limit;
-        kappa > hopeless_condition::<T>() || (kappa > 1.0 && blurred)
     }
 }

@@ -13,6 +13,8 @@ pub(crate) struct Pairs<T> {
     pub(crate) residuals: Vec<f64>,
     /// Bounds on the errors of the values.
     pub(crate) errors: Vec<f64>,
+    /// The condition numbers that those bounds include.
+    pub(crate) conditions: Vec<f64>,
 }
 
 impl<T: Scalar> Pairs<T> {
@@ -22,11 +24,17 @@ impl<T: Scalar> Pairs<T> {
             vectors: Mat::zeros(rows, 0),
             residuals: Vec::new(),
             errors: Vec::new(),
+            conditions: Vec::new(),
         }
     }
 
     pub(crate) fn len(&self) -> usize {
         self.values.len()
+    }
+
+    /// Whether pair `k`'s condition costs it a third of the digits or more.
+    pub(crate) fn is_ill_conditioned(&self, k: usize) -> bool {
+        self.conditions[k] >= T::EPSILON.cbrt().recip()
     }
 
     /// The pairs with these distinct `indices`, in that order. The vectors move in place.
@@ -36,6 +44,7 @@ impl<T: Scalar> Pairs<T> {
             values: dense::pick(&self.values, indices),
             residuals: dense::pick(&self.residuals, indices),
             errors: dense::pick(&self.errors, indices),
+            conditions: dense::pick(&self.conditions, indices),
             vectors: self.vectors,
         }
     }
@@ -49,6 +58,7 @@ impl<T: Scalar> Pairs<T> {
     pub(crate) fn replace(&mut self, k: usize, other: &Self, j: usize) {
         (self.values[k], self.residuals[k], self.errors[k]) =
             (other.values[j], other.residuals[j], other.errors[j]);
+        self.conditions[k] = other.conditions[j];
         self.vectors.col_mut(k).copy_from(other.vectors.col(j));
     }
 
@@ -62,6 +72,7 @@ impl<T: Scalar> Pairs<T> {
             all.values.extend(part.values);
             all.residuals.extend(part.residuals);
             all.errors.extend(part.errors);
+            all.conditions.extend(part.conditions);
         }
         all
     }

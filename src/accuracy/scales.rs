@@ -7,7 +7,7 @@ use crate::dense;
 use crate::error::{Error, Result};
 use crate::krylov::arnoldi;
 use crate::matrix::Entries;
-use crate::problem::Problem;
+use crate::problem::{Form, Problem, RowSizes};
 use crate::random::Random;
 use crate::region::Region;
 use crate::scalar::Scalar;
@@ -18,6 +18,10 @@ const NORM_STEPS: usize = 12;
 const MASS_STEPS: usize = 8;
 /// The asymmetry, in units of ε, that rounding alone can put into those steps.
 const ROUNDING_ASYMMETRY: f64 = 256.0;
+
+/// The least eigenvalue of an inner product with a unit diagonal is taken as ε to this power, where
+/// it is not known. A matrix much nearer to singular would leave its pairs no correct digits.
+const UNKNOWN_MASS_EXPONENT: f64 = 2.0 / 3.0;
 
 /// Lower bounds on ‖A‖₂ and ‖B‖₂, so that a tolerance relative to them errs on the strict side.
 #[derive(Clone, Copy, Debug)]
@@ -62,7 +66,7 @@ impl Norms {
 /// The sizes of one problem, whatever region is searched.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Scales {
-    pub(super) epsilon: f64,
+    pub(crate) epsilon: f64,
     pub(super) hermitian: bool,
     pub(super) pencil: bool,
     /// The norms of the problem that is worked on.
@@ -73,6 +77,9 @@ pub(crate) struct Scales {
     pub(crate) least_mass: f64,
     /// About the largest |λ|.
     pub(crate) spectrum: f64,
+    /// If the region is searched on its own scale, through the inverted pencil: the size of the
+    /// softest rows. No eigenvalue is known better than ε times this.
+    pub(crate) local: Option<f64>,
 }
 
 impl Scales {
@@ -97,7 +104,44 @@ impl Scales {
             }
         };
         let epsilon = T::EPSILON;
-        Ok(Self { epsilon, hermitian, pencil, norms, given: norms, least_mass, spectrum })
+        Ok(Self {
+            epsilon,
+            hermitian,
+            pencil,
+            norms,
+            given: norms,
+            least_mass,
+            spectrum,
+            local: None,
+        })
+    }
+
+    /// Those of a search on the region's own scale, for rows of these `sizes`.
+    pub(crate) fn local<T: Scalar>(
+        problem: &Problem<'_, T>,
+        sizes: RowSizes,
+        tolerance: f64,
+        random: Random,
+    ) -> Result<Self> {
+        let norms = Norms::new(problem, tolerance, random)?;
+        let least_mass = match problem.form() {
+            _ if !problem.is_pencil() => 1.0,
+            _ if !problem.is_hermitian() => norms.b,
+            Form::Definite { least: Some(least) } => least,
+            // It only sets how small the witnesses must become, so a cautious guess will do.
+            _ => T::EPSILON.powf(UNKNOWN_MASS_EXPONENT),
+        };
+        let (hermitian, pencil, local) =
+            (problem.is_hermitian(), problem.is_pencil(), Some(sizes.softest));
+        Ok(Self {
+            hermitian,
+            pencil,
+            norms,
+            given: norms,
+            least_mass,
+            local,
+            ..Self::of_norm::<T>(sizes.stiffest)
+        })
     }
 
     /// Those of a matrix with this norm, and no mass matrix.
@@ -111,12 +155,13 @@ impl Scales {
             given: norms,
             least_mass: 1.0,
             spectrum: norm,
+            local: None,
         }
     }
 
     /// Takes in that a Hermitian spectrum is proven to reach from `lowest` to `highest`.
     pub(crate) fn reaching(mut self, (lowest, highest): (f64, f64)) -> Self {
-        if self.hermitian {
+        if self.hermitian && self.local.is_none() {
             self.spectrum = dense::largest([self.spectrum, lowest.abs(), highest.abs()]);
             if !self.pencil {
                 (self.norms.a, self.given.a) = (self.spectrum, self.spectrum);

@@ -274,10 +274,6 @@ pub(crate) fn indices_where(count: usize, test: &mut dyn FnMut(usize) -> bool) -
     (0..count).filter(|&k| test(k)).collect()
 }
 
-pub(crate) fn cast_into<S: Scalar, T: Scalar>(from: MatRef<'_, S>, to: MatMut<'_, T>) {
-    faer::zip!(to, from).for_each(|faer::unzip!(to, from)| *to = convert(*from));
-}
-
 /// [Re X, Im X].
 pub(crate) fn split_parts<C: Scalar, S: Scalar>(x: MatRef<'_, C>) -> Mat<S> {
     let k = x.ncols();
@@ -297,4 +293,42 @@ pub(crate) fn scale_rows<T: Scalar>(x: MatMut<'_, T>, diagonal: &[f64], inverse:
             *x = x.times(if inverse { 1.0 / d } else { d });
         }
     }
+}
+
+/// The lower triangle of `out` −= A·B.
+#[inline(never)]
+pub(crate) fn subtract_lower_product<T: Scalar>(
+    out: MatMut<'_, T>,
+    a: MatRef<'_, T>,
+    b: MatRef<'_, T>,
+    threads: usize,
+) {
+    let (full, par) =
+        (BlockStructure::Rectangular, par_for(threads, a.nrows() * a.ncols() * b.ncols()));
+    triangular::matmul(
+        out,
+        BlockStructure::TriangularLower,
+        Accum::Add,
+        a,
+        full,
+        b,
+        full,
+        -T::one(),
+        par,
+    );
+}
+
+/// The power of two nearest to `x`, or 1 if there is none. Scaling by it makes no rounding error.
+pub(crate) fn power_of_two(x: f64) -> f64 {
+    const FRACTION: u64 = (1 << 52) - 1;
+    let nearest = f64::from_bits((x * std::f64::consts::SQRT_2).to_bits() & !FRACTION);
+    if nearest.is_normal() { nearest } else { 1.0 }
+}
+
+/// As [`cast`], without a copy if the types are the same.
+pub(crate) fn into_cast<S: Scalar, T: Scalar>(a: Mat<S>) -> Mat<T> {
+    let mut a = Some(a);
+    let same =
+        (&mut a as &mut dyn std::any::Any).downcast_mut::<Option<Mat<T>>>().and_then(Option::take);
+    same.unwrap_or_else(|| a.map_or_else(Mat::new, |a| cast(a.as_ref())))
 }

@@ -66,7 +66,7 @@ fn usable<T: Scalar>(lower: f64, upper: f64) -> Result<Bounds> {
 /// The share of the Ritz values' width by which they may miss an end after `steps` steps.
 ///
 /// Kuczyński and Woźniakowski: a relative error e has a chance below 1.65 √n exp(−√e (2k − 1)).
-fn safe_slack(order: usize, steps: usize) -> f64 {
+pub(super) fn safe_slack(order: usize, steps: usize) -> f64 {
     let exponent = (1.65 * (order as f64).sqrt() / RISK).ln();
     let error = (exponent / (2 * steps - 1) as f64).powi(2);
     error / (1.0 - 2.0 * error)

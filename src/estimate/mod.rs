@@ -14,6 +14,7 @@
 //! ```
 
 mod count;
+mod definiteness;
 mod density;
 mod ends;
 mod inertia;
@@ -23,11 +24,12 @@ use std::ops::RangeInclusive;
 
 pub use count::Count;
 pub(crate) use count::trace_count;
+pub(crate) use definiteness::prepared;
 pub use density::Density;
-pub(crate) use inertia::{Certificate, definite_bounds};
+pub(crate) use inertia::{Certificate, Counter};
 pub(crate) use survey::Survey;
 
-use crate::accuracy::{Accuracy, Scales};
+use crate::accuracy::Scales;
 use crate::chebyshev::Bounds;
 use crate::error::{Error, Result};
 use crate::problem::Problem;
@@ -40,6 +42,13 @@ use crate::shifted::{AutomaticSolver, Resolvents};
 /// The seed of all random vectors, unless another is given.
 pub(crate) const DEFAULT_SEED: u64 = 2003;
 
+/// A count's filter has this degree times width in θ, so that its edges take a few percent of the interval.
+const COUNT_PHASE: f64 = 100.0;
+/// A lower degree would save nothing worth the coarser filter.
+const LEAST_COUNT_DEGREE: usize = 64;
+/// The nodes of a rational filter whose edges are as sharp.
+const COUNT_NODES: usize = 32;
+
 /// Estimates things about the spectrum of one problem.
 #[derive(Clone, Debug)]
 pub struct Estimator<'a, T: Scalar> {
@@ -51,7 +60,7 @@ pub struct Estimator<'a, T: Scalar> {
 impl<'a, T: Scalar> Estimator<'a, T> {
     /// An estimator with 32 random probes and a fixed seed.
     pub fn new(problem: Problem<'a, T>) -> Self {
-        Self { problem: problem.equilibrated(), random: Random::new(DEFAULT_SEED), probes: 32 }
+        Self { problem, random: Random::new(DEFAULT_SEED), probes: 32 }
     }
 
     /// The seed of the random vectors.
@@ -76,7 +85,12 @@ impl<'a, T: Scalar> Estimator<'a, T> {
         )
     }
 
-    fn survey(&self, interval: Option<(f64, f64)>) -> Result<(Survey, Scales)> {
+    fn prepared(&self, reach: f64) -> Result<Problem<'a, T>> {
+        prepared(&self.problem, reach, true, self.random)
+    }
+
+    /// The survey, with the problem that it is of.
+    fn survey(&self, interval: Option<(f64, f64)>) -> Result<(Survey, Problem<'a, T>)> {
         self.check_probes()?;
         Error::require(self.problem.order() > 0, "matrix", "it is empty, so it has no spectrum")?;
         if !self.problem.is_hermitian() {
@@ -85,10 +99,10 @@ impl<'a, T: Scalar> Estimator<'a, T> {
                 remedy: "count a general problem's eigenvalues in a region instead",
             });
         }
-        let scales = Scales::new(&self.problem, T::DEFAULT_TOLERANCE, self.random)?;
-        let survey = Survey::new(&self.problem, interval, self.random)?;
-        let scales = scales.reaching(survey.reached);
-        Ok((survey, scales))
+        let problem = self.prepared(f64::INFINITY)?;
+        // Measuring the scales refuses an operator that is not Hermitian, or a mass that is not definite.
+        Scales::new(&problem, T::DEFAULT_TOLERANCE, self.random)?;
+        Ok((Survey::new(&problem, interval, self.random)?, problem))
     }
 
     /// An interval that holds the spectrum of a Hermitian problem, from the Lanczos method.
@@ -107,7 +121,8 @@ impl<'a, T: Scalar> Estimator<'a, T> {
     /// As for [`bounds`](Self::bounds), or if the degree is 0 or beyond four million.
     pub fn density(&self, degree: usize) -> Result<Density> {
         Error::require(degree > 0, "degree", "it must be positive")?;
-        self.survey(None)?.0.measure(&self.problem, degree, self.probes)
+        let (mut survey, problem) = self.survey(None)?;
+        survey.measure(&problem, degree, self.probes)
     }
 
     /// The number of eigenvalues in `region`, from the stochastic trace of a filter.
@@ -122,56 +137,39 @@ impl<'a, T: Scalar> Estimator<'a, T> {
         let region = region.into();
         region.validate()?;
         self.check_probes()?;
-        match region.as_interval().filter(|_| self.problem.is_hermitian()) {
-            _ if self.problem.order() == 0 => Ok(Count::from_samples(&[0.0; 2], 0)),
-            Some(interval) => {
-                let mut survey = self.survey(Some(interval))?.0;
-                let width = survey.tight.angle(interval.0) - survey.tight.angle(interval.1);
-                let degree = if width > 0.0 { (100.0 / width) as usize } else { 64 };
-                Ok(survey
-                    .measure(&self.problem, degree.max(64), self.probes)?
-                    .count(interval.0..=interval.1))
-            }
-            None => {
-                let mut resolvents = Resolvents::new(&self.problem, &AutomaticSolver, 0);
-                let nodes = quadrature::suited(&region, 32)?;
-                trace_count(&self.problem, &mut resolvents, &nodes, self.probes, self.random)
-            }
+        if self.problem.order() == 0 {
+            return Ok(Count::from_samples(&[0.0; 2], 0));
         }
+        let problem = self.prepared(region.reach())?;
+        let is_polynomial = problem.is_hermitian() && problem.has_definite_mass();
+        let Some(interval) = region.as_interval().filter(|_| is_polynomial) else {
+            let mut resolvents = Resolvents::new(&problem, &AutomaticSolver, 0);
+            let nodes = quadrature::suited(&region, COUNT_NODES)?;
+            return trace_count(&problem, &mut resolvents, &nodes, self.probes, self.random);
+        };
+        let (mut survey, problem) = self.survey(Some(interval))?;
+        let width = survey.tight.angle(interval.0) - survey.tight.angle(interval.1);
+        let degree = if width > 0.0 { (COUNT_PHASE / width) as usize } else { 0 };
+        let density = survey.measure(&problem, degree.max(LEAST_COUNT_DEGREE), self.probes)?;
+        Ok(density.count(interval.0..=interval.1))
     }
 
     /// The exact number of eigenvalues in the closed `interval`, by Sylvester's law of inertia.
     ///
-    /// An eigenvalue within rounding of an end counts as inside.
+    /// An eigenvalue counts as inside if rounding the entries could move it there, which no scaling
+    /// or huge entry elsewhere changes. The mass may be semi-definite, or indefinite if A is definite.
     ///
     /// # Errors
     /// [`Error::NotCertified`] if the problem is not stored and Hermitian, or no factorization near
     /// the ends can be verified.
     pub fn exact_count(&self, interval: RangeInclusive<f64>) -> Result<usize> {
         let (lower, upper) = interval.into_inner();
-        Region::interval(lower, upper).validate()?;
+        let region = Region::interval(lower, upper);
+        region.validate()?;
         if self.problem.order() == 0 {
             return Ok(0);
         }
-        let (survey, scales) = self.survey(Some((lower, upper)))?;
-        let (rounding, widest) = Accuracy::exact_count_pads(&scales);
-        let certificate =
-            Certificate::new(&self.problem, &survey, (lower, upper), (rounding, widest))?;
-        // A wider pad than rounding might count a neighbour. The same count further in rules that out.
-        let pad = certificate.pad;
-        if pad > rounding {
-            let inner = Certificate::new(
-                &self.problem,
-                &survey,
-                (lower + 2.0 * pad, upper - 2.0 * pad),
-                (pad, pad),
-            )?;
-            if inner.count != certificate.count {
-                return Err(Error::NotCertified {
-                    reason: "an eigenvalue is too near an end; move that end a little",
-                });
-            }
-        }
-        Ok(certificate.count)
+        let problem = self.prepared(region.far_reach())?;
+        Counter::new(&problem, self.random, true)?.exact((lower, upper))
     }
 }

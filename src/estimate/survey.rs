@@ -68,6 +68,20 @@ impl Survey {
         Ok(Self { tight, safe, reached, density: None, widenings: 0, random })
     }
 
+    /// No survey: all that is known is that the wanted eigenvalues have real parts within `hull`.
+    pub(crate) fn of_hull((lower, upper): (f64, f64), random: Random) -> Result<Self> {
+        let hull = Bounds::new(lower.next_down(), upper.next_up())?;
+        let reached = (f64::INFINITY, f64::NEG_INFINITY);
+        Ok(Self { tight: hull, safe: hull, reached, density: None, widenings: 0, random })
+    }
+
+    /// `interval`, with an end that is far beyond the spectrum moved nearer, but still well clear of it.
+    pub(crate) fn finite(&self, (lower, upper): (f64, f64)) -> (f64, f64) {
+        let width = 2.0 * self.safe.radius();
+        let nearer = |end: f64| end.clamp(self.safe.lower() - width, self.safe.upper() + width);
+        (nearer(lower), nearer(upper))
+    }
+
     /// Makes the bounds reach into `interval`, so that a polynomial can look there.
     pub(crate) fn reach(&mut self, (lower, upper): (f64, f64)) -> Result<()> {
         let sliver = SLIVER * self.tight.radius();

@@ -9,7 +9,7 @@ use pulp::Simd;
 pub(crate) struct Line([u64; 8]);
 
 impl Line {
-    pub(super) const ZERO: Self = Self([0; 8]);
+    pub(crate) const ZERO: Self = Self([0; 8]);
 }
 
 pub(super) trait Lane:

@@ -10,6 +10,7 @@ mod ordering;
 mod sweep;
 #[cfg(test)]
 mod tests;
+mod triangle;
 
 use bytemuck::{cast_slice, cast_slice_mut};
 use faer::reborrow::ReborrowMut;
@@ -21,6 +22,7 @@ use crate::parallel;
 use crate::scalar::{Scalar, parts};
 pub(crate) use line::Line;
 use sweep::{Sweep, Update};
+pub(crate) use triangle::Triangle;
 
 /// Indices have 32 bits, with room for padding.
 pub(crate) const MAX_ORDER: usize = 1 << 31;

@@ -52,7 +52,7 @@ struct Typed<'a, R, const PARTS: usize>(Sweep<'a>, PhantomData<R>);
 
 /// `sum` += `value`·`x`.
 #[inline(always)]
-fn add_term<S: Simd, R: Lane, const PARTS: usize>(
+pub(super) fn add_term<S: Simd, R: Lane, const PARTS: usize>(
     simd: S,
     sum: &mut [Line; PARTS],
     value: [R; PARTS],

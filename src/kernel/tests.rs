@@ -2,7 +2,7 @@
 
 use faer::{Mat, MatMut, MatRef};
 
-use super::Kernel;
+use super::{Kernel, Line, Triangle};
 use crate::chebyshev::{Bounds, ChebyshevSeries};
 use crate::chebyshev::{accumulate, double_moments, recur};
 use crate::matrix::SparseMatrix;
@@ -31,7 +31,7 @@ fn block<T: Scalar>(rows: usize, columns: usize) -> Mat<T> {
     Mat::from_fn(rows, columns, |i, j| Random::new(j as u64).entry(i, !T::IS_COMPLEX))
 }
 
-fn kernels<T: Scalar>(a: &SparseMatrix<T>) -> Vec<Kernel> {
+fn archs() -> Vec<pulp::Arch> {
     let mut archs = vec![pulp::Arch::Scalar, pulp::Arch::new()];
     #[cfg(target_arch = "x86_64")]
     archs.extend(pulp::x86::V3::try_new().map(pulp::Arch::V3));
@@ -43,6 +43,10 @@ fn kernels<T: Scalar>(a: &SparseMatrix<T>) -> Vec<Kernel> {
         );
     }
     archs
+}
+
+fn kernels<T: Scalar>(a: &SparseMatrix<T>) -> Vec<Kernel> {
+    archs()
         .into_iter()
         .map(|arch| Kernel { arch, ..Kernel::new(a.pattern(), a.values(), a.shape().1, 0) })
         .collect()
@@ -142,4 +146,49 @@ fn series_and_moments_match_the_plain_recurrence() {
     series_matches::<f64>();
     series_matches::<c32>();
     series_matches::<c64>();
+}
+
+fn substitutions_match<W: Scalar>() {
+    // The strips have the widths 4, 3, 1 and 2, and every third row is empty.
+    let (n, counts, parts) = (14, [7, 1, 2], crate::scalar::parts::<W>());
+    let mut l = block::<W>(n, n);
+    for (i, j) in (0..n).flat_map(|i| (0..n).map(move |j| (i, j))) {
+        l[(i, j)] = if i > j && j < 10 && i % 3 != 2 {
+            l[(i, j)].times(0.3)
+        } else {
+            W::from_real(f64::from(i == j))
+        };
+    }
+    let mut triangle = Triangle::<W>::with_room(0).unwrap();
+    counts.iter().fold(0, |first, &count| {
+        triangle.push(count, &(first as u32..n as u32).collect::<Vec<_>>(), |i, j| {
+            l[(first + i, first + j)]
+        });
+        first + count
+    });
+    let x = block::<W>(n, 8);
+    let panel = |x: &Mat<W>| -> Vec<f64> {
+        let number = |k: usize| x[(k / 8 / parts, k % 8)].to_c64();
+        (0..8 * parts * n)
+            .map(|k| if (k / 8).is_multiple_of(parts) { number(k).re } else { number(k).im })
+            .collect()
+    };
+    for (arch, backward) in archs().into_iter().flat_map(|arch| [(arch, false), (arch, true)]) {
+        triangle.arch = arch;
+        let rhs = dense::product(if backward { l.transpose() } else { l.as_ref() }, x.as_ref(), 1);
+        let mut lines: Vec<Line> = bytemuck::pod_collect_to_vec(&panel(&rhs));
+        if backward {
+            triangle.backward(&mut lines)
+        } else {
+            triangle.forward(&mut lines)
+        }
+        let found: &[f64] = bytemuck::cast_slice(&lines);
+        assert!(found.iter().zip(panel(&x)).all(|(found, exact)| (found - exact).abs() < 1e-13));
+    }
+}
+
+#[test]
+fn substitutions_invert_the_plain_product() {
+    substitutions_match::<f64>();
+    substitutions_match::<c64>();
 }

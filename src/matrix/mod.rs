@@ -144,6 +144,17 @@ impl<'a, T: Scalar> Entries<'a, T> {
         }
     }
 
+    /// Calls `visit(column, value)` for the entries of one row that are not zero, from left to right.
+    #[inline]
+    pub(crate) fn for_each_in_row(&self, row: usize, mut visit: impl FnMut(usize, T)) {
+        match self {
+            Self::Sparse(a) => a.row(row).for_each(|(j, value)| visit(j, value)),
+            Self::Dense(a) => (0..a.ncols())
+                .filter(|&j| !a[(row, j)].is_zero())
+                .for_each(|j| visit(j, a[(row, j)])),
+        }
+    }
+
     /// The entry at (`row`, `column`); zero if it is not stored, or lies outside the matrix.
     pub fn get(&self, row: usize, column: usize) -> T {
         match self {

@@ -34,6 +34,8 @@ pub struct SparseMatrix<T> {
     adjoint: OnceLock<Box<Self>>,
 }
 
+type RowSource<'r, T> = &'r mut dyn FnMut(usize, &mut dyn FnMut(usize, T));
+
 impl<T: Scalar> SparseMatrix<T> {
     /// Builds a matrix from (row, column, value) entries, counted from 0. Repeated entries add up.
     ///
@@ -101,6 +103,27 @@ impl<T: Scalar> SparseMatrix<T> {
         entries.iter().for_each(|entry| starts[entry.0 as usize + 1] += 1);
         (0..nrows).for_each(|i| starts[i + 1] += starts[i]);
         let (columns, values) = entries.iter().map(|&(_, j, value)| (j, value)).unzip();
+        Self::from_parts(ncols, starts, columns, values)
+    }
+
+    /// The square matrix whose row i gets its entries, from left to right, from `row(i, push)`.
+    #[inline]
+    pub(crate) fn from_rows(order: usize, room: usize, row: RowSource<'_, T>) -> Self {
+        let (mut starts, mut columns, mut values) =
+            (vec![0], Vec::with_capacity(room), Vec::with_capacity(room));
+        for i in 0..order {
+            row(i, &mut |j, value| {
+                if !value.is_zero() {
+                    columns.push(j as u32);
+                    values.push(value);
+                }
+            });
+            starts.push(columns.len());
+        }
+        Self::from_parts(order, starts, columns, values)
+    }
+
+    fn from_parts(ncols: usize, starts: Vec<usize>, columns: Vec<u32>, values: Vec<T>) -> Self {
         Self { ncols, starts, columns, values, kernel: OnceLock::new(), adjoint: OnceLock::new() }
     }
 
@@ -153,10 +176,49 @@ impl<T: Scalar> SparseMatrix<T> {
 
     pub(crate) fn adjoint(&self) -> &Self {
         self.adjoint.get_or_init(|| {
-            let entries =
-                self.triplets().map(|(i, j, value)| (j as u32, i as u32, value.conjugated()));
-            Box::new(Self::from_checked(self.ncols, self.shape().0, entries.collect()))
+            let mut starts = vec![0; self.ncols + 1];
+            self.columns.iter().for_each(|&j| starts[j as usize + 1] += 1);
+            (0..self.ncols).for_each(|j| starts[j + 1] += starts[j]);
+            let (mut next, mut columns, mut values) =
+                (starts.clone(), self.columns.clone(), self.values.clone());
+            for (i, j, value) in self.triplets() {
+                (columns[next[j]], values[next[j]]) = (i as u32, value.conjugated());
+                next[j] += 1;
+            }
+            Box::new(Self::from_parts(self.shape().0, starts, columns, values))
         })
+    }
+
+    /// Multiplies the entry (i, j) by `left[i]`·`right[j]`.
+    pub(crate) fn scale(&mut self, left: &[f64], right: &[f64]) {
+        for (range, left) in self.starts.windows(2).zip(left) {
+            for (value, &j) in
+                self.values[range[0]..range[1]].iter_mut().zip(&self.columns[range[0]..])
+            {
+                *value = T::from_c64(value.to_c64() * *left * right[j as usize]);
+            }
+        }
+        (self.kernel, self.adjoint) = Default::default();
+    }
+
+    /// A·`x` without the kernel, whose layout a few products would not repay.
+    #[inline(never)]
+    pub(crate) fn plain_product(&self, x: MatRef<'_, T>) -> Mat<T> {
+        const WIDTH: usize = 4;
+        let mut y = Mat::zeros(self.shape().0, x.ncols());
+        for (first, mut y) in crate::dense::column_blocks(y.as_mut(), WIDTH) {
+            let last = first + y.ncols() - 1;
+            let rows: Vec<[T; WIDTH]> = (0..x.nrows())
+                .map(|i| std::array::from_fn(|k| x[(i, last.min(first + k))]))
+                .collect();
+            for i in 0..y.nrows() {
+                let mut sums = [T::zero(); WIDTH];
+                self.row(i)
+                    .for_each(|(j, value)| (0..WIDTH).for_each(|k| sums[k] += value * rows[j][k]));
+                (0..y.ncols()).for_each(|k| y[(i, k)] = sums[k]);
+            }
+        }
+        y
     }
 
     pub(crate) fn pattern(&self) -> Pattern<'_> {

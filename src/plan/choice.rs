@@ -1,19 +1,25 @@
 //! The method of a search, and when to leave it for another.
 
-use super::{Forecast, Method, Task};
+use super::forecast::NEGLIGIBLE;
+use super::{CostModel, Forecast, Method, Task};
 use crate::error::{Error, Result};
 use crate::scalar::Scalar;
 
 /// A dense solve of this many seconds is preferred to a method of unknown cost.
 const QUICK_DENSE: f64 = 5.0;
 /// Where no polynomial will do, a method that is predicted to take this many seconds is accepted.
-const BEARABLE: f64 = 100.0;
+pub(super) const BEARABLE: f64 = 100.0;
 /// Where costs are unknown: the fewest passes, for solves that are likely to be iterative.
 const FEW_PASSES: Method = Method::Contour { moments: 8 };
 /// And the fewest factorizations, where those are likely to be the cost.
 const FEW_FACTORIZATIONS: Method = Method::Contour { moments: 4 };
 /// A subspace of this share of the order costs as much as the whole space.
 const AS_DEAR_AS_DENSE: f64 = 0.6;
+
+/// A Krylov space for this share of the eigenvalues would be the whole space.
+const DENSE_SHARE: f64 = 0.3;
+/// One shift that has not served in this many passes gives way to a contour, which sees all of the region alike.
+const SHIFT_INVERT_PASSES: usize = 8;
 
 /// The method of a search, and what it has cost so far, in predicted seconds.
 #[derive(Clone, Copy, Debug)]
@@ -23,11 +29,15 @@ pub(crate) struct Choice {
     spent: f64,
     /// The cost of a dense solve; infinite if there is no room for one, or it has been tried.
     dense: f64,
+    passes: usize,
 }
 
 impl Choice {
     pub(crate) fn new<T: Scalar>(task: &mut Task<'_, T>) -> Result<Self> {
         let (problem, interval, threads) = (task.problem, task.interval(), task.problem.threads());
+        if task.accuracy.is_local() {
+            return Self::local(task);
+        }
         let forecast = Forecast::new(task)?;
         let (mut best, dense) = (forecast.best(interval, threads), forecast.dense(threads));
         if !problem.is_hermitian() {
@@ -52,7 +62,22 @@ impl Choice {
                 Err(error) => return Err(error),
             };
         }
-        Ok(Self { method: best.0, first_pass: best.1, spent: 0.0, dense })
+        Ok(Self { method: best.0, first_pass: best.1, spent: 0.0, dense, passes: 1 })
+    }
+
+    /// On the region's own scale, only the inverted pencil serves: whole, or in a Krylov space.
+    fn local<T: Scalar>(task: &Task<'_, T>) -> Result<Self> {
+        let (problem, costs) = (task.problem, CostModel::without_mass_solves(task.problem));
+        let fits = task.sizing.reserve(problem, problem.order()).is_ok();
+        let dense = if fits { costs.whole_space() } else { f64::INFINITY };
+        let is_most =
+            task.sizing.count.is_some_and(|count| DENSE_SHARE * problem.order() as f64 <= count);
+        let method = if dense <= NEGLIGIBLE || (is_most && fits) {
+            Method::Dense
+        } else {
+            Method::ShiftInvert
+        };
+        Ok(Self { method, first_pass: 0.0, spent: 0.0, dense, passes: 1 })
     }
 
     /// The choice for one more pass, whose subspace has grown by `growth` and has at least `columns`
@@ -71,6 +96,12 @@ impl Choice {
             if problem.is_stored() || !problem.is_hermitian() {
                 self.method = FEW_FACTORIZATIONS;
             }
+            return self;
+        }
+        self.passes += 1;
+        if self.method == Method::ShiftInvert && self.passes > SHIFT_INVERT_PASSES {
+            self.method =
+                if self.dense <= QUICK_DENSE { Method::Dense } else { FEW_FACTORIZATIONS };
             return self;
         }
         let width = columns as f64 / (AS_DEAR_AS_DENSE * problem.order() as f64);

@@ -50,26 +50,32 @@ fn kernel_product(order: f64, entries: f64) -> f64 {
 
 impl CostModel {
     pub(crate) fn new<T: Scalar>(problem: &Problem<'_, T>) -> Result<Self> {
+        let mut this = Self::without_mass_solves(problem);
+        if problem.is_pencil() && problem.is_hermitian() {
+            let unknown = UNKNOWN_ROW * this.order;
+            let solve = problem
+                .mass_factor()?
+                .map_or(30.0 * unknown, |factor| 1e-9 * factor.entries() as f64);
+            this.product += this.arithmetic * (solve + unknown);
+        }
+        Ok(this)
+    }
+
+    pub(crate) fn without_mass_solves<T: Scalar>(problem: &Problem<'_, T>) -> Self {
         let order = problem.order() as f64;
         let arithmetic = if T::IS_COMPLEX { 3.5 } else { 1.0 } * size_of::<T::Real>() as f64 / 8.0;
-        let mut product = match problem.entries() {
+        let product = match problem.entries() {
             Some(Entries::Sparse(a)) => kernel_product(order, a.nonzeros() as f64),
             Some(Entries::Dense(_)) => 2.0 * DENSE * order * order,
             // A distributed matrix counts as a stencil, since all ranks must reach the same choice.
             None if problem.rows().distribution.is_some() => kernel_product(order, 12.0 * order),
             None => UNKNOWN_ROW * order,
         };
-        if problem.is_pencil() && problem.is_hermitian() {
-            let solve = problem
-                .mass_factor()?
-                .map_or(30.0 * UNKNOWN_ROW * order, |factor| 1e-9 * factor.entries() as f64);
-            product += solve + UNKNOWN_ROW * order;
-        }
         let entries =
             problem.entries().filter(|_| problem.is_stored()).map(|a| a.count() as f64 + order);
         let (threads, hermitian) = (problem.threads() as f64, problem.is_hermitian());
         let symmetric = hermitian && problem.is_real();
-        Ok(Self {
+        Self {
             order,
             scalar_bytes: size_of::<T>() as f64,
             threads,
@@ -78,7 +84,7 @@ impl CostModel {
             product: product * arithmetic,
             entries,
             symmetric,
-        })
+        }
     }
 
     pub(crate) fn on_threads(self, threads: usize) -> Self {
@@ -128,6 +134,17 @@ impl CostModel {
     /// One real symmetric factorization, on one thread.
     fn factorization(&self, fill: Fill) -> f64 {
         DENSE * fill.operations + 12e-9 * fill.entries + 300e-9 * self.order
+    }
+
+    /// One factorization at a real shift, on all threads.
+    pub(crate) fn one_shift(&self, fill: Fill) -> f64 {
+        self.arithmetic.max(1.0) * self.factorization(fill) / self.threads
+    }
+
+    /// The memory of that factorization.
+    pub(crate) fn factor_bytes(&self, fill: Fill) -> f64 {
+        let triangles = if self.hermitian { 1.0 } else { 2.0 };
+        triangles * self.scalar_bytes.max(size_of::<f64>() as f64) * fill.entries
     }
 
     /// The inertia at both ends of an interval.

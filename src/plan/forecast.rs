@@ -14,7 +14,7 @@ const ANALYSIS_SHARE: f64 = 0.04;
 /// Inertia is cheap if it costs at most this share of the solve.
 const INERTIA_SHARE: f64 = 0.1;
 /// Work below this many seconds is not worth saving.
-const NEGLIGIBLE: f64 = 4e-3;
+pub(super) const NEGLIGIBLE: f64 = 4e-3;
 /// The count that is assumed where neither the user nor a density tells it.
 const USUAL_COUNT: f64 = 32.0;
 /// The bytes of a complex factorization per entry of the Cholesky factor, with room for its workspace.
@@ -31,6 +31,7 @@ const SPARE_COLUMNS: f64 = 16.0;
 pub(crate) enum Method {
     Dense,
     Polynomial,
+    ShiftInvert,
     Contour { moments: usize },
 }
 
@@ -67,7 +68,7 @@ impl Forecast {
         }
         let affordable = NEGLIGIBLE.max(ANALYSIS_SHARE * this.best(interval, problem.threads()).1);
         if this.costs.analysis().is_some_and(|analysis| analysis <= affordable) {
-            this.fill = problem.structure().and_then(|structure| structure.fill().ok());
+            this.fill = problem.analysis().ok().map(|analysis| analysis.fill());
             let room = |fill: Fill| task.sizing.budget as f64 / (BYTES_PER_ENTRY * fill.entries);
             this.room = this.fill.map_or(0.0, room);
         }

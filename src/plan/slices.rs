@@ -52,6 +52,19 @@ impl Slicing {
         Ok((best.0, cuts))
     }
 
+    /// The ends of the slices where no density is at hand: `inner` cuts, or else even ones.
+    pub(crate) fn plan_evenly<T: Scalar>(
+        self,
+        task: &mut Task<'_, T>,
+        inner: Vec<f64>,
+    ) -> Result<Vec<f64>> {
+        if inner.is_empty() {
+            return cuts(task, self.slices.unwrap_or(self.ranks));
+        }
+        let (lower, upper) = task.accuracy.asked.real_extent();
+        Ok([vec![lower], inner, vec![upper]].concat())
+    }
+
     /// The least time with its number of slices. `best` is that of the unsliced solve.
     fn cheapest<T: Scalar>(
         self,
@@ -94,13 +107,14 @@ fn cuts<T: Scalar>(task: &mut Task<'_, T>, slices: usize) -> Result<Vec<f64>> {
     let (interval, (lower, upper)) = (task.interval(), task.accuracy.asked.real_extent());
     let mut cuts = vec![lower];
     if slices > 1 {
-        let density = task.survey.rough_density(task.problem, interval)?;
+        let density =
+            (!task.accuracy.is_local()).then(|| task.survey.rough_density(task.problem, interval));
+        let density = density.transpose()?.filter(|density| density.resolves(interval));
         let least = LEAST_WIDTH * task.accuracy.usual_error();
         for k in 1..slices {
             let share = k as f64 / slices as f64;
             let even = interval.0 + share * (interval.1 - interval.0);
-            let cut =
-                if density.resolves(interval) { density.quantile(interval, share) } else { even };
+            let cut = density.as_ref().map_or(even, |density| density.quantile(interval, share));
             if cut - cuts[cuts.len() - 1].max(interval.0) > least && interval.1 - cut > least {
                 cuts.push(cut);
             }

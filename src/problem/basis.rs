@@ -41,24 +41,8 @@ impl<T: Scalar> Basis<T> {
         random: Random,
     ) -> Result<Self> {
         let (rows, given) = (problem.rows(), columns.ncols());
-        let mut sketch = rows.sketch(columns.as_ref(), random.named("sketch"));
-        if !sketch.is_all_finite() {
-            return Err(Error::NonFinite { what: "the subspace" });
-        }
-        let norms = dense::column_norms(sketch.as_ref());
-        dense::scale_columns(sketch.as_mut(), |j| dense::reciprocal::<T>(norms[j]));
-        let (mut chosen, mut r) =
-            dense::pivoted_triangle(sketch, noise.max(LEAST_NOISE * T::EPSILON), rows.threads);
-        chosen.truncate(problem.order());
-        r.truncate(chosen.len(), chosen.len());
-        // Scaling the columns first, and not R⁻¹, keeps tiny columns from overflowing it.
-        let extreme = |j: &usize| !SAFE_LENGTHS.contains(&norms[*j]);
-        if chosen.iter().any(extreme) {
-            dense::scale_columns(columns.as_mut(), |j| dense::reciprocal::<T>(norms[j]));
-        } else {
-            dense::scale_columns(r.as_mut(), |k| norms[chosen[k]]);
-        }
-        divide(problem, &mut columns, &chosen, r.as_ref());
+        columns = independent_columns(problem, columns, noise, random)?;
+        let all: Vec<usize> = (0..columns.ncols()).collect();
 
         let spread_limit = LAST_SPREAD[usize::from(T::EPSILON > f64::EPSILON)];
         for round in 0..MOST_ROUNDS {
@@ -67,36 +51,23 @@ impl<T: Scalar> Basis<T> {
             let Some(triangle) = dense::cholesky(gram.as_ref()) else {
                 let shifted =
                     dense::shifted_cholesky(gram.as_ref()).ok_or_else(|| indefinite(problem))?;
-                divide(
-                    problem,
-                    &mut columns,
-                    &(0..chosen.len()).collect::<Vec<_>>(),
-                    shifted.as_ref(),
-                );
+                divide(problem, &mut columns, &all, shifted.as_ref());
                 continue;
             };
-            let diagonal = || (0..chosen.len()).map(|k| triangle[(k, k)].modulus());
+            let diagonal = || (0..all.len()).map(|k| triangle[(k, k)].modulus());
             let spread = dense::largest(diagonal()) / diagonal().fold(f64::INFINITY, f64::min);
             // The sketch knows nothing of B, so the first round tells little about a pencil.
             if spread <= spread_limit && (round > 0 || !problem.is_pencil()) {
-                return Ok(Self { columns, triangle, dropped: given - chosen.len() });
+                return Ok(Self { columns, triangle, dropped: given - all.len() });
             }
-            divide(
-                problem,
-                &mut columns,
-                &(0..chosen.len()).collect::<Vec<_>>(),
-                triangle.as_ref(),
-            );
+            divide(problem, &mut columns, &all, triangle.as_ref());
         }
         Err(indefinite(problem))
     }
 
     /// The whole space.
     pub(crate) fn whole(problem: &Problem<'_, T>) -> Result<Self> {
-        let (n, offset) = (problem.order(), problem.rows().offset());
-        let mut columns = dense::tabulate(problem.nrows(), n, &|i, j| {
-            if offset + i == j { T::one() } else { T::zero() }
-        });
+        let (n, mut columns) = (problem.order(), problem.rows().identity());
         if !(problem.is_hermitian() && problem.is_pencil()) {
             return Ok(Self { columns, triangle: Mat::new(), dropped: 0 });
         }
@@ -123,6 +94,38 @@ impl<T: Scalar> Basis<T> {
         }
         self.columns
     }
+}
+
+/// A well-conditioned basis of `columns`, but for directions below `noise`, from a pivoted QR of a sketch.
+#[inline(never)]
+pub(crate) fn independent_columns<T: Scalar>(
+    problem: &Problem<'_, T>,
+    mut columns: Mat<T>,
+    noise: f64,
+    random: Random,
+) -> Result<Mat<T>> {
+    let rows = problem.rows();
+    problem.clear_massless(columns.as_mut());
+    let mut sketch = rows.sketch(columns.as_ref(), random.named("sketch"));
+    if !sketch.is_all_finite() {
+        return Err(Error::NonFinite { what: "the subspace" });
+    }
+    let norms = dense::column_norms(sketch.as_ref());
+    dense::scale_columns(sketch.as_mut(), |j| dense::reciprocal::<T>(norms[j]));
+    let (mut chosen, mut r) =
+        dense::pivoted_triangle(sketch, noise.max(LEAST_NOISE * T::EPSILON), rows.threads);
+    chosen.truncate(problem.order());
+    r.truncate(chosen.len(), chosen.len());
+    // Scaling the columns first, and not R⁻¹, keeps tiny columns from overflowing it.
+    let extreme = |j: &usize| !SAFE_LENGTHS.contains(&norms[*j]);
+    if chosen.iter().any(extreme) {
+        dense::scale_columns(columns.as_mut(), |j| dense::reciprocal::<T>(norms[j]));
+    } else {
+        dense::scale_columns(r.as_mut(), |k| norms[chosen[k]]);
+    }
+    divide(problem, &mut columns, &chosen, r.as_ref());
+
+    Ok(columns)
 }
 
 fn indefinite<T: Scalar>(problem: &Problem<'_, T>) -> Error {

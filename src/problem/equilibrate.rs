@@ -1,55 +1,173 @@
-//! Diagonal scaling of a pencil, (A, B) → (DₗADᵣ, DₗBDᵣ). Powers of two keep it exact.
+//! Diagonal scaling of a problem, (A, B) → (LAR, LBR). Powers of two keep it exact.
 
+use std::sync::Arc;
+
+use faer::MatMut;
+
+use super::operand::Operand;
+use super::{Form, Problem, balance};
+use crate::dense::{power_of_two, scale_rows};
+use crate::factor::combination;
 use crate::matrix::{Entries, SparseMatrix};
-use crate::scalar::Scalar;
+use crate::scalar::{Scalar, c64};
+
+/// Each round of Ruiz's iteration halves the logarithm of the spread, so these cover the range of `f64`.
+const RUIZ_ROUNDS: usize = 12;
 
 #[derive(Debug)]
-pub(crate) struct Scaling {
-    pub(crate) left: Vec<f64>,
-    pub(crate) right: Vec<f64>,
+pub(super) struct Scaling {
+    left: Vec<f64>,
+    right: Vec<f64>,
 }
 
-fn power_of_two(x: f64) -> f64 {
-    if x.is_normal() { x.log2().round().exp2() } else { 1.0 }
+/// Scales may be this far from 1: about the fourth root of the largest number, so that squares of
+/// scaled entries and vectors stay finite.
+fn range<T: Scalar>() -> f64 {
+    let largest = if T::EPSILON > f64::EPSILON { f32::MAX.into() } else { f64::MAX };
+    largest.powf(0.25)
 }
 
-impl Scaling {
-    /// Brings the diagonal of B near 1, which keeps the pencil Hermitian.
-    pub(super) fn hermitian<T: Scalar>(n: usize, b: &Entries<'_, T>) -> Self {
-        let right: Vec<f64> =
-            (0..n).map(|i| power_of_two(1.0 / b.get(i, i).modulus().sqrt())).collect();
-        Self { left: right.clone(), right }
+fn diagonal<T: Scalar>(n: usize, matrix: &Entries<'_, T>) -> Vec<f64> {
+    (0..n).map(|i| matrix.get(i, i).modulus()).collect()
+}
+
+/// `weight`·|A| + |B|, or `weight`·|A| alone.
+fn moduli<T: Scalar>(
+    n: usize,
+    a: &Entries<'_, T>,
+    b: Option<&Entries<'_, T>>,
+    weight: f64,
+) -> SparseMatrix<f64> {
+    let of = |matrix: &Entries<'_, T>| {
+        SparseMatrix::from_rows(n, matrix.count(), &mut |i, push| {
+            matrix.for_each_in_row(i, |j, value| push(j, value.to_c64().l1_norm()))
+        })
+    };
+    let entries = |matrix| Entries::Sparse(std::borrow::Cow::Owned(matrix));
+    let weights = [weight.into(), f64::from(b.is_some()).into()];
+    combination(n, &entries(of(a)), b.map(of).map(entries).as_ref(), weights)
+}
+
+impl<T: Scalar> Problem<'_, T> {
+    fn scaled(&self, scaling: Scaling) -> Self {
+        let scale = |operand: &Operand<'_, T>| {
+            let entries = operand.entries()?;
+            let mut copy: SparseMatrix<T> =
+                combination(self.nrows(), &entries, None, [c64::ONE, c64::ZERO]);
+            copy.scale(&scaling.left, &scaling.right);
+            Some(Operand::Owned(Arc::new(copy)))
+        };
+        let Some(a) = scale(&self.a) else { return self.clone() };
+        let (b, factors) = (self.b.as_ref().and_then(scale), Arc::default());
+        Self { a, b, scaling: Some(Arc::new(scaling)), factors, ..self.clone() }
     }
 
-    /// Brings the largest entry of each row and column of |A|/max|A| + |B|/max|B| near 1, by
-    /// Ruiz's iteration.
-    pub(super) fn general<T: Scalar>(n: usize, matrices: [&Entries<'_, T>; 2]) -> Self {
-        let sizes = matrices.map(|matrix| {
-            let mut size = f64::MIN_POSITIVE;
-            matrix.for_each(|_, _, value| size = size.max(value.modulus()));
-            size
-        });
-        let (mut left, mut right) = (vec![1.0; n], vec![1.0; n]);
-        for _ in 0..12 {
-            let (mut rows, mut columns) = (vec![0f64; n], vec![0f64; n]);
-            for (matrix, size) in matrices.iter().zip(sizes) {
-                matrix.for_each(|i, j, value| {
-                    let entry = value.modulus() / size * left[i] * right[j];
-                    (rows[i], columns[j]) = (rows[i].max(entry), columns[j].max(entry));
-                });
-            }
-            for (scale, largest) in left.iter_mut().zip(rows).chain(right.iter_mut().zip(columns)) {
-                *scale *= power_of_two(1.0 / largest.sqrt());
-            }
+    /// The stored Hermitian pencil, known to have this `form` once both matrices are multiplied by
+    /// `sign`. `reach` is about the largest |λ| that is wanted.
+    ///
+    /// If it `may_scale`, the matrix of the inner product gets a diagonal near 1. A row whose mass
+    /// is nothing beside its stiffness is scaled by that stiffness, lest its entries overflow.
+    #[inline(never)]
+    pub(crate) fn in_form(&self, form: Form, sign: f64, reach: f64, may_scale: bool) -> Self {
+        let (Some(a), Some(b), n) = (self.entries(), self.mass_entries(), self.nrows()) else {
+            return self.clone();
+        };
+        let (stiffness, mass) = (diagonal(n, &a), diagonal(n, &b));
+        let ratios = (0..n).map(|i| stiffness[i] / mass[i]).filter(|ratio| ratio.is_normal());
+        let softest = ratios.reduce(f64::min).unwrap_or(1.0);
+        let typical = if reach.is_finite() { softest.max(reach) } else { softest };
+        // Such a row's eigenvalue is further off than the region's can feel, or than `T` can square.
+        let unfelt = softest.max(reach) / T::EPSILON.powi(2);
+        let limit = unfelt.min(f64::max(range::<T>().powi(2), typical / T::EPSILON));
+        let is_massless = |&i: &usize| mass[i] == 0.0 || stiffness[i] > limit * mass[i];
+        let massless: Arc<[usize]> =
+            (0..n).filter(|i| form != Form::Buckling && is_massless(i)).collect();
+
+        let mut squares = if form == Form::Buckling { stiffness.clone() } else { mass.clone() };
+        massless.iter().for_each(|&i| squares[i] = stiffness[i] / typical);
+        let mut right: Vec<f64> =
+            squares.iter().map(|square| power_of_two(1.0 / square.sqrt())).collect();
+        // A Lagrange multiplier has no diagonal, so its couplings are made as large as the softest rows.
+        for &i in massless.iter().filter(|&&i| squares[i] == 0.0) {
+            let mut largest = 0f64;
+            a.for_each_in_row(i, |j, value| largest = largest.max(value.modulus() * right[j]));
+            right[i] = power_of_two(typical / largest);
         }
-        Self { left, right }
+        let left = right.iter().map(|scale| sign * scale).collect();
+        let problem = if may_scale { self.scaled(Scaling { left, right }) } else { self.clone() };
+        // What is known of B's least eigenvalue holds only for a unit diagonal.
+        let is_known = may_scale || !matches!(form, Form::Definite { .. });
+        Self {
+            form: if is_known { form } else { Form::Definite { least: None } },
+            massless,
+            ..problem
+        }
     }
 
-    pub(super) fn apply<T: Scalar>(&self, matrix: &Entries<'_, T>) -> SparseMatrix<T> {
-        let mut entries = Vec::with_capacity(matrix.count());
-        matrix.for_each(|i, j, value| {
-            entries.push((i as u32, j as u32, value.times(self.left[i]).times(self.right[j])))
-        });
-        SparseMatrix::from_checked(self.left.len(), self.right.len(), entries)
+    /// A stored general problem, scaled to be as near to normal as is cheap to find. `reach` is
+    /// about the largest |λ| that is wanted.
+    #[inline(never)]
+    pub(crate) fn balanced(&self, reach: f64) -> Self {
+        let (Some(a), n) = (self.entries().filter(|_| self.is_stored()), self.nrows()) else {
+            return self.clone();
+        };
+        let Some(b) = self.mass_entries() else {
+            let Some(right) = balance::similarity(&moduli(n, &a, None, 1.0), range::<T>()) else {
+                return self.clone();
+            };
+            return self
+                .scaled(Scaling { left: right.iter().map(|scale| 1.0 / scale).collect(), right });
+        };
+        // A unit diagonal leaves only a similarity to choose, however the rows and columns were scaled.
+        let mut moduli = moduli(n, &a, Some(&b), power_of_two(1.0 / reach));
+        let mut right: Vec<f64> =
+            (0..n).map(|i| power_of_two(1.0 / moduli.get(i, i).sqrt())).collect();
+        let mut left = right.clone();
+        moduli.scale(&left, &right);
+        let mut apply = |moduli: &mut SparseMatrix<f64>, rows: &[f64], columns: &[f64]| {
+            moduli.scale(rows, columns);
+            (0..n).for_each(|i| (left[i], right[i]) = (left[i] * rows[i], right[i] * columns[i]));
+        };
+        if let Some(scales) = balance::similarity(&moduli, range::<T>()) {
+            apply(
+                &mut moduli,
+                &scales.iter().map(|scale| 1.0 / scale).collect::<Vec<_>>(),
+                &scales,
+            );
+        }
+        // Where the diagonal is small or zero, the largest entries are elsewhere.
+        for _ in 0..RUIZ_ROUNDS {
+            let (mut rows, mut columns) = (vec![0f64; n], vec![0f64; n]);
+            for (i, j, entry) in moduli.triplets() {
+                (rows[i], columns[j]) = (rows[i].max(entry), columns[j].max(entry));
+            }
+            rows.iter_mut()
+                .chain(&mut columns)
+                .for_each(|size| *size = power_of_two(1.0 / size.sqrt()));
+            if rows.iter().chain(&columns).all(|factor| (0.5..=2.0).contains(factor)) {
+                break;
+            }
+            apply(&mut moduli, &rows, &columns);
+        }
+        self.scaled(Scaling { left, right })
+    }
+
+    pub(crate) fn is_equilibrated(&self) -> bool {
+        self.scaling.is_some()
+    }
+
+    /// Takes vectors from the user's coordinates to the equilibrated ones.
+    pub(crate) fn import(&self, x: MatMut<'_, T>) {
+        self.scaling.iter().zip([x]).for_each(|(scaling, x)| scale_rows(x, &scaling.right, true));
+    }
+
+    /// Takes vectors back to the user's coordinates.
+    pub(crate) fn export(&self, x: MatMut<'_, T>) {
+        self.scaling.iter().zip([x]).for_each(|(scaling, x)| scale_rows(x, &scaling.right, false));
+    }
+
+    /// Takes residuals back to the user's coordinates.
+    pub(crate) fn export_residuals(&self, r: MatMut<'_, T>) {
+        self.scaling.iter().zip([r]).for_each(|(scaling, r)| scale_rows(r, &scaling.left, true));
     }
 }

@@ -2,7 +2,7 @@
 
 use faer::{Mat, MatMut, MatRef};
 
-use super::{Basis, Problem};
+use super::{Basis, Form, Problem};
 use crate::dense;
 use crate::error::{Error, Result};
 use crate::random::Random;
@@ -71,6 +71,7 @@ impl<T: Scalar> Problem<'_, T> {
     }
 
     /// The inner products Xᴴ·B·Y of a Hermitian problem, or Xᴴ·Y of a general one, over all ranks.
+    /// During a solve of a buckling problem, whose B is indefinite, they are Xᴴ·A·Y.
     ///
     /// # Errors
     /// As for [`apply`](Self::apply).
@@ -81,14 +82,31 @@ impl<T: Scalar> Problem<'_, T> {
         self.weighted(y, |y| self.rows.inner(x, y))
     }
 
-    /// Calls `then` with B·x where B defines the inner product, and otherwise with x.
+    /// The matrix of the inner product, times `x`.
+    pub(crate) fn apply_metric(&self, x: MatRef<'_, T>) -> Result<Mat<T>> {
+        match self.form {
+            _ if !self.hermitian => Ok(x.to_owned()),
+            Form::Buckling => self.apply(x),
+            _ => self.apply_mass(x),
+        }
+    }
+
+    /// Zeroes the massless rows. The inner product does not see them, so they could grow unchecked,
+    /// and a shifted solve does not need them.
+    pub(crate) fn clear_massless<W: Scalar>(&self, x: MatMut<'_, W>) {
+        for mut column in x.col_iter_mut() {
+            self.massless.iter().for_each(|&i| column[i] = W::zero());
+        }
+    }
+
+    /// Calls `then` with the matrix of the inner product times `x`.
     pub(crate) fn weighted<R>(
         &self,
         x: MatRef<'_, T>,
         then: impl FnOnce(MatRef<'_, T>) -> R,
     ) -> Result<R> {
         Ok(if self.hermitian && self.is_pencil() {
-            then(self.apply_mass(x)?.as_ref())
+            then(self.apply_metric(x)?.as_ref())
         } else {
             then(x)
         })
@@ -103,10 +121,11 @@ impl<T: Scalar> Problem<'_, T> {
         let mut unit = x.to_owned();
         dense::scale_columns(unit.as_mut(), |j| dense::reciprocal::<T>(norms[j]));
         let squares = self.weighted(unit.as_ref(), |image| self.rows.dots(unit.as_ref(), image))?;
-        if squares.iter().any(|square| square.re < 0.0) {
+        // A null vector of a semi-definite B may get a negative square by rounding.
+        if self.has_definite_mass() && squares.iter().any(|square| square.re < 0.0) {
             return Err(Error::NotPositiveDefinite);
         }
-        Ok(squares.iter().zip(norms).map(|(square, norm)| norm * square.re.sqrt()).collect())
+        Ok(squares.iter().zip(norms).map(|(square, norm)| norm * square.re.abs().sqrt()).collect())
     }
 
     /// The Gram–Schmidt basis of columns that are already nearly orthogonal.

@@ -1,30 +1,35 @@
 //! The eigenproblem Ax = λBx, and the products that parts may ask of it.
 
+mod balance;
 mod basis;
 mod conjugate_gradients;
 mod equilibrate;
+mod factors;
 mod inner;
 pub(crate) mod operand;
 mod polynomial;
+mod sizes;
 
 use std::fmt;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::{Arc, OnceLock};
 
+pub(crate) use basis::{Basis, independent_columns, truncate};
+pub(crate) use conjugate_gradients::conjugate_gradients;
+use equilibrate::Scaling;
+use factors::Cache;
+pub(crate) use factors::{Doubles, Form, SparseFactors};
 use faer::{Mat, MatMut, MatRef};
+pub use inner::Orthonormal;
+use operand::{Operand, by_columns};
+pub(crate) use sizes::RowSizes;
 
 use crate::chebyshev::Bounds;
-use crate::dense::{self, scale_rows};
+use crate::dense;
 use crate::error::{Error, Result};
-use crate::factor::{Cholesky, StoredPencil, Structure};
 use crate::matrix::{Entries, LinearOperator};
 use crate::ranks::Rows;
 use crate::scalar::Scalar;
-pub(crate) use basis::{Basis, truncate};
-pub(crate) use conjugate_gradients::conjugate_gradients;
-use equilibrate::Scaling;
-pub use inner::Orthonormal;
-use operand::{Operand, by_columns};
 
 /// The eigenproblem Ax = λBx, where B is the identity unless a mass matrix is given.
 ///
@@ -40,20 +45,15 @@ pub struct Problem<'a, T: Scalar> {
     real: bool,
     rows: Rows,
     scaling: Option<Arc<Scaling>>,
-    factors: Arc<Factors>,
+    factors: Arc<Cache>,
+    form: Form,
+    /// The rows whose mass is nothing beside their stiffness.
+    massless: Arc<[usize]>,
     products: Arc<AtomicUsize>,
 }
 
 /// The value λⱼ that goes with column j.
 type Values<'v, T> = &'v (dyn Fn(usize) -> T + Sync);
-
-/// What is computed from stored entries at most once.
-#[derive(Default)]
-struct Factors {
-    structure: OnceLock<Arc<Structure>>,
-    pencil: OnceLock<Option<StoredPencil>>,
-    mass: OnceLock<Result<Cholesky>>,
-}
 
 impl<'a, T: Scalar> Problem<'a, T> {
     /// The problem Ax = λx for a Hermitian A.
@@ -72,14 +72,25 @@ impl<'a, T: Scalar> Problem<'a, T> {
         Self::new(Operand::complexified(a)?, false, !S::IS_COMPLEX)
     }
 
+    /// As [`hermitian`](Self::hermitian), for a matrix that the crate made from one that was checked.
+    pub(crate) fn trusted_hermitian(a: &'a dyn LinearOperator<T>) -> Self {
+        Self::unchecked(Operand::Borrowed(a), true, !T::IS_COMPLEX)
+    }
+
     fn new(a: Operand<'a, T>, hermitian: bool, real: bool) -> Result<Self> {
-        let threads = rayon::current_num_threads();
-        let rows = Rows { local: a.get().nrows(), distribution: a.get().distribution(), threads };
+        let this = Self::unchecked(a, hermitian, real);
+        let (rows, a) = (&this.rows, &this.a);
         let owned = rows.distribution.as_ref().map_or(rows.local, |d| d.local_rows().len());
         let fits = Error::require_size("this rank's block of rows", owned, rows.local);
         rows.agree(fits.and_then(|()| a.validate("the matrix", hermitian)))?;
+        Ok(this)
+    }
+
+    fn unchecked(a: Operand<'a, T>, hermitian: bool, real: bool) -> Self {
+        let threads = rayon::current_num_threads();
+        let rows = Rows { local: a.get().nrows(), distribution: a.get().distribution(), threads };
         let (factors, products) = Default::default();
-        Ok(Self {
+        Self {
             a,
             b: None,
             mass_inverse: None,
@@ -87,12 +98,15 @@ impl<'a, T: Scalar> Problem<'a, T> {
             real,
             rows,
             scaling: None,
+            form: Form::Definite { least: None },
+            massless: Arc::default(),
             factors,
             products,
-        })
+        }
     }
 
-    /// Makes it the pencil Ax = λBx. For a Hermitian problem, B must be positive definite.
+    /// Makes it the pencil Ax = λBx. For a Hermitian problem, B must be positive definite, or
+    /// if both are stored, B semi-definite or A definite.
     ///
     /// # Errors
     /// If B has another size than A, or fails the checks that A passed.
@@ -128,6 +142,11 @@ impl<'a, T: Scalar> Problem<'a, T> {
         Ok(Self { mass_inverse: Some(inverse), ..self })
     }
 
+    /// Whether the user gave B⁻¹.
+    pub(crate) fn has_mass_inverse(&self) -> bool {
+        self.mass_inverse.is_some()
+    }
+
     /// The same problem on `threads` threads.
     pub(crate) fn on_threads(&self, threads: usize) -> Self {
         Self { rows: Rows { threads, ..self.rows.clone() }, ..self.clone() }
@@ -144,45 +163,6 @@ impl<'a, T: Scalar> Problem<'a, T> {
         Self { a: self.a.adjoint(), b, factors: Arc::default(), ..self.clone() }
     }
 
-    /// A stored pencil with its rows and columns scaled to like sizes; any other problem as it is.
-    #[inline(never)]
-    pub(crate) fn equilibrated(&self) -> Self {
-        let (Some(a), Some(b), None) = (self.a.entries(), self.mass_entries(), &self.mass_inverse)
-        else {
-            return self.clone();
-        };
-        let n = self.rows.local;
-        let scaling =
-            if self.hermitian { Scaling::hermitian(n, &b) } else { Scaling::general(n, [&a, &b]) };
-        let [a, b] = [&a, &b].map(|matrix| Operand::Owned(Arc::new(scaling.apply(matrix))));
-        Self {
-            a,
-            b: Some(b),
-            scaling: Some(Arc::new(scaling)),
-            factors: Arc::default(),
-            ..self.clone()
-        }
-    }
-
-    pub(crate) fn is_equilibrated(&self) -> bool {
-        self.scaling.is_some()
-    }
-
-    /// Takes vectors from the user's coordinates to the equilibrated ones.
-    pub(crate) fn import(&self, x: MatMut<'_, T>) {
-        self.scaling.iter().zip([x]).for_each(|(scaling, x)| scale_rows(x, &scaling.right, true));
-    }
-
-    /// Takes vectors back to the user's coordinates.
-    pub(crate) fn export(&self, x: MatMut<'_, T>) {
-        self.scaling.iter().zip([x]).for_each(|(scaling, x)| scale_rows(x, &scaling.right, false));
-    }
-
-    /// Takes residuals back to the user's coordinates.
-    pub(crate) fn export_residuals(&self, r: MatMut<'_, T>) {
-        self.scaling.iter().zip([r]).for_each(|(scaling, r)| scale_rows(r, &scaling.left, true));
-    }
-
     /// The order n, over all ranks.
     pub fn order(&self) -> usize {
         self.rows.total()
@@ -193,7 +173,7 @@ impl<'a, T: Scalar> Problem<'a, T> {
         self.rows.local
     }
 
-    /// Whether A is Hermitian and B Hermitian positive definite.
+    /// Whether A and B are Hermitian, so that the eigenvalues are real.
     pub fn is_hermitian(&self) -> bool {
         self.hermitian
     }
@@ -287,7 +267,7 @@ impl<'a, T: Scalar> Problem<'a, T> {
         Ok(())
     }
 
-    /// B⁻¹·`x` for a Hermitian problem: by the inverse that was given, by a Cholesky factor of a
+    /// B⁻¹·`x` for a Hermitian problem: by the inverse that was given, by the factors of a
     /// stored B, or else by conjugate gradients.
     ///
     /// # Errors
@@ -298,31 +278,14 @@ impl<'a, T: Scalar> Problem<'a, T> {
             return self.image(x, |y| inverse.apply(&self.rows, false, x, y));
         }
         match self.mass_factor()? {
-            Some(factor) => self.image(x, |y| {
-                by_columns(self.threads(), x, y, |x, y| {
-                    factor.solve(x, y);
-                    Ok(())
-                })
-            }),
+            Some(factor) => {
+                self.image(x, |y| by_columns(self.threads(), x, y, |x, y| factor.solve(x, y)))
+            }
             None if self.is_pencil() => {
                 conjugate_gradients(&self.rows, &|x| self.apply_mass(x), None, x, T::EPSILON)
             }
             None => Ok(x.to_owned()),
         }
-    }
-
-    pub(crate) fn mass_factor(&self) -> Result<Option<&Cholesky>> {
-        if self.is_pencil() && !self.hermitian {
-            return Err(Error::Unsupported {
-                what: "a polynomial filter needs B⁻¹A, which a general pencil does not offer",
-                remedy: "use a contour builder",
-            });
-        }
-        let (Some(b), None) = (self.mass_entries(), &self.mass_inverse) else {
-            return Ok(None);
-        };
-        let factor = self.factors.mass.get_or_init(|| Cholesky::new(self.rows.local, &b));
-        factor.as_ref().map(Some).map_err(Error::clone)
     }
 
     /// The entries of A, if they are stored.
@@ -341,24 +304,6 @@ impl<'a, T: Scalar> Problem<'a, T> {
     /// Whether all entries are at hand, so that zB − A can be factorized.
     pub fn is_stored(&self) -> bool {
         self.entries().is_some() && (!self.is_pencil() || self.mass_entries().is_some())
-    }
-
-    pub(crate) fn structure(&self) -> Option<&Arc<Structure>> {
-        let (a, b) = (self.entries().filter(|_| self.is_stored())?, self.mass_entries());
-        Some(
-            self.factors
-                .structure
-                .get_or_init(|| Structure::new(self.rows.local, &a, b.as_ref()).into()),
-        )
-    }
-
-    #[inline(never)]
-    pub(crate) fn stored_pencil(&self) -> Option<&StoredPencil> {
-        let build = || {
-            let (structure, b) = (Arc::clone(self.structure()?), self.mass_entries());
-            Some(StoredPencil::new(structure, &self.entries()?, b.as_ref(), self.real))
-        };
-        self.factors.pencil.get_or_init(build).as_ref()
     }
 
     /// An interval that is proven to hold the real parts of the spectrum.

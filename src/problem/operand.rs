@@ -8,10 +8,15 @@ use faer::{Mat, MatMut, MatRef};
 use crate::chebyshev::Bounds;
 use crate::dense;
 use crate::error::{Error, Result};
+use crate::factor::combination;
 use crate::matrix::{Entries, LinearOperator, SparseMatrix};
 use crate::parallel;
 use crate::ranks::{Distribution, Rows};
 use crate::scalar::{Scalar, c64};
+
+/// The asymmetry of a matrix that was computed, in units of ε, and of one printed with 14 digits.
+const COMPUTED_ASYMMETRY: f64 = 16.0;
+const PRINTED_ASYMMETRY: f64 = 2e-13;
 
 pub(super) enum Operand<'a, T> {
     Borrowed(&'a dyn LinearOperator<T>),
@@ -65,22 +70,33 @@ impl<'a, T: Scalar> Operand<'a, T> {
             return Err(Error::NotSquare { rows, columns });
         }
         let Some(entries) = self.entries() else { return Ok(()) };
-        let (mut finite, mut size, mut skew) = (true, 0f64, 0f64);
+        let (mut finite, mut sizes) = (true, vec![0f64; rows]);
         entries.for_each(|i, j, value| {
             finite &= value.to_c64().is_finite();
-            size = size.max(value.modulus());
-            if hermitian {
-                skew = skew.max((value - entries.get(j, i).conjugated()).modulus());
-            }
+            let size = value.to_c64().l1_norm();
+            (sizes[i], sizes[j]) = (sizes[i].max(size), sizes[j].max(size));
         });
         if !finite {
             return Err(Error::NonFinite { what });
         }
-        // The second term admits a matrix that was printed with 14 digits.
-        if skew > (16.0 * T::EPSILON).max(2e-13) * size {
-            return Err(Error::NotHermitian { what, asymmetry: skew / size });
+        let mut asymmetry = 0f64;
+        if hermitian {
+            entries.for_each(|i, j, value| {
+                let skew = (value - entries.get(j, i).conjugated()).to_c64().l1_norm();
+                if skew > 0.0 && !is_rounding::<T>(skew, sizes[i], sizes[j]) {
+                    asymmetry = asymmetry.max(skew / sizes[i].min(sizes[j]));
+                }
+            });
         }
-        Ok(())
+        if asymmetry > 0.0 { Err(Error::NotHermitian { what, asymmetry }) } else { Ok(()) }
+    }
+
+    /// The operator −A, for a stored A.
+    pub(super) fn negated(&self) -> Self {
+        let Some(entries) = self.entries() else { return self.clone() };
+        let negated: SparseMatrix<T> =
+            combination(self.get().nrows(), &entries, None, [-c64::ONE, c64::ZERO]);
+        Self::Owned(Arc::new(negated))
     }
 
     /// y = A·x or Aᴴ·x, spread over the threads and checked on every rank.
@@ -132,19 +148,31 @@ pub(super) fn by_columns<S: Scalar, T: Scalar>(
     parallel::try_map(threads, dense::column_blocks(y, width), run).map(drop)
 }
 
-/// Applies a map on vectors of type `S` to complex ones. A real map takes their parts side by side.
-pub(crate) fn on_complex_vectors<S: Scalar, C: Scalar>(
+/// Applies a map on vectors of type `S` to vectors of type `C`. A real map takes the parts of complex
+/// vectors side by side, and real vectors get the real part of a complex map's result.
+#[inline(never)]
+pub(crate) fn on_vectors_of<S: Scalar, C: Scalar>(
     x: MatRef<'_, C>,
-    map: impl FnOnce(MatRef<'_, S>) -> Result<Mat<S>>,
+    map: &dyn Fn(Mat<S>) -> Result<Mat<S>>,
 ) -> Result<Mat<C>> {
-    if S::IS_COMPLEX {
-        return Ok(dense::cast(map(dense::cast(x).as_ref())?.as_ref()));
+    if S::IS_COMPLEX || !C::IS_COMPLEX {
+        return map(dense::cast(x)).map(dense::into_cast);
     }
-    let y = map(dense::split_parts(x).as_ref())?;
+    let y = map(dense::split_parts(x))?;
     let real = |i, j| y[(i, j)].to_c64().re;
     Ok(Mat::from_fn(y.nrows(), x.ncols(), |i, j| {
         C::from_c64(c64::new(real(i, j), real(i, x.ncols() + j)))
     }))
+}
+
+/// Whether an entry and its mirror image, in rows of these sizes, differ only by rounding.
+///
+/// The test is local, since one huge entry elsewhere would let any asymmetry pass.
+fn is_rounding<T: Scalar>(skew: f64, first: f64, second: f64) -> bool {
+    let (smaller, computed) = (first.min(second), COMPUTED_ASYMMETRY * T::EPSILON);
+    // An entry between rows of very unlike sizes may be what is left of a cancellation at their mean.
+    let cancelled = f64::min(computed * first.sqrt() * second.sqrt(), T::EPSILON.sqrt() * smaller);
+    skew <= f64::max(computed, PRINTED_ASYMMETRY) * smaller || skew <= cancelled
 }
 
 /// A matrix-free operator on complex vectors.
@@ -157,9 +185,9 @@ impl<S: Scalar> Complexified<'_, S> {
         product: impl Fn(MatRef<'_, S>, MatMut<'_, S>) -> Result<()>,
     ) -> Result<()> {
         let rows = y.nrows();
-        y.copy_from(on_complex_vectors(x, |x| {
+        y.copy_from(on_vectors_of(x, &|x: Mat<S>| {
             let mut image = Mat::zeros(rows, x.ncols());
-            product(x, image.as_mut()).map(|()| image)
+            product(x.as_ref(), image.as_mut()).map(|()| image)
         })?);
         Ok(())
     }

@@ -67,6 +67,10 @@ impl<T: Scalar> Candidates<T> {
         Ok(values.last().map_or(1.0, |least| (values[0] / least).min(1.0 / T::EPSILON)))
     }
 
+    pub(crate) fn none(dimension: usize) -> Self {
+        Self { values: Vec::new(), residuals: Vec::new(), vectors: Mat::zeros(dimension, 0) }
+    }
+
     pub(crate) fn concat(dimension: usize, parts: &[Self]) -> Self {
         Self {
             values: parts.iter().flat_map(|part| part.values.iter().copied()).collect(),

@@ -2,8 +2,10 @@
 
 mod candidates;
 mod hermitian;
+mod inverted;
 mod pencil;
 mod residuals;
+mod sensitivity;
 mod singular;
 
 use std::sync::OnceLock;
@@ -13,7 +15,11 @@ use faer::{Mat, MatRef};
 pub use candidates::Candidates;
 pub(crate) use candidates::cluster;
 use hermitian::HermitianForm;
+pub(crate) use inverted::Inverted;
+use pencil::Reduced;
 pub(crate) use pencil::SmallPencil;
+use sensitivity::Eigensystem;
+pub(crate) use sensitivity::{Sensitivity, Tangle};
 pub use singular::SingularBasis;
 
 use crate::accuracy::Accuracy;
@@ -25,8 +31,6 @@ use crate::scalar::{Scalar, c64};
 
 /// The small matrices may overstate a residual by rounding, so one this many times too large is checked.
 const USUAL_REACH: f64 = 2.0;
-/// A Ritz vector whose residual is below this share of the radius is good enough to tell κ(X).
-const GOOD_RESIDUAL: f64 = 1e-4;
 
 /// The small matrices of the factorization [BU, AU] = Q·[J, H], for an orthonormal basis U.
 ///
@@ -35,6 +39,9 @@ const GOOD_RESIDUAL: f64 = 1e-4;
 ///
 /// For a Hermitian problem U is B-orthonormal and made of Ritz vectors, residuals are measured in
 /// the norm of B⁻¹, J = [I; 0], and H = [Θ; R] with Θ diagonal and ascending.
+///
+/// Where the inverted pencil is projected, all this holds with (A − σB)⁻¹A and (A − σB)⁻¹B in place
+/// of a general problem's A and B. They have the same eigenpairs.
 #[derive(Debug)]
 pub struct Projection<T> {
     hermitian: Option<HermitianForm<T>>,
@@ -48,6 +55,9 @@ pub struct Projection<T> {
     pub(crate) reach: f64,
     pub(crate) moments: Option<Moments<T>>,
     pub(crate) singular_basis: Option<SingularBasis<T>>,
+    /// Present if it is the inverted pencil that was projected.
+    pub(crate) inverted: Option<Inverted<T>>,
+    pub(crate) sensitivity: Sensitivity<T>,
     threads: usize,
 }
 
@@ -70,71 +80,64 @@ impl<T: Scalar> Projection<T> {
         basis: Basis<T>,
         accuracy: Accuracy,
     ) -> Result<(Self, Mat<T>)> {
-        let empty = Candidates { values: Vec::new(), residuals: Vec::new(), vectors: Mat::new() };
-        let singular = problem.is_pencil() && !problem.is_hermitian();
-        let (threads, pencil) = (problem.threads(), OnceLock::new());
-        let mut this = Self {
-            hermitian: None,
-            pencil,
-            singular,
-            ritz: empty,
-            accuracy,
-            kappa: 1.0,
-            reach: USUAL_REACH,
-            moments: None,
-            singular_basis: None,
-            threads,
-        };
+        let threads = problem.threads();
         if problem.is_hermitian() {
-            let (form, vectors) = HermitianForm::new(problem, basis, this.region().centre().re)?;
-            let (values, m) = (form.values.iter().map(c64::from).collect(), vectors.ncols());
-            let residuals = dense::column_norms(form.triangle.as_ref());
-            this.ritz = Candidates { values, residuals, vectors: Mat::identity(m, m) };
-            this.hermitian = Some(form);
-            return Ok((this, vectors));
+            let (form, vectors) = HermitianForm::new(problem, basis, accuracy.working.centre().re)?;
+            return Ok((Self::of_hermitian(form, accuracy, threads), vectors));
         }
         let whole = basis.is_identity() && problem.rows().distribution.is_none();
         let vectors = basis.into_orthonormal(problem);
         let images = [problem.apply_mass(vectors.as_ref())?, problem.apply(vectors.as_ref())?];
         let images = dense::beside(problem.nrows(), &images.each_ref().map(Mat::as_ref));
         let small = if whole { images } else { problem.rows().triangle(images.as_ref()) };
-        let pencil = SmallPencil::from_columns(small.as_ref(), vectors.ncols());
-        let (values, coordinates) = pencil.eigenpairs(this.region(), singular)?;
-        this.pencil = pencil.into();
-        this.ritz = this.evaluate(dense::cast(coordinates.as_ref()));
+        let (pencil, singular) =
+            (SmallPencil::from_columns(small.as_ref(), vectors.ncols()), problem.is_pencil());
+        let reduced = pencil.reduced(&accuracy.working, singular)?;
+        Ok((Self::of_general(pencil, reduced, singular, accuracy, threads)?, vectors))
+    }
+
+    fn empty(accuracy: Accuracy, threads: usize) -> Self {
+        Self {
+            hermitian: None,
+            pencil: OnceLock::new(),
+            singular: false,
+            ritz: Candidates::none(0),
+            accuracy,
+            kappa: 1.0,
+            reach: USUAL_REACH,
+            moments: None,
+            singular_basis: None,
+            inverted: None,
+            sensitivity: Sensitivity::default(),
+            threads,
+        }
+    }
+
+    fn of_hermitian(form: HermitianForm<T>, accuracy: Accuracy, threads: usize) -> Self {
+        let (values, m) = (form.values.iter().map(c64::from).collect(), form.values.len());
+        let residuals = dense::column_norms(form.triangle.as_ref());
+        let ritz = Candidates { values, residuals, vectors: Mat::identity(m, m) };
+        Self { hermitian: Some(form), ritz, ..Self::empty(accuracy, threads) }
+    }
+
+    fn of_general(
+        pencil: SmallPencil<T>,
+        mut reduced: Reduced,
+        singular: bool,
+        accuracy: Accuracy,
+        threads: usize,
+    ) -> Result<Self> {
+        let mut this = Self { pencil: pencil.into(), singular, ..Self::empty(accuracy, threads) };
+        let system = Eigensystem::new(&mut reduced, T::EPSILON)?;
+        this.ritz = this.evaluate(dense::cast(system.vectors.as_ref()));
         // A vector that J nearly annihilates has a meaningless quotient, but a huge Ritz value.
-        for (quotient, value) in this.ritz.values.iter_mut().zip(values) {
-            if !this.accuracy.wants(value) {
-                *quotient = value;
+        for (quotient, &eigenvalue) in this.ritz.values.iter_mut().zip(&system.eigenvalues) {
+            if !this.accuracy.wants(reduced.value(eigenvalue)) {
+                *quotient = reduced.value(eigenvalue);
             }
         }
-        this.kappa = this.estimate_kappa()?;
-        Ok((this, vectors))
-    }
-
-    /// The condition number of the good Ritz vectors near the region.
-    fn estimate_kappa(&self) -> Result<f64> {
-        let good = (GOOD_RESIDUAL * self.region().radius()).max(self.accuracy.admissible);
-        let pairs =
-            self.ritz.filter(|k| self.wants(self.ritz.values[k]) && self.ritz.residuals[k] <= good);
-        pairs.condition()
-    }
-
-    /// For the whole space: whether rounding may have moved an eigenvalue out of the region. Far from
-    /// normal, the computed spectrum can lie anywhere on the rim of the pseudospectrum.
-    pub(crate) fn may_have_lost_a_value(&self) -> bool {
-        if self.is_hermitian() {
-            return false;
-        }
-        // The columns of X⁻ᴴ are as long as the condition numbers.
-        let mut duals = Mat::identity(self.dimension(), self.dimension());
-        dense::Lu::new(dense::cast(self.ritz.vectors()).as_ref()).solve(duals.as_mut(), true);
-        let finite = self.scale() / T::EPSILON.sqrt();
-        let safe = |(&value, condition): (&c64, f64)| {
-            let distance = self.accuracy.asked.distance(value);
-            self.wants(value) || distance > finite || distance > condition * self.rounding()
-        };
-        !self.ritz.values.iter().zip(dense::column_norms(duals.as_ref())).all(safe)
+        this.judge_sensitivity(&reduced, system)?;
+        Ok(this)
     }
 
     /// The dimension m of the subspace.
@@ -194,12 +197,13 @@ impl<T: Scalar> Projection<T> {
         self.accuracy.target
     }
 
-    /// The size of rounding errors in a value or a residual: a few ε‖A‖.
+    /// The size of rounding errors in a value or a residual: a few ε times the [`scale`](Self::scale).
     pub fn rounding(&self) -> f64 {
         self.accuracy.rounding
     }
 
-    /// ‖A‖, or for a pencil its like in the units of λ.
+    /// ‖A‖, or for a pencil its like in the units of λ. For a stiff problem that is searched on the
+    /// region's own scale, it is about the largest |λ| there.
     pub fn scale(&self) -> f64 {
         self.accuracy.scale
     }
@@ -274,7 +278,7 @@ impl<T: Scalar> Projection<T> {
                 dense::triangle(images.as_ref(), 1).as_ref(),
                 basis.ncols(),
             );
-            dense::cast(pencil.eigenpairs(self.region(), self.singular)?.1.as_ref())
+            dense::cast(pencil.reduced(self.region(), self.singular)?.eigenpairs()?.1.as_ref())
         };
         Ok(self.evaluate(dense::product(basis, rotation.as_ref(), self.threads)))
     }

@@ -7,6 +7,12 @@ use crate::error::{Error, Result};
 use crate::region::Region;
 use crate::scalar::{Scalar, c64};
 
+/// A region this many times larger than the pencil's own scale is no guide to a shift.
+const HUGE_REGION: f64 = 10.0;
+/// Shifts about the centre, in polar form and in units of the radius. They share no symmetry with
+/// any usual spectrum.
+const TRIAL_SHIFTS: [(f64, f64); 3] = [(0.43, 1.1), (0.91, 2.3), (1.57, 4.1)];
+
 /// Its top square is the problem projected onto the range of J.
 #[derive(Clone, Debug)]
 pub(crate) struct SmallPencil<T> {
@@ -44,13 +50,9 @@ impl<T: Scalar> SmallPencil<T> {
         dots.iter().zip(dense::column_norms(hz.as_ref())).zip(lengths).map(pair).collect()
     }
 
-    /// The eigenpairs of the top square, most accurately near `region`. If J may be singular, they
-    /// come from (H − σJ)⁻¹J, where infinite eigenvalues are harmless zeros.
-    pub(crate) fn eigenpairs(
-        &self,
-        region: &Region,
-        singular: bool,
-    ) -> Result<(Vec<c64>, Mat<c64>)> {
+    /// The top square as one matrix, most accurately near `region`. If J may be singular, that is
+    /// (H − σJ)⁻¹J, where infinite eigenvalues are harmless zeros.
+    pub(crate) fn reduced(&self, region: &Region, singular: bool) -> Result<Reduced> {
         let m = self.h.ncols();
         let (h, j): (Mat<c64>, Mat<c64>) =
             (dense::cast(self.h.get(..m, ..)), dense::cast(self.j.get(..m, ..)));
@@ -59,23 +61,49 @@ impl<T: Scalar> SmallPencil<T> {
             numerator
         };
         if !singular {
-            return dense::eig(divide(j, h).as_ref());
+            return Ok(Reduced { matrix: divide(j, h), shift: None });
         }
         // A shift far beyond the pencil's own scale would drown H in rounding.
         let (inner, scale) = (region.nearest(c64::ZERO), h.norm_max() / j.norm_max());
-        let huge = scale > 0.0 && region.radius() > 10.0 * (scale + inner.norm());
+        let huge = scale > 0.0 && region.radius() > HUGE_REGION * (scale + inner.norm());
         let (centre, radius) =
             if huge { (inner, scale + inner.norm()) } else { (region.centre(), region.radius()) };
         // Of a few shifts, the one furthest from the eigenvalues gives the smallest inverse.
-        let shifts = [(0.43, 1.1), (0.91, 2.3), (1.57, 4.1)]
-            .map(|(r, angle)| centre + c64::from_polar(r * radius, angle));
+        let shifts = TRIAL_SHIFTS.map(|(r, angle)| centre + c64::from_polar(r * radius, angle));
         let inverses = shifts
             .into_iter()
             .map(|shift| (shift, divide(&h - faer::Scale(shift) * &j, j.clone())));
         let finite = inverses.filter(|(_, inverse)| inverse.is_all_finite());
         let best = finite.min_by(|a, b| a.1.norm_max().total_cmp(&b.1.norm_max()));
-        let (shift, inverse) = best.ok_or(Error::SingularShift { shift: shifts[0] })?;
-        let (reciprocals, vectors) = dense::eig(inverse.as_ref())?;
-        Ok((reciprocals.iter().map(|reciprocal| shift + reciprocal.finv()).collect(), vectors))
+        let (shift, matrix) = best.ok_or(Error::SingularShift { shift: shifts[0] })?;
+        Ok(Reduced { matrix, shift: Some(shift) })
+    }
+
+    /// The pencil (I + σĤ, Ĥ) of the relation T·U = U₊·Ĥ.
+    pub(crate) fn of_inverse(shift: c64, hessenberg: MatRef<'_, c64>) -> Self {
+        let h = |i, j| T::from_c64(shift * hessenberg[(i, j)] + f64::from(i == j));
+        Self {
+            h: dense::tabulate(hessenberg.nrows(), hessenberg.ncols(), &h),
+            j: dense::cast(hessenberg),
+        }
+    }
+}
+
+/// A square matrix with the eigenvectors of a projected problem.
+pub(crate) struct Reduced {
+    pub(crate) matrix: Mat<c64>,
+    /// If there is a shift σ, the matrix has the eigenvalues 1/(λ − σ), and otherwise λ.
+    pub(crate) shift: Option<c64>,
+}
+
+impl Reduced {
+    /// The λ of one of the matrix's eigenvalues.
+    pub(crate) fn value(&self, eigenvalue: c64) -> c64 {
+        self.shift.map_or(eigenvalue, |shift| shift + eigenvalue.finv())
+    }
+
+    pub(crate) fn eigenpairs(&self) -> Result<(Vec<c64>, Mat<c64>)> {
+        let (eigenvalues, vectors) = dense::eig(self.matrix.as_ref())?;
+        Ok((eigenvalues.into_iter().map(|eigenvalue| self.value(eigenvalue)).collect(), vectors))
     }
 }

@@ -24,7 +24,10 @@ impl<T: Scalar> SingularBasis<T> {
     pub(crate) fn new(columns: MatRef<'_, T>, mut locked: Mat<T>) -> Result<Self> {
         let longest = dense::largest(dense::column_norms(columns));
         dense::scale_columns(locked.as_mut(), |_| if longest > 0.0 { longest } else { 1.0 });
-        let svd = dense::svd(dense::beside(columns.nrows(), &[columns, locked.as_ref()]).as_ref())?;
+        let mut all = dense::beside(columns.nrows(), &[columns, locked.as_ref()]);
+        // A real basis of complex columns has more dimensions than there are columns.
+        all.resize_with(all.nrows(), all.ncols().max(all.nrows()), |_, _| T::zero());
+        let svd = dense::svd(all.as_ref())?;
         Ok(Self { values: svd.values, vectors: svd.left })
     }
 

@@ -34,6 +34,12 @@ impl Rows {
         self.distribution.as_ref().map_or(0, |d| d.local_rows().start)
     }
 
+    /// This rank's rows of the identity.
+    pub(crate) fn identity<T: Scalar>(&self) -> Mat<T> {
+        let offset = self.offset();
+        dense::tabulate(self.local, self.total(), &|i, j| T::from_real(f64::from(offset + i == j)))
+    }
+
     /// How many tasks may call an operator at once. Ranks must make their calls in one order.
     pub(crate) fn concurrency(&self) -> usize {
         if self.distribution.is_some() { 1 } else { self.threads }

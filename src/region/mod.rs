@@ -170,6 +170,26 @@ impl Region {
         }
     }
 
+    pub(crate) fn nearest_boundary_point(&self, z: c64) -> c64 {
+        self.locate(z).0
+    }
+
+    /// The largest modulus in the region. An interval's infinite end is left out.
+    pub(crate) fn reach(&self) -> f64 {
+        match self.0 {
+            Shape::Interval(lower, upper) => [lower, upper]
+                .into_iter()
+                .filter(|end| end.is_finite())
+                .fold(0.0, |reach, end| end.abs().max(reach)),
+            _ => self.centre().norm() + self.radius(),
+        }
+    }
+
+    /// The same, but infinite if the region is open above, where the values of tiny masses are.
+    pub(crate) fn far_reach(&self) -> f64 {
+        if self.real_extent().1 == f64::INFINITY { f64::INFINITY } else { self.reach() }
+    }
+
     /// Points spread over the boundary: about `count`, or an interval's two ends.
     pub(crate) fn boundary_samples(&self, count: usize) -> Vec<c64> {
         if let Shape::Interval(lower, upper) = self.0 {

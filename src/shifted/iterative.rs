@@ -9,7 +9,7 @@ use super::{Factorization, ShiftedSolver};
 use crate::dense;
 use crate::error::{Error, Result};
 use crate::problem::Problem;
-use crate::problem::operand::on_complex_vectors;
+use crate::problem::operand::on_vectors_of;
 use crate::ranks::Rows;
 use crate::scalar::{Scalar, c64};
 
@@ -109,10 +109,10 @@ impl<T: Scalar> AtShift<'_, T> {
     /// (zB − A)x and Ax.
     fn terms(&self, shift: c64, x: MatRef<'_, c64>) -> Result<(Mat<c64>, Mat<c64>)> {
         let mut shifted = match self.problem.is_pencil() {
-            true => on_complex_vectors(x, |x| self.problem.apply_mass(x))?,
+            true => on_vectors_of(x, &|x| self.problem.apply_mass(x.as_ref()))?,
             false => x.to_owned(),
         };
-        let image = on_complex_vectors(x, |x| self.problem.apply(x))?;
+        let image = on_vectors_of(x, &|x| self.problem.apply(x.as_ref()))?;
         dense::blend(shifted.as_mut(), image.as_ref(), |_| (shift, -c64::ONE));
         Ok((shifted, image))
     }

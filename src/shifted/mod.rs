@@ -1,14 +1,18 @@
-//! Solvers for the shifted systems (zB − A)y = x of the contour builders.
+//! Solvers for the shifted systems (zB − A)y = x of the contour and shift-invert builders.
 
 mod direct;
+mod inverse;
 mod iterative;
 mod krylov;
+mod probe;
 mod rational;
 
 use faer::MatMut;
 
 pub use direct::{DenseDirect, SparseDirect};
+pub(crate) use inverse::Inverse;
 pub use iterative::Iterative;
+pub(crate) use probe::{Probed, probe_mass_inverse};
 pub use rational::RationalSeries;
 pub(crate) use rational::Resolvents;
 
@@ -19,7 +23,8 @@ use crate::scalar::{Scalar, c64};
 /// Prepares solves with zB − A. The driver keeps what it returns across passes, memory allowing.
 ///
 /// The right-hand sides are [`c64`] whatever the problem's scalar, since z is complex and the
-/// filter's terms cancel.
+/// filter's terms cancel. Every factorization is tried on a probe, and one that leaves a large
+/// residual ends the solve with [`Error::WrongSolver`].
 ///
 /// ```
 /// use eigensieve::faer::{Mat, MatMut};
@@ -87,6 +92,17 @@ pub trait Factorization: Send + Sync {
             what: "the factorization has no adjoint solve",
             remedy: "implement `solve_adjoint`, or let `solves_adjoint` return false",
         })
+    }
+
+    /// Overwrites the real `x` with (zB − A)⁻¹x. It is only called where z, A and B are real.
+    ///
+    /// # Errors
+    /// As for [`solve`](Self::solve), which the default calls on a complex copy.
+    fn solve_real(&self, mut x: MatMut<'_, f64>) -> Result<()> {
+        let mut complex = crate::dense::cast(x.as_ref());
+        self.solve(complex.as_mut())?;
+        x.copy_from(crate::dense::cast::<c64, f64>(complex.as_ref()));
+        Ok(())
     }
 
     /// About how many bytes it holds, for the memory budget.

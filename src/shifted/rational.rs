@@ -1,8 +1,10 @@
 //! Rational functions of a pencil, and the store of factorizations that applies them.
 
+use std::sync::atomic::Ordering;
+
 use faer::{Mat, MatMut, MatRef};
 
-use super::{Factorization, ShiftedSolver};
+use super::{Factorization, Inverse, ShiftedSolver};
 use crate::chebyshev::output_panels;
 use crate::dense;
 use crate::error::{Error, Result};
@@ -50,9 +52,10 @@ pub(crate) struct Resolvents<'p, T: Scalar> {
     solver: &'p dyn ShiftedSolver<T>,
     budget: usize,
     kept: Vec<(c64, Box<dyn Factorization + 'p>)>,
+    inverse: Option<Inverse<'p, T>>,
     complaints: usize,
     pub(crate) factorizations: usize,
-    pub(crate) solves: usize,
+    solves: usize,
 }
 
 impl<'p, T: Scalar> Resolvents<'p, T> {
@@ -66,9 +69,34 @@ impl<'p, T: Scalar> Resolvents<'p, T> {
             solver,
             budget,
             kept: Vec::new(),
+            inverse: None,
             complaints: 0,
             factorizations: 0,
             solves: 0,
+        }
+    }
+
+    /// The solves with one vector so far.
+    pub(crate) fn solves(&self) -> usize {
+        self.solves
+            + self.inverse.as_ref().map_or(0, |inverse| inverse.solves.load(Ordering::Relaxed))
+    }
+
+    /// The inverted pencil that was last asked for.
+    pub(crate) fn inverse(&self) -> Option<&Inverse<'p, T>> {
+        self.inverse.as_ref()
+    }
+
+    /// The inverted pencil at `shift`. It is kept until another shift is asked for.
+    pub(crate) fn invert_at(&mut self, shift: c64) -> Result<&Inverse<'p, T>> {
+        let (problem, solves) = (self.problem, self.solves());
+        match self.inverse.take().filter(|inverse| inverse.shift == shift) {
+            Some(inverse) => Ok(self.inverse.insert(inverse)),
+            None => {
+                (self.solves, self.factorizations) = (solves, self.factorizations + 1);
+                let factors = problem.rows().agree(self.solver.factorize(problem, shift))?;
+                Ok(self.inverse.insert(Inverse { problem, shift, factors, solves: 0.into() }))
+            }
         }
     }
 

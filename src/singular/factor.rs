@@ -13,6 +13,8 @@ use crate::scalar::Scalar;
 
 /// A cross product is stored if that takes at most this many multiplications per entry of A.
 const STORED_GROWTH: usize = 40;
+/// Up to this order, a matrix-free cross product is formed for a preconditioner, in a few seconds at most.
+const FORMED_ORDER: usize = 2500;
 const POWER_STEPS: usize = 20;
 
 pub(super) type Hermitian<'a, T> = Box<dyn LinearOperator<T> + 'a>;
@@ -104,7 +106,7 @@ impl<'a, T: Scalar> Factor<'a, T> {
     }
 }
 
-/// `cross` + `shift`·`metric`, if both are stored. No metric means the identity.
+/// `cross` + `shift`·`metric`, if both are stored or small. No metric means the identity.
 pub(super) fn shifted_sum<T: Scalar>(
     cross: &dyn LinearOperator<T>,
     shift: f64,
@@ -112,12 +114,25 @@ pub(super) fn shifted_sum<T: Scalar>(
 ) -> Result<Option<SparseMatrix<T>>> {
     let (n, mut triplets) = (cross.nrows(), Vec::new());
     for (operator, weight) in [(Some(cross), 1.0), (metric, shift)] {
-        match operator.map(LinearOperator::entries).transpose()? {
-            None => triplets.extend((0..n).map(|i| (i, i, T::from_real(weight)))),
-            Some(Some(entries)) => {
-                entries.for_each(|i, j, value| triplets.push((i, j, value.times(weight))))
-            }
-            Some(None) => return Ok(None),
+        let Some(operator) = operator else {
+            triplets.extend((0..n).map(|i| (i, i, T::from_real(weight))));
+            continue;
+        };
+        if let Some(entries) = operator.entries()? {
+            entries.for_each(|i, j, value| triplets.push((i, j, value.times(weight))));
+        } else if n <= FORMED_ORDER {
+            let mut formed = Mat::zeros(n, n);
+            operator.apply(Mat::identity(n, n).as_ref(), formed.as_mut())?;
+            let entry = |i: usize, j: usize| {
+                (formed[(i, j)] + formed[(j, i)].conjugated()).times(0.5 * weight)
+            };
+            triplets.extend(
+                (0..n * n)
+                    .map(|k| (k / n, k % n, entry(k / n, k % n)))
+                    .filter(|entry| !entry.2.is_zero()),
+            );
+        } else {
+            return Ok(None);
         }
     }
     SparseMatrix::from_triplets(n, n, triplets).map(Some)

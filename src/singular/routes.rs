@@ -1,5 +1,7 @@
 //! The choice of a route, and the way there and back.
 
+use std::f64::consts::FRAC_PI_2;
+
 use super::factor::{Factor, cross_product, shifted_sum};
 use super::vectors::{Components, Correction, Pair};
 use super::{Route, SingularSolver, Triplets};
@@ -15,6 +17,13 @@ use crate::solver::{Completeness, Failure, Solution, Solver};
 /// The least tolerance that the cross product is asked for, in units of ε.
 const LEAST_TOLERANCE: f64 = 40.0;
 
+/// However loose the tolerance, values are found to this share of the interval's upper end, or they
+/// could not be counted.
+const RESOLUTION: f64 = 1e-6;
+
+/// A value below this share of the tightest usual residual is a zero with a rounding error.
+const NEGLIGIBLE: f64 = 0.1;
+
 type Attempt<T> = (Triplets<T>, Option<Error>);
 
 /// The problem in the form that is solved: factors of norm 1, a tall A, and for a pair the factor
@@ -28,6 +37,8 @@ struct Task<'t, T: Scalar> {
     swapped: bool,
     /// The interval of c, which without B is σ/‖A‖.
     range: (f64, f64),
+    /// The residual that is aimed at: the tolerance, or less.
+    aim: f64,
 }
 
 pub(super) fn solve<T: Scalar>(solver: &SingularSolver<'_, T>) -> Result<Attempt<T>> {
@@ -59,16 +70,22 @@ pub(super) fn solve<T: Scalar>(solver: &SingularSolver<'_, T>) -> Result<Attempt
     let metric = second.map(|second| cross_product(vec![first, second])).transpose()?;
     let (cross, metric) = (&*cross, metric.as_deref());
     let problem = metric.into_iter().try_fold(Problem::hermitian(cross)?, Problem::with_mass)?;
-    let pair = Pair { a: first, b: second, problem, tolerance: solver.tolerance };
-    let task = Task { solver, pair, cross, metric, swapped, range };
+    let aim = solver.tolerance.min(f64::max(RESOLUTION * range.1.min(1.0), T::DEFAULT_TOLERANCE));
+    let pair = Pair {
+        a: first,
+        b: second,
+        problem,
+        negligible: NEGLIGIBLE * aim.min(T::DEFAULT_TOLERANCE),
+    };
+    let task = Task { solver, pair, cross, metric, swapped, range, aim };
 
     let mut attempt = None;
-    if range.0 >= (2.0 * LEAST_TOLERANCE * T::EPSILON / solver.tolerance).min(0.2) {
+    if range.0 >= (2.0 * LEAST_TOLERANCE * T::EPSILON / aim).min(0.2) {
         attempt = Some(task.attempt(Route::CrossProduct)?).filter(|(_, missed)| !missed);
     }
     let (rows, columns) = first.shape();
     let clear_of_zero = range.0 >= 0.1 * range.1.min(1.0)
-        && range.0 >= if rows == columns { 1e3 * solver.tolerance } else { blur::<T>() };
+        && range.0 >= if rows == columns { 1e3 * aim } else { blur::<T>() };
     let route = if second.is_none() && clear_of_zero { Route::Augmented } else { Route::Corrected };
     Ok(attempt.map_or_else(|| task.attempt(route), Ok)?.0)
 }
@@ -81,7 +98,7 @@ fn blur<T: Scalar>() -> f64 {
 impl<T: Scalar> Task<'_, T> {
     /// Also tells whether a triplet missed the tolerance, so that another route may do better.
     fn attempt(&self, route: Route) -> Result<(Attempt<T>, bool)> {
-        let (tolerance, (lower, upper)) = (self.solver.tolerance, self.range);
+        let (tolerance, (lower, upper)) = (self.aim, self.range);
         let augmented = (route == Route::Augmented).then(|| self.pair.a.augmented()).transpose()?;
         let (least, reach) = (LEAST_TOLERANCE * T::EPSILON, (1.1 * upper).max(blur::<T>()));
         // Near c = 1 a pair's values are as blurred as near 0, so they too are taken together.
@@ -109,6 +126,7 @@ impl<T: Scalar> Task<'_, T> {
             self.metric.into_iter().fold(Solver::hermitian(operator, interval), Solver::<T>::mass);
         let (pairs, error) = match (self.solver.configure)(solver)
             .tolerance(inner_tolerance)
+            .coarsely()
             .solve()
             .map_err(Failure::into_parts)
         {
@@ -204,6 +222,17 @@ impl<T: Scalar> Task<'_, T> {
         let mut found = Triplets { left, right, paired_left, ..Triplets::none(0, 0) };
         found.select(&good, |k| scaled(k)[0] / scaled(k)[1]);
         found.residuals = good.iter().map(|&k| residuals[k]).collect();
+        // For a pair, the bound is on the angle of (c, s).
+        let tangent = |angle: f64| if angle < FRAC_PI_2 { angle.tan() } else { f64::INFINITY };
+        let bound = |k: usize| match paired {
+            true if place(k) >= FRAC_PI_2 => f64::INFINITY,
+            true => {
+                (tangent(place(k) + error(k)) - tangent(place(k))) * factors[0].norm
+                    / factors[1].norm
+            }
+            false => error(k) * factors[0].norm,
+        };
+        found.errors = good.iter().map(|&k| bound(k)).collect();
         found.on_boundary =
             good.iter().map(|&k| accuracy.is_on_boundary(place(k).into(), error(k))).collect();
         Ok((found, !poor.is_empty()))

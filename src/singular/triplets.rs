@@ -15,6 +15,7 @@ pub struct Triplets<T: Scalar> {
     pub(super) right: Mat<T>,
     pub(super) paired_left: Option<Mat<T>>,
     pub(super) residuals: Vec<f64>,
+    pub(super) errors: Vec<f64>,
     pub(super) on_boundary: Vec<bool>,
     pub(super) route: Route,
     pub(super) report: Report,
@@ -22,7 +23,7 @@ pub struct Triplets<T: Scalar> {
 
 impl<T: Scalar> Triplets<T> {
     pub(super) fn none(rows: usize, columns: usize) -> Self {
-        let (values, paired_left, residuals, on_boundary) = Default::default();
+        let (values, paired_left, residuals, errors, on_boundary) = Default::default();
         let (left, right) = (Mat::zeros(rows, 0), Mat::zeros(columns, 0));
         Self {
             values,
@@ -30,6 +31,7 @@ impl<T: Scalar> Triplets<T> {
             right,
             paired_left,
             residuals,
+            errors,
             on_boundary,
             route: Route::CrossProduct,
             report: Report::empty(),
@@ -80,6 +82,11 @@ impl<T: Scalar> Triplets<T> {
     /// ‖Ax − cu‖/(‖A‖‖x‖), ‖Bx − sv‖/(‖B‖‖x‖) and ‖sAᴴu − cBᴴv‖/(s‖A‖ + c‖B‖).
     pub fn residuals(&self) -> &[f64] {
         &self.residuals
+    }
+
+    /// How far each value may be from its singular value.
+    pub fn error_bounds(&self) -> &[f64] {
+        &self.errors
     }
 
     /// Whether each value is within its error bound of an end of the interval.

@@ -16,12 +16,16 @@ use crate::scalar::Scalar;
 /// Each correction gains about a third of the digits.
 const CORRECTIONS: usize = 3;
 
+/// A second projection leaves at least this share of a vector that has a part outside the span.
+const SURVIVING_SHARE: f64 = 0.5;
+
 pub(super) struct Pair<'p, T: Scalar> {
     pub(super) a: &'p Factor<'p, T>,
     pub(super) b: Option<&'p Factor<'p, T>>,
     /// The pencil (AᴴA, H).
     pub(super) problem: Problem<'p, T>,
-    pub(super) tolerance: f64,
+    /// Values below this count as zero.
+    pub(super) negligible: f64,
 }
 
 /// How to refine vectors that are all those from zero up.
@@ -103,11 +107,19 @@ impl<T: Scalar> Pair<'_, T> {
             let mut y = correction.preconditioner.solve_mass(g)?;
             problem.deflate(x, y.as_mut()).map(|()| y)
         };
+        // In a block-diagonal matrix, g and its rounding errors may all lie in the span of `x`. Each
+        // projection then shrinks it again, and what is left has no solution.
+        let once = project(g);
+        let (before, mut twice) = (rows.norms(once.as_ref()), project(once));
+        let after = rows.norms(twice.as_ref());
+        dense::scale_columns(twice.as_mut(), |j| {
+            f64::from(after[j] >= SURVIVING_SHARE * before[j])
+        });
         conjugate_gradients(
             rows,
             &matrix,
             Some(&preconditioner),
-            project(project(g)).as_ref(),
+            twice.as_ref(),
             T::EPSILON.powf(0.4),
         )
     }
@@ -123,7 +135,7 @@ impl<T: Scalar> Pair<'_, T> {
         let (image, (m, n)) = (factor.apply(x, false)?, factor.shape());
         let (mut values, lengths) = (dense::column_norms(image.as_ref()), dense::column_norms(x));
         let vanishes: Vec<bool> =
-            (0..x.ncols()).map(|j| values[j] <= 0.1 * self.tolerance * lengths[j]).collect();
+            (0..x.ncols()).map(|j| values[j] <= self.negligible * lengths[j]).collect();
         // A wide factor has n − m null vectors with no left vector.
         let count =
             x.ncols() - vanishes.iter().filter(|&&zero| zero).count().min(n.saturating_sub(m));

@@ -28,6 +28,7 @@ pub(super) fn symmetrize<T: Scalar>(
         for (&from, &to) in upper.iter().zip(&lower).filter(|_| upper.len() == lower.len()) {
             (pairs.values[to], pairs.residuals[to], pairs.errors[to]) =
                 (pairs.values[from].conj(), pairs.residuals[from], pairs.errors[from]);
+            pairs.conditions[to] = pairs.conditions[from];
             (0..problem.nrows())
                 .for_each(|i| pairs.vectors[(i, to)] = pairs.vectors[(i, from)].conjugated());
         }
@@ -49,13 +50,16 @@ fn make_real<T: Scalar>(
     let mut basis = rows.combine(parts.as_ref(), directions.get(.., count..));
     let lengths = rows.norms(basis.as_ref());
     dense::scale_columns(basis.as_mut(), |j| 1.0 / lengths[j]);
-    let values = members.iter().map(|&k| pairs.values[k].re.into()).collect();
-    let real = accuracy.measure(problem, values, dense::cast::<f64, T>(basis.as_ref()))?.pairs;
-    if real.residuals.iter().all(|&residual| residual <= accuracy.tolerance) {
+    let values: Vec<c64> = members.iter().map(|&k| pairs.values[k].re.into()).collect();
+    let vectors: Mat<T> = dense::cast(basis.as_ref());
+    let residuals = accuracy.residuals(problem, &values, vectors.as_ref())?;
+    // The basis of a defective value's subspace is no set of eigenvectors, however loose the tolerance.
+    let is_defective = count > 1 && members.iter().any(|&k| pairs.is_ill_conditioned(k));
+    if !is_defective && residuals.iter().all(|&residual| residual <= accuracy.tolerance) {
         for (j, &k) in members.iter().enumerate() {
-            (pairs.values[k], pairs.residuals[k]) = (real.values[j], real.residuals[j]);
-            pairs.errors[k] = pairs.errors[k].max(real.errors[j]);
-            pairs.vectors.col_mut(k).copy_from(real.vectors.col(j));
+            pairs.errors[k] += pairs.values[k].im.abs();
+            (pairs.values[k], pairs.residuals[k]) = (values[j], residuals[j]);
+            pairs.vectors.col_mut(k).copy_from(vectors.col(j));
         }
     }
     Ok(())

@@ -47,6 +47,8 @@ pub(super) struct Options {
     pub(super) slices: Option<usize>,
     pub(super) ranks: Option<Arc<dyn Communicator>>,
     pub(super) left_vectors: bool,
+    /// Whether a bound that is not small beside the region is an error.
+    pub(super) must_resolve: bool,
 }
 
 impl Options {
@@ -115,6 +117,7 @@ impl<T: Scalar> Job<'_, T> {
             slices: None,
             ranks: None,
             left_vectors: false,
+            must_resolve: true,
         };
         Self {
             options,

@@ -79,8 +79,12 @@ pub(super) fn attach<T: Scalar>(
             .for_each(|(&k, column)| matched.col_mut(k).copy_from(column));
     }
     let conditions = rows.norms(matched.as_ref());
-    if !dense::largest(conditions.iter().copied()).is_finite() {
-        return Err(Error::IllConditioned { kappa: 1.0 / T::EPSILON });
+    if let Some(k) = conditions.iter().position(|condition| !condition.is_finite()) {
+        return Err(Error::IllConditioned {
+            kappa: 1.0 / T::EPSILON,
+            value: right.values[k],
+            error: right.errors[k],
+        });
     }
     (outcome.left, outcome.conditions) = (Some(matched), Some(conditions));
     Ok(())

@@ -1,5 +1,6 @@
 //! The entry points, and the driver behind them.
 
+mod buckling;
 mod conjugates;
 mod driver;
 mod history;
@@ -128,12 +129,6 @@ impl<'a, T: Scalar> Solver<'a, T, Hermitian> {
         self
     }
 
-    /// When to prove the count by inertia.
-    pub fn certify(mut self, when: Certify) -> Self {
-        self.job.options.certify = when;
-        self
-    }
-
     /// Cuts the interval into this many slices of about equal counts, which run in parallel.
     ///
     /// By default a cost model chooses the number if the builder is automatic, and else it is one.
@@ -180,6 +175,19 @@ impl<'a, T: Scalar, K: Kind> Solver<'a, T, K> {
     /// Sets the builder, the extractor and the removal policy of a published method.
     pub fn preset(mut self, preset: Preset) -> Self {
         preset.install(&mut self.job);
+        self
+    }
+
+    /// When to prove the count. Inertia does that for a stored Hermitian problem; a general one's
+    /// count is only proven by the [dense builder](crate::subspace::WholeSpace).
+    pub fn certify(mut self, when: Certify) -> Self {
+        self.job.options.certify = when;
+        self
+    }
+
+    /// Accepts values that are only known to the norm's scale, for a caller that refines them.
+    pub(crate) fn coarsely(mut self) -> Self {
+        self.job.options.must_resolve = false;
         self
     }
 

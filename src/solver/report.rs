@@ -126,11 +126,16 @@ impl Report {
     pub(crate) fn absorb(&mut self, other: Self) {
         self.completeness = self.completeness.min(other.completeness);
         self.passes = self.passes.max(other.passes);
+        self.add_work(&other);
+        self.kappa = self.kappa.max(other.kappa);
+        self.history.extend(other.history);
+    }
+
+    /// Adds only the operations of another run.
+    pub(crate) fn add_work(&mut self, other: &Self) {
         self.products += other.products;
         self.factorizations += other.factorizations;
         self.solves += other.solves;
-        self.kappa = self.kappa.max(other.kappa);
-        self.history.extend(other.history);
     }
 }
 
@@ -156,6 +161,13 @@ impl<T: Scalar> Outcome<T> {
         }
     }
 
+    pub(crate) fn certainly_empty(rows: usize) -> Self {
+        Self {
+            report: Report { completeness: Completeness::Certified, ..Report::empty() },
+            ..Self::empty(rows)
+        }
+    }
+
     pub(crate) fn fail(&mut self, error: Error) {
         self.report.completeness = Completeness::Unknown;
         self.error.get_or_insert(error);
@@ -164,7 +176,7 @@ impl<T: Scalar> Outcome<T> {
 
 /// The eigenpairs of a region. Every one meets the tolerance, by a real product with A.
 ///
-/// Hermitian values ascend, and their vectors are (B-)orthonormal. General values are ordered by
+/// Hermitian values ascend, and their vectors are (B-)orthonormal; with an indefinite B, xᴴBx = ±1. General values are ordered by
 /// real and then imaginary part, and their vectors have length 1.
 #[derive(Clone, Debug)]
 pub struct Solution<T: Scalar, K: Kind = Hermitian> {
@@ -217,9 +229,17 @@ impl<T: Scalar, K: Kind> Solution<T, K> {
         &self.pairs.residuals
     }
 
-    /// How far each value may be from an eigenvalue. For a general problem it rests on κ(X).
+    /// How far each value may be from its eigenvalue. No far-away entry inflates it. For a general
+    /// problem it includes an estimate of that eigenvalue's own condition number.
     pub fn error_bounds(&self) -> &[f64] {
         &self.pairs.errors
+    }
+
+    /// Whether each value is defective, or so ill conditioned that it has lost a third of its digits
+    /// or more. It is counted with its algebraic multiplicity, but its bound is wide, and its
+    /// vector may be nearly parallel to others. No Hermitian problem has such a value.
+    pub fn ill_conditioned(&self) -> Vec<bool> {
+        (0..self.len()).map(|k| self.pairs.is_ill_conditioned(k)).collect()
     }
 
     /// Whether each value is within its error bound of the boundary, so that it may lie outside.
@@ -269,7 +289,13 @@ impl<T: Scalar> Solution<T, Hermitian> {
             [self.residuals(), self.error_bounds()].map(|part| gather(communicator, part).concat());
         Self {
             values: gather(communicator, &self.values).concat(),
-            pairs: Pairs { vectors: Mat::zeros(0, values.len()), values, residuals, errors },
+            pairs: Pairs {
+                vectors: Mat::zeros(0, values.len()),
+                conditions: vec![1.0; values.len()],
+                values,
+                residuals,
+                errors,
+            },
             on_boundary: gather(communicator, &flags)
                 .concat()
                 .iter()

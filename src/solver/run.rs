@@ -3,15 +3,17 @@
 use super::job::{Certify, Job};
 use super::report::{Completeness, Outcome};
 use super::setting::Setting;
-use super::{conjugates, left, slicing};
+use super::{buckling, conjugates, left, slicing};
 use crate::accuracy::Accuracy;
 use crate::dense;
 use crate::error::{Error, Result};
+use crate::estimate::prepared;
 use crate::parallel;
-use crate::problem::Problem;
+use crate::problem::{Form, Problem};
+use crate::random::Random;
 use crate::region::Region;
 use crate::scalar::{Family, Scalar, c32, c64};
-use crate::shifted::{AutomaticSolver, DenseDirect, ShiftedSolver};
+use crate::shifted::{AutomaticSolver, DenseDirect, Probed, ShiftedSolver, probe_mass_inverse};
 
 /// Runs the copy of the solver that was compiled with this crate. A dependent then builds quickly,
 /// and runs fast in a debug build that optimizes its dependencies.
@@ -109,13 +111,41 @@ fn solve<T: Scalar>(
     region: &Region,
     seeded: bool,
 ) -> Result<Outcome<T>> {
-    let mut outcome = Outcome::empty(original.nrows());
-    outcome.report.completeness = Completeness::Certified;
     if original.order() == 0 {
-        return Ok(outcome);
+        return Ok(Outcome::certainly_empty(original.nrows()));
     }
+    job.agree(probe_mass_inverse(original))?;
+    let probed = solver.map(Probed);
+    let solver = probed.as_ref().map(|solver| solver as &dyn ShiftedSolver<T>);
     // A user's solver knows the matrices as they were given.
-    let problem = &if solver.is_some() { original.clone() } else { original.equilibrated() };
+    let problem =
+        prepared(original, region.far_reach(), solver.is_none(), Random::new(job.options.seed));
+    let problem = job.agree(problem)?;
+    let outcome = solve_prepared(job, original, &problem, solver, region, seeded)?;
+    // Balancing can put the tolerance out of reach, since that holds for the matrix as it was given.
+    let was_balanced = problem.is_equilibrated() && !problem.is_hermitian();
+    if was_balanced
+        && matches!(outcome.error, Some(Error::NotConverged { passes, .. }) if passes < job.options.max_passes)
+    {
+        let plain = solve_prepared(job, original, original, solver, region, seeded);
+        if let Some(mut plain) = plain.ok().filter(|plain| plain.error.is_none()) {
+            plain.report.add_work(&outcome.report);
+            return Ok(plain);
+        }
+    }
+    Ok(outcome)
+}
+
+/// Solves `problem`, which is the `original` one or a scaled copy.
+fn solve_prepared<T: Scalar>(
+    job: &Job<'_, T>,
+    original: &Problem<'_, T>,
+    problem: &Problem<'_, T>,
+    solver: Option<&dyn ShiftedSolver<T>>,
+    region: &Region,
+    seeded: bool,
+) -> Result<Outcome<T>> {
+    let mut outcome = Outcome::certainly_empty(original.nrows());
     let densifies = job.builder().is_automatic() && DenseDirect::beats_krylov(problem);
     let solver = solver.unwrap_or(if densifies { &DenseDirect } else { &AutomaticSolver });
     let prepared = Setting::new(job, original, problem, solver, region, seeded)
@@ -139,7 +169,9 @@ fn solve<T: Scalar>(
             true => {
                 "no factorization near an end of the interval could be verified; move that end a little"
             }
-            false => "inertia needs a stored Hermitian problem",
+            false => {
+                "inertia needs a stored Hermitian problem, and only the dense builder proves another's count"
+            }
         };
         outcome.error = Some(Error::NotCertified { reason });
     }
@@ -163,6 +195,10 @@ fn finish<T: Scalar>(
     let by_imaginary_part = dense::order_by(pairs.len(), |k| pairs.values[k].im);
     let order = dense::sorted_by(&by_imaginary_part, |k| pairs.values[k].re);
     let mut pairs = pairs.select(&order);
+    if problem.form() == Form::Buckling {
+        let normalized = buckling::normalize(problem, accuracy, &mut pairs);
+        outcome.error = outcome.error.or(normalized.err());
+    }
     problem.export(pairs.vectors.as_mut());
     if problem.is_equilibrated() && !problem.is_hermitian() {
         dense::normalize(&mut pairs.vectors);

@@ -5,9 +5,9 @@ use super::job::{Certify, Job};
 use super::report::{Completeness, Outcome};
 use crate::accuracy::{Accuracy, Scales};
 use crate::error::Result;
-use crate::estimate::{Certificate, Survey, definite_bounds};
-use crate::plan::{Forecast, Sizing, Slicing, Task};
-use crate::problem::Problem;
+use crate::estimate::{Certificate, Counter, Survey};
+use crate::plan::{Forecast, Sizing, Slicing, Task, cuts_by_scale, stiff_rows};
+use crate::problem::{Problem, RowSizes};
 use crate::random::Random;
 use crate::region::Region;
 use crate::scalar::Scalar;
@@ -22,6 +22,8 @@ pub(super) struct Setting<'s, T: Scalar> {
     pub(super) scales: Scales,
     pub(super) tolerance: f64,
     pub(super) sizing: Sizing,
+    /// The sizes of the rows, if the region is searched on its own scale.
+    stiff: Option<RowSizes>,
     /// Whether to count by inertia.
     inertia: bool,
     /// Whether the job's starting block and resumed pairs apply.
@@ -40,9 +42,20 @@ impl<'s, T: Scalar> Setting<'s, T> {
     ) -> Result<Self> {
         let (options, random) = (&job.options, Random::new(job.options.seed));
         let tolerance = options.tolerance;
-        let scales = Scales::new(problem, tolerance, random)?;
-        let mut survey = Survey::new(problem, Some(region.real_extent()), random)?;
-        options.bounds.inspect(|&bounds| survey.adopt(bounds));
+        let (stiff, extent) = (stiffness(job, problem, region)?, region.real_extent());
+        let (scales, survey) = if let Some(sizes) = stiff {
+            let hull = if has_inertia(problem) {
+                Counter::new(problem, random, false)?.hull(extent, sizes)?
+            } else {
+                extent
+            };
+            (Scales::local(problem, sizes, tolerance, random)?, Survey::of_hull(hull, random)?)
+        } else {
+            let scales = Scales::new(problem, tolerance, random)?;
+            let mut survey = Survey::new(problem, Some(extent), random)?;
+            options.bounds.inspect(|&bounds| survey.adopt(bounds));
+            (scales, survey)
+        };
         let original = problem.is_equilibrated().then_some(original);
         let scales = scales.reaching(survey.reached).with_given(
             original,
@@ -52,11 +65,15 @@ impl<'s, T: Scalar> Setting<'s, T> {
         )?;
         let sizing = Sizing {
             count: options.count.map(|count| count.min(problem.order()) as f64),
+            is_exact: false,
             block: options.block,
             budget: options.budget,
         };
-        let inertia = has_inertia(problem) && options.certify == Certify::Always;
-        Ok(Self { job, solver, survey, scales, tolerance, sizing, inertia, seeded })
+        // A stiff problem is factorized anyway, and its count is the cheapest test for stopping.
+        let is_wanted = options.certify == Certify::Always
+            || (options.certify == Certify::IfCheap && stiff.is_some());
+        let inertia = has_inertia(problem) && is_wanted;
+        Ok(Self { job, solver, survey, scales, tolerance, sizing, stiff, inertia, seeded })
     }
 
     /// The accuracy for `region`, or `None` if the spectrum does not reach it.
@@ -72,6 +89,9 @@ impl<'s, T: Scalar> Setting<'s, T> {
     ) -> Result<(Self, Option<Vec<f64>>)> {
         let Some(mut accuracy) = self.accuracy(region) else { return Ok((self, None)) };
         let (job, options) = (self.job, &self.job.options);
+        if options.must_resolve {
+            accuracy.require_resolvable(problem)?;
+        }
         let slicing = Slicing {
             slices: options.slices,
             ranks: options.ranks.as_ref().map_or(1, |ranks| ranks.size()),
@@ -79,7 +99,11 @@ impl<'s, T: Scalar> Setting<'s, T> {
         };
         let may_slice = slicing.automatic || options.slices.is_some() || options.ranks.is_some();
         let may_certify = has_inertia(problem) && options.certify == Certify::IfCheap;
-        if !problem.is_hermitian() || !(may_slice || may_certify) {
+        if let Some(sizes) = self.stiff.filter(|_| problem.is_hermitian()) {
+            let by_scale = cuts_by_scale(accuracy.working.real_extent(), sizes, T::EPSILON);
+            let cuts = slicing.plan_evenly(&mut self.task(problem, &accuracy), by_scale)?;
+            return Ok((self, Some(cuts)));
+        } else if !problem.is_hermitian() || !(may_slice || may_certify) {
             return Ok((self, Some(<[f64; 2]>::from(region.real_extent()).into())));
         }
 
@@ -88,7 +112,7 @@ impl<'s, T: Scalar> Setting<'s, T> {
         let mut forecast = Forecast::new(&mut self.task(problem, &accuracy))?;
         // It takes one factorization, and a count takes two.
         if forecast.affords_inertia(1, 2.0 * forecast.best(interval, problem.threads()).1)
-            && let Some(bounds) = definite_bounds(problem, &self.survey, interval)?
+            && let Some(bounds) = self.counter(problem)?.definite_bounds(&self.survey, interval)?
         {
             self.survey.narrow(bounds);
             accuracy = self.accuracy(region).unwrap_or(accuracy);
@@ -103,14 +127,29 @@ impl<'s, T: Scalar> Setting<'s, T> {
         Task { problem, accuracy, survey: &mut self.survey, sizing: self.sizing }
     }
 
+    fn counter<'c>(&self, problem: &'c Problem<'c, T>) -> Result<Counter<'c, T>> {
+        Counter::new(problem, self.survey.random, self.stiff.is_some())
+    }
+
+    fn certificate(
+        &self,
+        problem: &Problem<'_, T>,
+        region: &Region,
+        pads: (f64, f64),
+    ) -> Option<Certificate> {
+        let count = || self.counter(problem)?.count(self.survey.finite(region.real_extent()), pads);
+        self.inertia.then(count)?.ok()
+    }
+
     /// Whether a region beyond the estimated spectrum is also beyond the true one for certain.
     pub(super) fn is_proven_empty(&self, problem: &Problem<'_, T>, region: &Region) -> bool {
         let (lower, upper) = region.real_extent();
-        let by_inertia = || Certificate::new(problem, &self.survey, (lower, upper), (0.0, 0.0));
         problem
             .proven_bounds()
             .is_some_and(|bounds| upper < bounds.lower() || bounds.upper() < lower)
-            || (self.inertia && by_inertia().is_ok_and(|certificate| certificate.count == 0))
+            || self
+                .certificate(problem, region, (0.0, 0.0))
+                .is_some_and(|certificate| certificate.count == 0)
     }
 
     /// Searches one region or slice.
@@ -123,9 +162,7 @@ impl<'s, T: Scalar> Setting<'s, T> {
         let mut outcome = Outcome::empty(problem.nrows());
         let (mut survey, mut sizing) = (self.survey.clone(), self.sizing);
         let Some(mut accuracy) = self.accuracy(region) else { return outcome };
-        let count =
-            || Certificate::new(problem, &survey, region.real_extent(), accuracy.inertia_pads());
-        let certificate = self.inertia.then(count).and_then(Result::ok);
+        let certificate = self.certificate(problem, region, accuracy.inertia_pads());
         if let Some(certificate) = certificate {
             // A builder that was named runs even so.
             if certificate.count == 0 && self.job.builder().is_automatic() {
@@ -134,6 +171,7 @@ impl<'s, T: Scalar> Setting<'s, T> {
             }
             // All that was counted must be found, however it rounds.
             accuracy = accuracy.with_margin(2.0 * certificate.pad);
+            sizing.is_exact = sizing.count.is_none();
             sizing.count = sizing.count.or(Some(certificate.count as f64));
         }
         let ready = survey.reach(accuracy.working.real_extent());
@@ -143,6 +181,24 @@ impl<'s, T: Scalar> Setting<'s, T> {
         }
         let context = BuildContext::new(problem, self.solver, accuracy, survey, sizing);
         Search { job: self.job, certificate, slice, seeded: self.seeded }.run(context)
+    }
+}
+
+/// The sizes of the rows, if `region` must and can be searched on its own scale.
+fn stiffness<T: Scalar>(
+    job: &Job<'_, T>,
+    problem: &Problem<'_, T>,
+    region: &Region,
+) -> Result<Option<RowSizes>> {
+    if problem.is_hermitian() && !problem.has_definite_mass() {
+        return problem.row_sizes().map(Some);
+    }
+    // Only inertia can find the end of an open interval.
+    let can_invert =
+        problem.is_stored() || (job.shifted_solver.is_some() && region.radius().is_finite());
+    match can_invert && job.builder().uses_shifted_solves() {
+        true => stiff_rows(problem, region, job.options.budget),
+        false => Ok(None),
     }
 }
 

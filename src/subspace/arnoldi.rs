@@ -141,4 +141,8 @@ impl<T: Scalar> SubspaceBuilder<T> for ContourArnoldi {
     fn name(&self) -> String {
         "arnoldi".into()
     }
+
+    fn uses_shifted_solves(&self) -> bool {
+        true
+    }
 }

@@ -1,8 +1,8 @@
 //! The default builder, which runs the planner's choice.
 
 use super::{
-    BuildContext, ChebyshevMoments, ChebyshevSampling, ContourMoments, Subspace, SubspaceBuilder,
-    WholeSpace,
+    BuildContext, ChebyshevMoments, ChebyshevSampling, ContourMoments, ShiftInvert, Subspace,
+    SubspaceBuilder, WholeSpace,
 };
 use crate::error::Result;
 use crate::plan::{Choice, Method};
@@ -15,7 +15,8 @@ const DIGITS_PER_PASS: f64 = 0.6;
 /// More moments than this would narrow the block that a hard spectrum needs.
 const MOMENTS: usize = 8;
 
-/// Chooses among [`WholeSpace`], [`ChebyshevSampling`] and [`ContourMoments`] by predicted cost.
+/// Chooses among [`WholeSpace`], [`ChebyshevSampling`], [`ShiftInvert`] and [`ContourMoments`] by
+/// predicted cost.
 ///
 /// The prediction rests on the order, the stored entries, the density of states and the symbolic
 /// fill. It measures no times, so the same input and thread count get the same choice. The report
@@ -46,6 +47,7 @@ impl<T: Scalar> SubspaceBuilder<T> for AutomaticBuilder {
         context.remember(choice);
         let builder: Box<dyn SubspaceBuilder<T>> = match choice.method {
             Method::Dense => Box::new(WholeSpace),
+            Method::ShiftInvert => Box::new(ShiftInvert::new()),
             Method::Contour { moments } => Box::new(ContourMoments::new().moments(moments)),
             // Samples keep the rounding errors of the recurrence, and moments filter them out.
             Method::Polynomial if context.pass() > PATIENCE && context.growth() > 1.0 => {
@@ -59,6 +61,10 @@ impl<T: Scalar> SubspaceBuilder<T> for AutomaticBuilder {
 
     fn name(&self) -> String {
         "automatic".into()
+    }
+
+    fn uses_shifted_solves(&self) -> bool {
+        true
     }
 
     fn is_automatic(&self) -> bool {

@@ -15,7 +15,7 @@ use crate::plan::{Sizing, Task};
 use crate::problem::Problem;
 use crate::quadrature::{self, Node};
 use crate::region::Region;
-use crate::scalar::Scalar;
+use crate::scalar::{Scalar, c64};
 use crate::shifted::{RationalSeries, Resolvents, ShiftedSolver};
 
 /// The nodes of the rational filter that estimates a count. It need not be sharp.
@@ -30,6 +30,18 @@ const NOISY_ERROR: f64 = 8.0;
 /// A noisy estimate is lowered by this many standard errors, but not below `NOISY_COUNT`.
 const NOISY_DISCOUNT: f64 = 3.0;
 const NOISY_COUNT: f64 = 16.0;
+
+/// The shifts that are tried in turn, as offsets from the centre in units of the radius. They are no
+/// round numbers, since eigenvalues often are.
+const SHIFT_OFFSETS: [f64; 4] = [0.013_7, -0.029_3, 0.061_9, -0.127_1];
+/// A real problem gets a real shift, at a quarter of the cost, if the centre is within this share of
+/// the radius from the axis.
+const NEARLY_REAL: f64 = 0.25;
+/// The rounding error of a Krylov run, in units of ε times its largest θ.
+const SHIFT_ERROR: f64 = 32.0;
+/// A shift may always be nearer to an eigenvalue than the radius by the first factor, which a few
+/// hundred eigenvalues make usual, and never by more than the second.
+const CLEARANCE_RANGE: (f64, f64) = (2e3, 1e5);
 
 /// The problem, the region, the starting block and the estimates, for the length of one search.
 ///
@@ -115,7 +127,7 @@ impl<'p, T: Scalar> BuildContext<'p, T> {
     /// # Errors
     /// If the count must be estimated, and that fails.
     pub fn capacity(&mut self) -> Result<usize> {
-        if self.sizing.count.is_none() && self.problem.is_hermitian() {
+        if self.sizing.count.is_none() && self.problem.is_hermitian() && !self.accuracy.is_local() {
             return self.polynomial_capacity();
         }
         self.capacity_for(&quadrature::suited(&self.accuracy.working, COUNTING_NODES)?)
@@ -159,6 +171,12 @@ impl<'p, T: Scalar> BuildContext<'p, T> {
     #[inline(never)]
     pub fn density(&mut self) -> Result<Arc<Density>> {
         self.problem.mass_factor()?;
+        if self.accuracy.is_local() {
+            return Err(Error::Unsupported {
+                what: "the spectrum of a stiff problem was not surveyed",
+                remedy: "let the builder's `uses_shifted_solves` return false",
+            });
+        }
         self.survey.density(self.problem, self.accuracy.working.real_extent())
     }
 
@@ -230,6 +248,39 @@ impl<'p, T: Scalar> BuildContext<'p, T> {
         self.previous_basis = None;
         self.reserve(x.ncols().saturating_mul(series.functions()))?;
         self.resolvents.apply(series, x)
+    }
+
+    /// What `attempt` makes at a shift near `centre`, or else near the region's, that is clear of the
+    /// eigenvalues. It also returns the distance to the nearest one, as far as it can tell.
+    pub(crate) fn at_a_clear_shift<R>(
+        &mut self,
+        centre: Option<c64>,
+        attempt: &dyn Fn(&mut Self, c64) -> Result<(R, f64)>,
+    ) -> Result<R> {
+        let (accuracy, problem) = (&self.accuracy, self.problem);
+        let (mut middle, span) = (centre.unwrap_or(accuracy.working.centre()), accuracy.span());
+        if problem.is_hermitian() || (problem.is_real() && middle.im.abs() <= NEARLY_REAL * span) {
+            middle.im = 0.0;
+        }
+        // Rounding errors grow by the ratio of the span to that distance.
+        let affordable = accuracy.target / (SHIFT_ERROR * f64::EPSILON * span);
+        let clear = span / affordable.clamp(CLEARANCE_RANGE.0, CLEARANCE_RANGE.1);
+        // A region that is far smaller than its span lies on an eigenvalue, if it holds any.
+        let is_point = accuracy.working.radius() < span;
+        let mut result = Err(Error::SingularShift { shift: middle });
+        for offset in SHIFT_OFFSETS {
+            drop(result);
+            result = attempt(
+                self,
+                middle + span * if is_point { offset.signum() + offset } else { offset },
+            );
+            match &result {
+                Ok((_, nearest)) if *nearest < clear => {}
+                Err(Error::SingularShift { .. }) => {}
+                _ => break,
+            }
+        }
+        result.map(|(made, _)| made)
     }
 
     /// Keeps `state` for later passes of this search, in place of any earlier state of its type.

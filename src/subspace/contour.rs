@@ -191,6 +191,10 @@ impl<T: Scalar> SubspaceBuilder<T> for ContourMoments {
     fn name(&self) -> String {
         "contour".into()
     }
+
+    fn uses_shifted_solves(&self) -> bool {
+        true
+    }
 }
 
 /// FEAST: subspace iteration with the rational filter Σⱼ wⱼ(zⱼB − A)⁻¹B, that is, one moment.
@@ -231,5 +235,9 @@ impl<T: Scalar> SubspaceBuilder<T> for Feast {
 
     fn name(&self) -> String {
         "feast".into()
+    }
+
+    fn uses_shifted_solves(&self) -> bool {
+        true
     }
 }

@@ -6,6 +6,7 @@
 //! | [`ChebyshevSampling`] | products | filter once, then sample the recurrence |
 //! | [`ChebyshevMoments`] | products | Chebyshev–Jackson moments, or another damping |
 //! | [`CjFeast`] | products | subspace iteration with a Chebyshev–Jackson filter |
+//! | [`ShiftInvert`] | shifted solves | block Lanczos or Arnoldi on (A − σB)⁻¹B |
 //! | [`ContourMoments`] | shifted solves | Sakurai–Sugiura moments |
 //! | [`ContourArnoldi`] | shifted solves | the same subspace, by block Arnoldi |
 //! | [`Feast`] | shifted solves | subspace iteration with a rational filter |
@@ -15,9 +16,11 @@ mod arnoldi;
 mod automatic;
 mod context;
 mod contour;
+mod krylov;
 mod moments;
 mod response;
 mod sampling;
+mod shift_invert;
 mod start;
 
 use faer::{Mat, MatRef};
@@ -26,12 +29,15 @@ pub use arnoldi::ContourArnoldi;
 pub use automatic::AutomaticBuilder;
 pub use context::BuildContext;
 pub use contour::{ContourMoments, Feast, MomentBasis};
+pub use krylov::InverseKrylov;
 pub use moments::{ChebyshevMoments, CjFeast};
 pub use response::filter_response;
 pub use sampling::ChebyshevSampling;
+pub use shift_invert::ShiftInvert;
 
 pub use crate::damping::{Damping, Jackson, Kaiser};
 use crate::error::Result;
+use crate::krylov::Relation;
 pub use crate::quadrature::{GaussLegendre, Node, Quadrature, Trapezoid, Zolotarev};
 use crate::scalar::Scalar;
 
@@ -59,6 +65,14 @@ pub trait SubspaceBuilder<T: Scalar>: Send + Sync {
     fn is_automatic(&self) -> bool {
         false
     }
+
+    /// Whether a shifted solve is within its means, and it needs no [bounds](BuildContext::bounds) or
+    /// [density](BuildContext::density). A stiff problem is then searched on the region's own scale,
+    /// at the cost of one more factorization. Otherwise errors follow ‖A‖, and the solve fails if
+    /// that is too coarse.
+    fn uses_shifted_solves(&self) -> bool {
+        false
+    }
 }
 
 macro_rules! forward {
@@ -75,6 +89,10 @@ macro_rules! forward {
             fn is_automatic(&self) -> bool {
                 (**self).is_automatic()
             }
+
+            fn uses_shifted_solves(&self) -> bool {
+                (**self).uses_shifted_solves()
+            }
         }
     )*};
 }
@@ -85,6 +103,8 @@ forward!(Box<B>, &B);
 pub struct Subspace<T> {
     /// `None` for the whole space.
     pub(crate) columns: Option<Mat<T>>,
+    /// If present, its basis is the subspace, and `columns` are only the starting block within it.
+    pub(crate) relation: Option<Relation>,
     pub(crate) gain: Option<f64>,
     pub(crate) noise: f64,
     pub(crate) monomial: bool,
@@ -103,6 +123,7 @@ impl<T: Scalar> Subspace<T> {
     pub fn whole() -> Self {
         Self {
             columns: None,
+            relation: None,
             gain: None,
             noise: 0.0,
             monomial: false,
@@ -151,7 +172,7 @@ impl<T: Scalar> Subspace<T> {
         self
     }
 
-    /// The columns, unless this is the whole space.
+    /// The columns, unless this is the whole space. An [`InverseKrylov`] space shows only its starting block.
     pub fn columns(&self) -> Option<MatRef<'_, T>> {
         self.columns.as_ref().map(Mat::as_ref)
     }
@@ -177,5 +198,9 @@ impl<T: Scalar> SubspaceBuilder<T> for WholeSpace {
 
     fn name(&self) -> String {
         "dense".into()
+    }
+
+    fn uses_shifted_solves(&self) -> bool {
+        true
     }
 }

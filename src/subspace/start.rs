@@ -120,6 +120,11 @@ impl<T: Scalar> StartBlock<T> {
         Ok(())
     }
 
+    /// The same for as long as the block gains no new column, and is not renewed.
+    pub(crate) fn identity(&self) -> (usize, usize) {
+        (self.width, self.drawn)
+    }
+
     pub(crate) fn witness_count(&self) -> usize {
         self.witnesses.ncols()
     }

@@ -100,11 +100,11 @@ pub(crate) struct Solve {
     /// Also find and write the left eigenvectors of a general problem, and print condition numbers
     #[arg(long, value_name = "OUT.mtx", conflicts_with = "interval")]
     pub(crate) left_vectors: Option<PathBuf>,
-    /// Prove the count by inertia, whatever it costs
-    #[arg(long, requires = "interval")]
+    /// Prove the count whatever it costs, or exit with 1. A region needs the dense builder for that
+    #[arg(long)]
     pub(crate) certify: bool,
     /// The number of slices of the interval [default: by a cost model]
-    #[arg(long, value_name = "N", requires = "interval")]
+    #[arg(long, value_name = "N")]
     pub(crate) slices: Option<usize>,
     /// The condition number of a general problem's eigenvectors [default: estimated]
     #[arg(long, value_name = "K", conflicts_with = "interval")]
@@ -185,6 +185,7 @@ pub(crate) enum Builder {
     CjFeast,
     Sampling,
     Arnoldi,
+    ShiftInvert,
     Dense,
 }
 
@@ -223,8 +224,8 @@ pub(crate) struct Count {
     pub(crate) input: Input,
     #[command(flatten)]
     pub(crate) region: Where,
-    /// Count exactly, by inertia
-    #[arg(long, visible_alias = "certify", requires = "interval")]
+    /// Count exactly, by inertia, in an interval
+    #[arg(long, visible_alias = "certify")]
     pub(crate) exact: bool,
     /// The number of random vectors
     #[arg(long, value_name = "N", default_value_t = 32)]

@@ -57,6 +57,11 @@ pub(crate) fn count(args: &Count) -> Result<(), Trouble> {
         Some(_) => estimate(hermitian!(input, |estimator| estimator
             .probes(args.probes)
             .count(region.clone()))),
+        None if args.exact => {
+            let message =
+                "an exact count needs an interval; for a region, use `solve --builder dense`";
+            return Err(Trouble { status: 1, ..Trouble::bad_input(message) });
+        }
         None => {
             let (a, b) = Pencil::open(input)?.load::<c64>(None)?;
             let problem =

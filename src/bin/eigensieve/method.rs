@@ -4,7 +4,7 @@ use eigensieve::extract::{Hankel, HarmonicRitz, RefinedRitz, Ritz, WindowRitz};
 use eigensieve::spurious::{RefinedRemoval, ResidualThreshold, Tsvd};
 use eigensieve::subspace::{
     ChebyshevMoments, ChebyshevSampling, CjFeast, ContourArnoldi, ContourMoments, Feast,
-    GaussLegendre, MomentBasis, Trapezoid, WholeSpace, Zolotarev,
+    GaussLegendre, MomentBasis, ShiftInvert, Trapezoid, WholeSpace, Zolotarev,
 };
 use eigensieve::{Kind, Scalar, Solver, SubspaceBuilder};
 
@@ -86,6 +86,7 @@ impl Method {
                 32
             ),
             Builder::Feast => with_rule!(Feast::new(), Quadrature::Gauss, 16),
+            Builder::ShiftInvert => Box::new(ShiftInvert::new()),
             Builder::Dense => Box::new(WholeSpace::new()),
         }))
     }

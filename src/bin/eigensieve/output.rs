@@ -41,7 +41,9 @@ pub(crate) struct Listing<'a> {
     pub(crate) values: Vec<c64>,
     pub(crate) complex: bool,
     pub(crate) residuals: &'a [f64],
+    pub(crate) error_bounds: &'a [f64],
     pub(crate) on_boundary: &'a [bool],
+    pub(crate) ill_conditioned: Vec<bool>,
     pub(crate) conditions: Option<&'a [f64]>,
     pub(crate) report: &'a Report,
     pub(crate) seconds: f64,
@@ -57,7 +59,19 @@ impl<'a> Listing<'a> {
     ) -> Self {
         let (residuals, on_boundary, report) =
             (found.residuals(), found.on_boundary(), found.report());
-        Self { field, values, complex, residuals, on_boundary, conditions: None, report, seconds }
+        let (error_bounds, ill_conditioned) = (found.error_bounds(), found.ill_conditioned());
+        Self {
+            field,
+            values,
+            complex,
+            residuals,
+            error_bounds,
+            on_boundary,
+            ill_conditioned,
+            conditions: None,
+            report,
+            seconds,
+        }
     }
 
     pub(crate) fn print(&self, json: bool, trouble: Option<&Trouble>) -> Result<(), Trouble> {
@@ -70,7 +84,9 @@ impl<'a> Listing<'a> {
         let mut object = json!({
             self.field: self.values.iter().map(number).collect::<Value>(),
             "residuals": self.residuals,
+            "error_bounds": self.error_bounds,
             "on_boundary": self.on_boundary,
+            "ill_conditioned": self.ill_conditioned,
             "converged": trouble.is_none(),
             "completeness": report.completeness.to_string(),
             "passes": report.passes,
@@ -104,7 +120,8 @@ impl<'a> Listing<'a> {
                 format!("{:>23}", noun.trim_end_matches('s'))
             };
             let condition = if self.conditions.is_some() { "  condition" } else { "" };
-            let _ = writeln!(text, "{:>6} {titles} {:>10}{condition}", "#", "residual");
+            let _ =
+                writeln!(text, "{:>6} {titles} {:>10} {:>10}{condition}", "#", "residual", "bound");
         }
         for (k, value) in self.values.iter().enumerate() {
             let imaginary =
@@ -113,13 +130,18 @@ impl<'a> Listing<'a> {
                 .conditions
                 .map(|conditions| format!(" {:>10.1e}", conditions[k]))
                 .unwrap_or_default();
-            let mark = if self.on_boundary[k] { "  on the boundary" } else { "" };
+            let marks = [
+                (self.on_boundary[k], "  on the boundary"),
+                (self.ill_conditioned[k], "  ill conditioned"),
+            ];
+            let mark: String = marks.iter().filter(|mark| mark.0).map(|mark| mark.1).collect();
             let _ = writeln!(
                 text,
-                "{:>6} {:>23.15e}{imaginary} {:>10.1e}{condition}{mark}",
+                "{:>6} {:>23.15e}{imaginary} {:>10.1e} {:>10.1e}{condition}{mark}",
                 k + 1,
                 value.re,
-                self.residuals[k]
+                self.residuals[k],
+                self.error_bounds[k]
             );
         }
         let state = if complete { "" } else { " so far" };

@@ -15,7 +15,9 @@ pub(crate) fn run(args: &Solve, ranks: &Ranks) -> Result<(), Trouble> {
     let hermitian = args.region.interval.is_some();
     let layout =
         args.distribute.unwrap_or(if hermitian { Distribute::Slices } else { Distribute::Rows });
-    if layout == Distribute::Slices && !hermitian {
+    if args.slices.is_some() && !hermitian {
+        return Err(Trouble::bad_input("only an interval can be sliced; leave out --slices"));
+    } else if layout == Distribute::Slices && !hermitian {
         return Err(Trouble::bad_input("only an interval can be sliced; use --distribute rows"));
     }
     let outputs =
@@ -49,7 +51,6 @@ impl Task<'_> {
         let slice_ranks = self.ranks.communicator().filter(|_| self.layout == Distribute::Slices);
         let mut solver =
             with(Solver::hermitian(&*a, lower..=upper), b.as_deref(), Solver::<T>::mass);
-        solver = with(solver, self.args.certify.then_some(Certify::Always), Solver::certify);
         solver = with(
             with(solver, self.args.slices, Solver::slices),
             slice_ranks.clone(),
@@ -100,6 +101,7 @@ impl Task<'_> {
             args.method.builder(args.region.interval.is_some())?,
             Solver::subspace,
         );
+        let solver = with(solver, args.certify.then_some(Certify::Always), Solver::certify);
         let progress =
             Progress::new(args.verbose, self.ranks.is_first(), self.layout == Distribute::Slices);
         let result = with(solver, args.input.common.seed, Solver::seed)

@@ -31,6 +31,7 @@ impl From<Error> for Trouble {
             error,
             Error::NotConverged { .. }
                 | Error::IllConditioned { .. }
+                | Error::Unresolved { .. }
                 | Error::NotCertified { .. }
                 | Error::InnerSolveStalled { .. }
                 | Error::DenseFailure { .. }

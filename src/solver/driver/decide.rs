@@ -5,6 +5,8 @@ use super::extract::Judged;
 use super::project::Projected;
 use super::state::State;
 use super::verify::Verified;
+use crate::accuracy::Doubt;
+use crate::dense;
 use crate::error::{Error, Result};
 use crate::scalar::{Scalar, c64, hopeless_condition};
 use crate::solver::history::Step;
@@ -37,7 +39,8 @@ pub(super) struct Decision {
     /// κ(X), for the report.
     pub(super) kappa: f64,
     proof: Option<Completeness>,
-    too_blurred: bool,
+    /// The value to blame, if the run gives up.
+    doubt: Option<Doubt>,
     /// What the user should change, if the run gives up.
     advice: &'static str,
 }
@@ -47,12 +50,10 @@ impl Decision {
     pub(super) fn end(&self, converged: usize, passes: usize) -> Option<Result<Completeness>> {
         match self.step {
             Step::Finish => self.proof.map(Ok),
-            Step::GiveUp if self.too_blurred => {
-                Some(Err(Error::IllConditioned { kappa: self.kappa }))
-            }
-            Step::GiveUp => {
-                Some(Err(Error::NotConverged { passes, converged, advice: self.advice }))
-            }
+            Step::GiveUp => Some(Err(self.doubt.map_or(
+                Error::NotConverged { passes, converged, advice: self.advice },
+                Error::from,
+            ))),
             Step::Restart | Step::Grow | Step::Lock => None,
         }
     }
@@ -70,16 +71,20 @@ pub(super) fn decide<T: Scalar>(
     let mut kappa = verified.kappa;
     // Rounding can make Ritz vectors of a multiple value look defective, so a complete set overrules them.
     if evidence.proof.is_none() && !context.problem().is_hermitian() && options.kappa.is_none() {
-        kappa = kappa.max(if evidence.blurred { 1.0 / T::EPSILON } else { projected.ritz_kappa });
+        kappa = kappa.max(worst_conditioned(projected).kappa);
     }
-    let too_blurred = context.accuracy.is_too_blurred::<T>(&verified.pairs.errors, kappa);
+    let is_hopeless = kappa > hopeless_condition::<T>();
+    let doubt =
+        verified.doubt.or(is_hopeless.then(|| Doubt { kappa, ..worst_conditioned(projected) }));
     let mut facts = Facts::new(context, state, projected, judged, verified, evidence);
-    facts.at_a_limit |= kappa > hopeless_condition::<T>();
+    facts.at_a_limit |= doubt.is_some();
     let out_of_passes = context.pass >= options.max_passes;
 
     let mut progress = state.progress;
     let (step, growth) = match evidence.proof {
-        Some(_) if too_blurred => (Step::GiveUp, 1.0),
+        proof if verified.doubt.is_some() && (proof.is_some() || projected.is_whole) => {
+            (Step::GiveUp, 1.0)
+        }
         Some(_) => (Step::Finish, 1.0),
         None if out_of_passes || projected.amplification > hopeless_condition::<T>() => {
             (Step::GiveUp, 1.0)
@@ -89,13 +94,31 @@ pub(super) fn decide<T: Scalar>(
     };
     let advice = if facts.at_a_limit {
         "the residuals are at rounding level, so loosen the tolerance"
+    } else if projected.gain.is_none() && !projected.is_whole && verified.pairs.len() == 0 {
+        "the builder found nothing, and only a filter with a declared gain or a certified count can show that nothing is there"
     } else if out_of_passes {
         "allow more passes, or resume from the partial solution"
     } else {
         "use a sharper filter or another builder, and check that the operator is as accurate as the tolerance"
     };
     let Evidence { proof, block_exhausted, .. } = evidence;
-    Decision { step, growth, block_exhausted, progress, kappa, proof, too_blurred, advice }
+    Decision { step, growth, block_exhausted, progress, kappa, proof, doubt, advice }
+}
+
+/// The Ritz value in the region with the largest condition number, or else its centre.
+fn worst_conditioned<T: Scalar>(projected: &Projected<T>) -> Doubt {
+    let (projection, accuracy) = (&projected.projection, &projected.projection.accuracy);
+    let conditions = dense::column_norms(projection.sensitivity.duals.as_ref());
+    let wanted = projection
+        .ritz()
+        .values()
+        .iter()
+        .zip(conditions)
+        .filter(|(value, _)| projection.wants(**value));
+    let worst = wanted.max_by(|a, b| a.1.total_cmp(&b.1)).map(|(&value, kappa)| (value, kappa));
+    let (value, kappa) = worst.unwrap_or((accuracy.working.centre(), 1.0));
+    let kappa = kappa.max(projected.amplification).min(1.0 / T::EPSILON);
+    Doubt { value, kappa, error: kappa * accuracy.usual_error() }
 }
 
 /// What a pass showed.

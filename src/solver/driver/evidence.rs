@@ -1,10 +1,10 @@
 //! The sixth step of a pass: whether it has found everything.
 
-use faer::{Mat, MatRef};
+use faer::MatRef;
 
 use super::project::Projected;
-use super::remainder::Remainder;
-use super::state::State;
+use super::remainder::{Remainder, holds_an_eigenvalue};
+use super::state::{Locked, State};
 use super::verify::Verified;
 use crate::accuracy::{Accuracy, Pairs};
 use crate::dense;
@@ -40,8 +40,6 @@ pub(super) struct Evidence {
     pub(super) block_exhausted: bool,
     /// The digits by which the witnesses have fallen, once no pair is open.
     pub(super) digits: f64,
-    /// Eigenvalues elsewhere are so ill conditioned that they may belong to the region.
-    pub(super) blurred: bool,
 }
 
 /// The η for which `spare` witnesses, each below η, together leave the accepted risk.
@@ -77,22 +75,19 @@ pub(super) fn weigh<T: Scalar>(
     {
         return Ok(verdict(matches, Completeness::Certified));
     }
-    if projection.dimension() == problem.order() {
+    if projected.is_whole {
         let wanted = projection.ritz().values().iter().filter(|&&value| projection.wants(value));
-        let blurred = projection.may_have_lost_a_value();
-        let complete = verified.pairs.len() >= wanted.count() && !blurred;
-        return Ok(Evidence { blurred, ..verdict(complete, Completeness::Certified) });
+        return Ok(verdict(verified.pairs.len() >= wanted.count(), Completeness::Certified));
     }
     if block_exhausted || (verified.pairs.len() == 0 && verified.open.len() > MOST_GHOSTS) {
         return Ok(verdict(false, Completeness::Unknown));
     }
     let Some(gain) = projected.gain else {
-        // Without witnesses, all that can be asked is that two passes in a row agree.
-        let none = Mat::zeros(projection.dimension(), 0);
-        let done = state.settled.is_some()
+        // Without witnesses, all that can be asked is that two passes in a row agree. A builder that
+        // finds nothing at all would always do so.
+        let done = state.settled.is_some_and(|count| count > 0)
             && state.settled == verified.settled()
-            && !Remainder::new(projection, &verified.converged, none.as_ref())
-                .holds_an_eigenvalue();
+            && !holds_an_eigenvalue(projection, &verified.converged);
         return Ok(verdict(done, Completeness::Unknown));
     };
 
@@ -118,22 +113,24 @@ fn hidden_weight<T: Scalar>(
     witnesses: MatRef<'_, T>,
     enough: f64,
 ) -> Result<f64> {
-    let (problem, scales, basis) =
-        (context.problem(), &context.accuracy.scales, projected.basis.as_ref());
-    let coordinates = problem.inner(basis, witnesses)?;
-    let mut outside = witnesses.to_owned();
-    problem.rows().add_combination(outside.as_mut(), -1.0, basis, coordinates.as_ref());
+    let (problem, scales, projection) =
+        (context.problem(), &context.accuracy.scales, &projected.projection);
+    let coordinates = projected.space.coordinates(problem, witnesses)?;
+    let mut outside = projected.space.combine(problem, coordinates.as_ref())? - witnesses;
+    problem.clear_massless(outside.as_mut());
     let length = dense::largest(dense::column_norms(coordinates.as_ref()));
     let outside =
         dense::largest(problem.lengths(outside.as_ref())?) + COORDINATE_ERROR * T::EPSILON * length;
     // For a random v, xᴴBv has the deviation ‖Bᴴx‖.
-    let (outside, deviation) = match problem.is_pencil() && !problem.is_hermitian() {
-        true => (outside * scales.norms.b, LEAST_MASS_SHARE * scales.norms.b),
-        false => (outside, scales.least_mass.sqrt()),
+    let (outside, deviation) = if problem.is_hermitian() {
+        (outside, scales.least_mass.sqrt())
+    } else if problem.is_pencil() && projection.inverted.is_none() {
+        (outside * scales.norms.b, LEAST_MASS_SHARE * scales.norms.b)
+    } else {
+        (outside, 1.0)
     };
-    let remainder =
-        Remainder::new(&projected.projection, &verified.converged, coordinates.as_ref());
-    if !outside.is_finite() || remainder.holds_an_eigenvalue() {
+    let remainder = Remainder::new(projection, &verified.converged, coordinates.as_ref());
+    if !outside.is_finite() || remainder.misses_an_eigenvalue() {
         return Ok(f64::INFINITY);
     }
     // Once no pair is open, the weight is the only measure of progress, so it is computed in full.
@@ -167,13 +164,13 @@ fn matches_certificate<T: Scalar>(certificate: &Certificate, pairs: &Pairs<T>) -
 fn new_copies<T: Scalar>(
     accuracy: &Accuracy,
     pairs: &Pairs<T>,
-    locked: &[(c64, f64)],
+    locked: &[Locked],
 ) -> Option<usize> {
     let step = COPY_DISTANCE
-        * dense::largest(pairs.errors.iter().copied().chain(locked.iter().map(|pair| pair.1)));
+        * dense::largest(pairs.errors.iter().copied().chain(locked.iter().map(|pair| pair.error)));
     let found = pairs.values.iter().map(|&value| (value, true));
     let mut left: Vec<(c64, bool)> =
-        found.chain(locked.iter().map(|pair| (pair.0, false))).collect();
+        found.chain(locked.iter().map(|pair| (pair.value, false))).collect();
     let mut most = 0;
     while let Some(first) = left.pop() {
         let (mut chain, mut next) = (vec![first], 0);

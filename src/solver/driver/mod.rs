@@ -1,11 +1,13 @@
 //! The one restart loop. Each step of a pass is a function from values to values, in a file of its own.
 
+mod conditions;
 mod decide;
 mod evidence;
 mod extract;
 mod polish;
 mod project;
 mod remainder;
+mod space;
 mod state;
 mod verify;
 
@@ -50,7 +52,7 @@ impl<T: Scalar> Search<'_, T> {
         let projected = project(job, context, state, subspace)?;
         let candidates = extract(job.extractor(), context, &projected.projection)?;
         let judged = remove(job.removal_policy(), context, &projected.projection, &candidates)?;
-        let verified = verify(&job.options, context, &projected, &judged.retained)?;
+        let verified = verify(&job.options, context, state, &projected, &judged.retained)?;
         let evidence = weigh(self.certificate.as_ref(), context, state, &projected, &verified)?;
         let decision =
             decide(&job.options, context, state, &projected, &judged, &verified, evidence);
@@ -63,7 +65,7 @@ impl<T: Scalar> Search<'_, T> {
         let result = self.iterate(&mut context, &mut state, &mut report);
         report.passes = report.history.len();
         (report.factorizations, report.solves) =
-            (context.resolvents.factorizations, context.resolvents.solves);
+            (context.resolvents.factorizations, context.resolvents.solves());
         let mut outcome = Outcome { pairs: state.pairs, report, ..Outcome::empty(0) };
         if let Err(error) = result {
             outcome.fail(error);
@@ -90,6 +92,14 @@ impl<T: Scalar> Search<'_, T> {
             report.kappa = decision.kappa;
             state.absorb(&projected, verified, &decision);
             if let Some(end) = decision.end(state.pairs.len(), context.pass) {
+                if self.job.options.must_resolve {
+                    let neighbours = projected.projection.ritz().values();
+                    context.accuracy.require_resolved(
+                        context.problem(),
+                        &state.pairs,
+                        neighbours,
+                    )?;
+                }
                 report.completeness = end?;
                 return Ok(());
             }

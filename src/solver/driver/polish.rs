@@ -54,7 +54,7 @@ pub(super) fn polish<T: Scalar>(
                 vectors => vectors?,
             };
             let values = open.iter().map(|&k| pairs.values[k]).collect();
-            let polished = accuracy.measure(problem, values, vectors)?;
+            let polished = accuracy.measure(problem, None, values, vectors)?;
             let fell = |&j: &usize| polished.pairs.residuals[j] <= FALL * pairs.residuals[open[j]];
             if 2 * (0..open.len()).filter(fell).count() < open.len() {
                 return Ok(measured);

@@ -3,19 +3,25 @@
 use faer::Mat;
 
 use super::polish;
+use super::space::Space;
 use super::state::State;
 use crate::dense;
 use crate::error::{Error, Result};
-use crate::problem::{Basis, truncate};
+use crate::krylov::Relation;
+use crate::problem::{Basis, independent_columns, truncate};
 use crate::projection::{Moments, Projection, SingularBasis};
-use crate::scalar::{Scalar, hopeless_condition};
+use crate::scalar::{Scalar, c64, hopeless_condition};
 use crate::solver::job::Job;
 use crate::subspace::{BuildContext, Subspace, SubspaceBuilder};
 
 /// One pass's subspace, projected.
 pub(super) struct Projected<T> {
     pub(super) projection: Projection<T>,
-    pub(super) basis: Mat<T>,
+    pub(super) space: Space<T>,
+    /// Whether the subspace is the whole space.
+    pub(super) is_whole: bool,
+    /// Whether the leading columns are the starting block itself, within a Krylov space.
+    pub(super) is_unfiltered: bool,
     /// The leading columns of the subspace, and the gain of the filter that made them.
     pub(super) filtered: Mat<T>,
     pub(super) gain: Option<f64>,
@@ -23,8 +29,6 @@ pub(super) struct Projected<T> {
     pub(super) columns: usize,
     /// The most that the filter has stretched a random vector, in this pass or an earlier one.
     pub(super) amplification: f64,
-    /// κ(X) by the Ritz vectors, which a defective eigenvalue makes parallel.
-    pub(super) ritz_kappa: f64,
     /// Whether pairs that narrowly miss the tolerance will be polished.
     pub(super) polishes: bool,
     pub(super) builder: String,
@@ -57,32 +61,34 @@ pub(super) fn build<T: Scalar>(
 
 pub(super) fn project<T: Scalar>(
     job: &Job<'_, T>,
-    context: &BuildContext<'_, T>,
+    context: &mut BuildContext<'_, T>,
     state: &State<T>,
-    subspace: Subspace<T>,
+    mut subspace: Subspace<T>,
 ) -> Result<Projected<T>> {
-    let (problem, block) = (context.problem(), &context.block);
-    let count = subspace.columns().map_or(problem.order(), |columns| columns.ncols());
-    let width = block.columns.ncols();
+    let (problem, width) = (context.problem(), context.block.columns.ncols());
+    let krylov = subspace.relation.as_ref().map(Relation::dimension);
+    let count =
+        krylov.or(subspace.columns().map(|columns| columns.ncols())).unwrap_or(problem.order());
     let filtered = match subspace.columns() {
-        Some(columns) => columns.get(.., ..width.min(count)).to_owned(),
+        Some(columns) => columns.get(.., ..width.min(columns.ncols())).to_owned(),
         None => Mat::zeros(problem.nrows(), 0),
     };
-    let gain = subspace.gain.filter(|&gain| gain > 0.0 && width > 0 && filtered.ncols() == width);
+    // No filter removes everything, so zeros are a faulty builder's, and witness nothing.
+    let is_filtered = filtered.ncols() == width
+        && problem.rows().norms(filtered.as_ref()).iter().any(|&norm| norm > 0.0);
+    let gain = subspace.gain.filter(|&gain| gain > 0.0 && is_filtered);
 
     let needs_moments = subspace.monomial && job.extractor().needs_moments();
     let needs_singular_basis = job.removal_policy().needs_singular_basis();
-    let copy = subspace.columns().filter(|_| needs_moments || needs_singular_basis);
+    let copy =
+        subspace.columns().filter(|_| krylov.is_none() && (needs_moments || needs_singular_basis));
     let copy = copy.map(|columns| columns.to_owned());
-    let basis = match subspace.columns {
-        Some(columns) => basis_of(job, context, columns, subspace.noise)?,
-        None => Basis::whole(problem)?,
-    };
-    let (mut projection, basis) = Projection::new(problem, basis, context.accuracy.clone())?;
+    let (mut projection, space, dimension) = projection_of(job, context, &mut subspace)?;
+    let block = &context.block;
 
     if let Some(columns) = copy {
-        let coordinates = problem.inner(basis.as_ref(), columns.as_ref())?;
-        let locked = problem.inner(basis.as_ref(), block.locked.as_ref())?;
+        let coordinates = space.reduce(problem, &projection, columns.as_ref())?;
+        let locked = space.reduce(problem, &projection, block.locked.as_ref())?;
         if needs_singular_basis {
             projection.singular_basis =
                 Some(SingularBasis::new(coordinates.as_ref(), locked.clone())?);
@@ -96,47 +102,135 @@ pub(super) fn project<T: Scalar>(
     }
 
     let mut amplification = state.amplification;
-    if let Some(gain) = gain.filter(|_| !problem.is_hermitian()) {
-        let stretch = block.amplification(problem, filtered.as_ref(), basis.ncols());
+    if let Some(gain) = gain.filter(|_| !problem.is_hermitian() && krylov.is_none()) {
+        let stretch = block.amplification(problem, filtered.as_ref(), dimension);
         amplification = amplification.max(stretch / gain.max(1.0));
     }
-    let ritz_kappa = projection.kappa.max(amplification);
     // With a larger κ(X) than this, every residual would link every value into one cluster.
     let largest_useful = hopeless_condition::<T>().sqrt();
-    projection.kappa = job.options.kappa.unwrap_or(ritz_kappa.min(largest_useful));
+    projection.kappa =
+        job.options.kappa.unwrap_or(projection.kappa.max(amplification).min(largest_useful));
 
     let may_polish = job.extractor().is_automatic() || state.progress.has_stalled();
-    let polishes = may_polish && problem.is_hermitian() && !problem.is_pencil();
+    let polishes = may_polish
+        && problem.is_hermitian()
+        && !problem.is_pencil()
+        && projection.inverted.is_none();
     if polishes {
         projection.reach = polish::REACH;
     }
     Ok(Projected {
         projection,
-        basis,
+        space,
+        is_whole: dimension >= problem.order(),
+        is_unfiltered: krylov.is_some(),
         filtered,
         gain,
         columns: count,
         amplification,
-        ritz_kappa,
         polishes,
         builder: subspace.name.unwrap_or_else(|| job.builder().name()),
         details: subspace.details,
     })
 }
 
-/// A basis of the locked vectors and the builder's `columns`, truncated if the removal policy asks.
+/// The projection, the basis, and the dimension of the subspace, whose columns it takes.
+///
+/// It is the inverted pencil that is projected if the builder has a Krylov relation for it, or if
+/// the problem is stiff.
+fn projection_of<T: Scalar>(
+    job: &Job<'_, T>,
+    context: &mut BuildContext<'_, T>,
+    subspace: &mut Subspace<T>,
+) -> Result<(Projection<T>, Space<T>, usize)> {
+    let (problem, accuracy) = (context.problem(), context.accuracy.clone());
+    let mut least_dimension = 0;
+    let relation = match (subspace.relation.take(), subspace.columns.take()) {
+        (Some(relation), _) => relation,
+        (None, Some(columns)) if accuracy.is_local() => {
+            let columns = truncated(job, context, columns)?;
+            let independent = independent_columns(
+                problem,
+                columns,
+                subspace.noise,
+                context.survey.random.fork(context.pass),
+            )?;
+            inverted_on(context, independent)?
+        }
+        (None, None) if accuracy.is_local() => {
+            least_dimension = problem.order();
+            inverted_on(context, problem.rows().identity())?
+        }
+        (None, columns) => {
+            let basis = match columns {
+                Some(columns) => basis_of(job, context, columns, subspace.noise)?,
+                None => Basis::whole(problem)?,
+            };
+            let (projection, basis) = Projection::new(problem, basis, accuracy)?;
+            let dimension = basis.ncols();
+            return Ok((projection, Space::Plain(basis), dimension));
+        }
+    };
+    let (hessenberg, dimension) =
+        (relation.hessenberg.as_ref(), relation.dimension().max(least_dimension));
+    let projection = Projection::of_inverse(
+        problem.is_hermitian(),
+        relation.shift,
+        hessenberg,
+        accuracy,
+        problem.threads(),
+    )?;
+    Ok((projection, Space::Krylov(relation), dimension))
+}
+
+/// The relation of one step from the locked vectors and `columns`, at the shift of earlier passes.
+fn inverted_on<T: Scalar>(context: &mut BuildContext<'_, T>, columns: Mat<T>) -> Result<Relation> {
+    let step_at = |context: &mut BuildContext<'_, T>, shift: c64| {
+        let inverse = context.resolvents.invert_at(shift)?;
+        let mut relation = Relation::new(
+            inverse,
+            context.block.locked.as_ref(),
+            T::EPSILON.sqrt(),
+            columns.as_ref(),
+            0,
+        )?;
+        relation.step(inverse)?;
+        Ok(relation)
+    };
+    match context.resolvents.inverse().map(|inverse| inverse.shift) {
+        Some(shift) => step_at(context, shift),
+        None => context.at_a_clear_shift(None, &|context, shift| {
+            let relation = step_at(context, shift)?;
+            let nearest = relation.nearest_value(context.problem().is_hermitian())?;
+            Ok((relation, nearest))
+        }),
+    }
+}
+
+/// The builder's `columns`, truncated if the removal policy asks.
+fn truncated<T: Scalar>(
+    job: &Job<'_, T>,
+    context: &BuildContext<'_, T>,
+    columns: Mat<T>,
+) -> Result<Mat<T>> {
+    let Some(threshold) = job.removal_policy().truncation() else { return Ok(columns) };
+    Error::require(
+        (0.0..1.0).contains(&threshold),
+        "truncation threshold",
+        "it must be in [0, 1)",
+    )?;
+    truncate(context.problem(), columns.as_ref(), threshold)
+}
+
+/// A basis of the locked vectors and the builder's `columns`.
 fn basis_of<T: Scalar>(
     job: &Job<'_, T>,
     context: &BuildContext<'_, T>,
-    mut columns: Mat<T>,
+    columns: Mat<T>,
     noise: f64,
 ) -> Result<Basis<T>> {
     let (problem, locked) = (context.problem(), context.block.locked.as_ref());
-    if let Some(threshold) = job.removal_policy().truncation() {
-        let valid = (0.0..1.0).contains(&threshold);
-        Error::require(valid, "truncation threshold", "it must be in [0, 1)")?;
-        columns = truncate(problem, columns.as_ref(), threshold)?;
-    }
+    let mut columns = truncated(job, context, columns)?;
     if locked.ncols() > 0 {
         columns = dense::beside(problem.nrows(), &[locked, columns.as_ref()]);
     }

@@ -17,54 +17,137 @@ const NEIGHBOURS: usize = 8;
 /// The points of the boundary at which they are tested too, in case no Ritz value is near.
 const BOUNDARY_POINTS: usize = 6;
 
+/// A Krylov space sees least at the points furthest from its shift. This many of them are tested,
+/// out of `FAR_SAMPLES` points of the boundary.
+const FAR_POINTS: usize = 4;
+const FAR_SAMPLES: usize = 64;
+
 /// The projection with the converged vectors deflated.
 pub(super) struct Remainder<'a, T> {
     projection: &'a Projection<T>,
+    converged: &'a Candidates<T>,
     pencil: SmallPencil<T>,
     /// B times the witnesses, in the rows of the pencil.
     witnesses: Mat<T>,
 }
 
+/// Whether a Hermitian problem is proven to have an eigenvalue in the interval beside the `converged` ones.
+pub(super) fn holds_an_eigenvalue<T: Scalar>(
+    projection: &Projection<T>,
+    converged: &Candidates<T>,
+) -> bool {
+    let none = Mat::zeros(projection.dimension(), 0);
+    projection.is_hermitian()
+        && Remainder::of_hermitian(projection, converged, none.as_ref()).holds_an_eigenvalue()
+}
+
 impl<'a, T: Scalar> Remainder<'a, T> {
-    /// `witnesses` are coordinates in the projection's basis.
+    /// `witnesses` are coordinates in the basis U, or in U₊ if the inverted pencil was projected.
     pub(super) fn new(
         projection: &'a Projection<T>,
-        converged: &Candidates<T>,
+        converged: &'a Candidates<T>,
+        witnesses: MatRef<'_, T>,
+    ) -> Self {
+        let threads = projection.threads();
+        let times =
+            |part: &Mat<T>, vectors: MatRef<'_, T>| dense::product(part.as_ref(), vectors, threads);
+        let (pencil, vectors, witnesses) = match &projection.inverted {
+            None if projection.is_hermitian() => {
+                return Self::of_hermitian(projection, converged, witnesses);
+            }
+            None => (
+                projection.pencil(),
+                converged.vectors().to_owned(),
+                times(&projection.pencil().j, witnesses),
+            ),
+            // A left eigenvector x of T has xᴴ(I − (λ − σ)T) = 0, so the witnesses need no B.
+            Some(inverted) => {
+                let preimage =
+                    inverted.preimage.as_ref().map(|preimage| times(preimage, converged.vectors()));
+                (
+                    &inverted.pencil,
+                    preimage.unwrap_or_else(|| converged.vectors().to_owned()),
+                    witnesses.to_owned(),
+                )
+            }
+        };
+        let (m, k) = vectors.shape();
+        let (q, rest) = (m - k, dense::orthonormal_frame(vectors.as_ref(), k..m, threads));
+        let images = [
+            times(&pencil.j, vectors.as_ref()),
+            times(&pencil.j, rest.as_ref()),
+            times(&pencil.h, rest.as_ref()),
+            witnesses,
+        ];
+        let triangle = dense::triangle(
+            dense::beside(pencil.j.nrows(), &images.each_ref().map(Mat::as_ref)).as_ref(),
+            threads,
+        );
+        let deflated = triangle.get(k.., k..);
+        let (pencil, witnesses) =
+            (SmallPencil::from_columns(deflated, q), deflated.get(.., 2 * q..).to_owned());
+        Self { projection, converged, pencil, witnesses }
+    }
+
+    fn of_hermitian(
+        projection: &'a Projection<T>,
+        converged: &'a Candidates<T>,
         witnesses: MatRef<'_, T>,
     ) -> Self {
         let (m, k, threads) = (projection.dimension(), converged.len(), projection.threads());
         let (q, rest) = (m - k, dense::orthonormal_frame(converged.vectors(), k..m, threads));
-        let times = |part, vectors| dense::product(part, vectors, threads);
+        let mut h = Mat::zeros(2 * q, q);
         if let Some([inside, outside]) = projection.hermitian_images(rest.as_ref()) {
-            let (top, bottom) = (
-                dense::gram(rest.as_ref(), inside.as_ref(), threads),
-                dense::triangle(outside.as_ref(), threads),
-            );
-            let pencil = SmallPencil {
-                h: dense::stacked(q, &[top.as_ref(), bottom.as_ref()]),
-                j: Mat::identity(2 * q, q),
-            };
-            let mut witnesses = dense::inner(rest.as_ref(), witnesses, threads);
-            witnesses.resize_with(2 * q, witnesses.ncols(), |_, _| T::zero());
-            return Self { projection, pencil, witnesses };
+            h.get_mut(..q, ..).copy_from(dense::gram(rest.as_ref(), inside.as_ref(), threads));
+            h.get_mut(q.., ..).copy_from(dense::triangle(outside.as_ref(), threads));
         }
-        let (h, j) = (projection.h(), projection.j());
-        let images = [
-            times(j, converged.vectors()),
-            times(j, rest.as_ref()),
-            times(h, rest.as_ref()),
-            times(j, witnesses),
-        ];
-        let triangle = dense::triangle(
-            dense::beside(j.nrows(), &images.each_ref().map(Mat::as_ref)).as_ref(),
-            threads,
-        );
-        let deflated = triangle.get(k.., k..);
+        let mut witnesses = dense::inner(rest.as_ref(), witnesses, threads);
+        witnesses.resize_with(2 * q, witnesses.ncols(), |_, _| T::zero());
         Self {
             projection,
-            pencil: SmallPencil::from_columns(deflated, q),
-            witnesses: deflated.get(.., 2 * q..).to_owned(),
+            converged,
+            pencil: SmallPencil { h, j: Mat::identity(2 * q, q) },
+            witnesses,
         }
+    }
+
+    /// Whether an eigenvalue is proven to be missing.
+    pub(super) fn misses_an_eigenvalue(&self) -> bool {
+        match self.projection.inverted {
+            Some(_) => holds_an_eigenvalue(self.projection, self.converged),
+            None => self.projection.is_hermitian() && self.holds_an_eigenvalue(),
+        }
+    }
+
+    /// The Ritz values that the converged pairs leave.
+    fn values(&self) -> Result<Vec<c64>> {
+        let (projection, q) = (self.projection, self.pencil.h.ncols());
+        if projection.inverted.is_some() {
+            let mut values = projection.ritz().values().to_vec();
+            for found in self.converged.values() {
+                let nearest = (0..values.len()).min_by(|&i, &j| {
+                    (values[i] - found).l1_norm().total_cmp(&(values[j] - found).l1_norm())
+                });
+                nearest.map(|k| values.swap_remove(k));
+            }
+            Ok(values)
+        } else if projection.is_hermitian() {
+            Ok(dense::eigh(self.pencil.h.get(..q, ..), 1)?.0.iter().map(c64::from).collect())
+        } else {
+            Ok(self
+                .pencil
+                .reduced(projection.region(), projection.may_be_singular())?
+                .eigenpairs()?
+                .0)
+        }
+    }
+
+    /// The points of the boundary that are furthest from the shift, if there is one.
+    fn far_points(&self) -> Vec<c64> {
+        let Some(inverted) = &self.projection.inverted else { return Vec::new() };
+        let points = self.projection.region().boundary_samples(FAR_SAMPLES);
+        let order = dense::order_by(points.len(), |k| -(points[k] - inverted.shift).norm());
+        order.iter().take(FAR_POINTS).map(|&k| points[k]).collect()
     }
 
     /// The region, within the part where eigenvalues can be.
@@ -75,11 +158,11 @@ impl<'a, T: Scalar> Remainder<'a, T> {
 
     /// Whether another eigenvalue is *proven* to be in the interval [c − h, c + h] of a Hermitian
     /// problem, by a unit vector u of the remainder with ‖(A − c)u‖ ≤ h.
-    pub(super) fn holds_an_eigenvalue(&self) -> bool {
+    fn holds_an_eigenvalue(&self) -> bool {
         let (lower, upper) = self.projection.region().real_extent();
         let (lower, upper) = (self.clamp(lower.into()), self.clamp(upper.into()));
         let (centre, radius) = (0.5 * lower + 0.5 * upper, 0.5 * (upper - lower).re);
-        if !self.projection.is_hermitian() || radius == 0.0 {
+        if radius == 0.0 {
             return false;
         }
         let mut triangle = dense::triangle(self.pencil.shifted(centre).as_ref(), 1);
@@ -99,12 +182,8 @@ impl<'a, T: Scalar> Remainder<'a, T> {
     /// The bound peaks at the Ritz values, so it is tested at those in and near the region, and on a
     /// coarse grid.
     pub(super) fn hidden_weight(&self, enough: f64) -> Result<f64> {
-        let (q, working) = (self.pencil.h.ncols(), self.projection.region());
-        let values: Vec<c64> = match self.projection.is_hermitian() {
-            true => dense::eigh(self.pencil.h.get(..q, ..), 1)?.0.iter().map(c64::from).collect(),
-            false => self.pencil.eigenpairs(working, self.projection.may_be_singular())?.0,
-        };
-        let order = dense::order_by(q, |k| working.distance(values[k]));
+        let (values, working) = (self.values()?, self.projection.region());
+        let order = dense::order_by(values.len(), |k| working.distance(values[k]));
         let inside = values.iter().filter(|&&value| working.contains(value)).count();
         let near = order
             .iter()
@@ -118,6 +197,7 @@ impl<'a, T: Scalar> Remainder<'a, T> {
             .map(|point| 0.5 * (point + centre));
         let (mut tested, mut weight) = (Vec::new(), 0.0);
         for point in near
+            .chain(self.far_points())
             .chain(boundary.iter().copied())
             .chain(halfway)
             .chain([centre])
@@ -140,9 +220,10 @@ impl<'a, T: Scalar> Remainder<'a, T> {
         let (rows, q) = shifted.shape();
         let mut system = dense::beside(rows, &[shifted.as_ref(), self.witnesses.as_ref()]);
         // A Hermitian problem has no such vector, and `holds_an_eigenvalue` sees any that is this good.
-        if !self.projection.is_hermitian() {
-            let accuracy = &self.projection.accuracy;
-            let level = T::from_real(accuracy.rounding * accuracy.scales.mass_norm());
+        let (accuracy, inverted) = (&self.projection.accuracy, self.projection.inverted.as_ref());
+        if !self.projection.is_hermitian() || inverted.is_some() {
+            let plain = accuracy.rounding * accuracy.scales.mass_norm();
+            let level = T::from_real(inverted.map_or(plain, |inverted| inverted.rounding));
             system.resize_with(rows + q, system.ncols(), |i, j| {
                 if i == rows + j { level } else { T::zero() }
             });

@@ -1,10 +1,14 @@
 //! What one pass hands to the next.
 
+use faer::Mat;
+
 use super::decide::{Decision, Progress};
 use super::evidence::SPARE_WITNESSES;
 use super::project::Projected;
+use super::space::Space;
 use super::verify::Verified;
 use crate::accuracy::Pairs;
+use crate::dense;
 use crate::error::Result;
 use crate::scalar::{Scalar, c64};
 use crate::solver::history::Step;
@@ -19,11 +23,20 @@ const LEAST_WIDTH: usize = SPARE_WITNESSES + 2;
 /// The first lock after a stall asks for at most this many columns, and each later one for twice the last.
 const FIRST_STALLED_WIDTH: usize = 32;
 
+/// What is known of a locked pair.
+#[derive(Clone, Copy)]
+pub(super) struct Locked {
+    pub(super) value: c64,
+    pub(super) error: f64,
+    pub(super) condition: f64,
+}
+
 pub(super) struct State<T> {
     /// The best set of converged pairs so far.
     pub(super) pairs: Pairs<T>,
-    /// The locked values, with their error bounds.
-    pub(super) locked: Vec<(c64, f64)>,
+    /// A basis of their span, if their own vectors are too nearly parallel.
+    span: Option<Mat<T>>,
+    pub(super) locked: Vec<Locked>,
     /// The most that the filter has stretched a random vector: a lower bound on κ(X).
     pub(super) amplification: f64,
     /// The count of the last pass, if all that it retained had converged.
@@ -35,6 +48,7 @@ impl<T: Scalar> State<T> {
     pub(super) fn new(rows: usize) -> Self {
         Self {
             pairs: Pairs::none(rows),
+            span: None,
             locked: Vec::new(),
             amplification: 1.0,
             settled: None,
@@ -48,12 +62,12 @@ impl<T: Scalar> State<T> {
         job: &Job<'_, T>,
         context: &mut BuildContext<'_, T>,
     ) -> Result<()> {
-        let (problem, accuracy) = (context.problem(), &context.accuracy);
+        let problem = context.problem();
         if let Some(resumed) = &job.resumed {
-            let mut wanted = resumed.clone().retain(|pairs, k| accuracy.wants(pairs.values[k]));
+            let mut wanted =
+                resumed.clone().retain(|pairs, k| context.accuracy.wants(pairs.values[k]));
             problem.import(wanted.vectors.as_mut());
-            let measured = accuracy.measure(problem, wanted.values, wanted.vectors)?;
-            self.pairs = measured.pairs.retain(|_, k| measured.converged[k]);
+            self.pairs = still_converged(context, wanted)?;
             // The vectors that found the locked pairs would see no further copy of them.
             context
                 .block
@@ -81,7 +95,7 @@ impl<T: Scalar> State<T> {
             || decision.block_exhausted
             || verified.pairs.len() >= self.pairs.len()
         {
-            self.pairs = verified.pairs;
+            (self.pairs, self.span) = (verified.pairs, verified.span);
         }
     }
 
@@ -100,7 +114,9 @@ impl<T: Scalar> State<T> {
             self.lock(context)?;
         } else {
             context.block.restart(context.problem(), projected.filtered, projected.gain)?;
-            context.previous_basis = Some(projected.basis);
+            if let Space::Plain(basis) = projected.space {
+                context.previous_basis = Some(basis);
+            }
         }
         context.growth *= decision.growth;
         context.pass += 1;
@@ -118,9 +134,45 @@ impl<T: Scalar> State<T> {
 
     fn lock(&mut self, context: &mut BuildContext<'_, T>) -> Result<()> {
         let pairs = &self.pairs;
-        self.locked = pairs.values.iter().copied().zip(pairs.errors.iter().copied()).collect();
-        context.block.renew(context.problem(), pairs.vectors.clone())
+        let locked = |k: usize| Locked {
+            value: pairs.values[k],
+            error: pairs.errors[k],
+            condition: pairs.conditions[k],
+        };
+        self.locked = (0..pairs.len()).map(locked).collect();
+        context.block.renew(context.problem(), self.span.as_ref().unwrap_or(&pairs.vectors).clone())
     }
+}
+
+/// Those of the `resumed` pairs that hold for this problem.
+fn still_converged<T: Scalar>(
+    context: &mut BuildContext<'_, T>,
+    resumed: Pairs<T>,
+) -> Result<Pairs<T>> {
+    let (problem, Pairs { values, mut vectors, conditions, .. }) = (context.problem(), resumed);
+    if context.accuracy.is_local() {
+        context.at_a_clear_shift(None, &|context, shift| {
+            context.resolvents.invert_at(shift)?;
+            Ok((
+                (),
+                values.iter().map(|value| (value - shift).norm()).fold(f64::INFINITY, f64::min),
+            ))
+        })?;
+    }
+    // A solution's vectors are scaled for the user, which the search's inner product may not agree with.
+    let lengths = problem.lengths(vectors.as_ref())?;
+    dense::scale_columns(vectors.as_mut(), |k| dense::reciprocal::<T>(lengths[k]));
+    let mut measured =
+        context.accuracy.measure(problem, context.resolvents.inverse(), values, vectors)?;
+    measured
+        .pairs
+        .errors
+        .iter_mut()
+        .zip(&conditions)
+        .for_each(|(error, condition)| *error *= condition);
+    // An ill-conditioned pair is found again, since its vector may not be independent of the others.
+    let pairs = Pairs { conditions, ..measured.pairs };
+    Ok(pairs.retain(|pairs, k| measured.converged[k] && !pairs.is_ill_conditioned(k)))
 }
 
 /// Twice the width, in case a tight cluster caused the stall. A block that is wide because the

@@ -2,14 +2,17 @@
 
 use faer::Mat;
 
+use super::conditions::{pairs_of, settled_tangles, widen};
 use super::extract::removal;
 use super::polish::polish;
 use super::project::Projected;
-use crate::accuracy::{Measured, Pairs};
+use super::state::State;
+use crate::accuracy::{Doubt, Measured, Pairs};
 use crate::dense;
 use crate::error::Result;
-use crate::projection::{Candidates, Projection};
-use crate::scalar::{Scalar, hopeless_condition};
+use crate::projection::{Candidates, Projection, Tangle};
+use crate::scalar::{Scalar, c64, hopeless_condition};
+use crate::shifted::Inverse;
 use crate::solver::history::Removal;
 use crate::solver::job::Options;
 use crate::spurious::{Reason, independent};
@@ -33,9 +36,13 @@ const HERMITIAN_INDEPENDENCE: f64 = 0.2;
 
 /// One pass's retained pairs, after their check by real products.
 pub(super) struct Verified<T> {
-    /// The converged pairs, in small and in full form.
+    /// The coordinates of a well-conditioned basis of the converged pairs: their own, but for tangles.
     pub(super) converged: Candidates<T>,
     pub(super) pairs: Pairs<T>,
+    /// That basis at full length, if it is not the pairs' vectors.
+    pub(super) span: Option<Mat<T>>,
+    /// A value that may or may not belong to the region.
+    pub(super) doubt: Option<Doubt>,
     /// Those that have not converged.
     pub(super) open: Candidates<T>,
     /// Those that were copies of others.
@@ -55,39 +62,85 @@ impl<T: Scalar> Verified<T> {
 pub(super) fn verify<T: Scalar>(
     options: &Options,
     context: &BuildContext<'_, T>,
+    state: &State<T>,
     projected: &Projected<T>,
     retained: &Candidates<T>,
 ) -> Result<Verified<T>> {
-    let (problem, projection) = (context.problem(), &projected.projection);
-    let (promising, unchecked) = retained.partition(|k| projection.is_promising(retained, k));
-    let (checked, dependent) = make_independent(projection, &promising)?;
+    let (problem, projection, accuracy) =
+        (context.problem(), &projected.projection, &context.accuracy);
+    // No rank test can count the copies of a defective value, so a tangle brings its own pairs.
+    let tangles = settled_tangles(projection);
+    let is_single = |k: usize| tangles.iter().all(|tangle| !tangle.covers(retained.values()[k]));
+    let singles = retained.filter(is_single);
+    let (promising, unchecked) = singles.partition(|k| projection.is_promising(&singles, k));
+    let (mut independent, dependent) = make_independent(projection, &promising)?;
 
-    let vectors = problem.rows().combine(projected.basis.as_ref(), checked.vectors());
-    let mut measured = context.accuracy.measure(problem, checked.values().to_vec(), vectors)?;
-    if projected.polishes && unchecked.len() as f64 <= GHOST_SHARE * retained.len() as f64 {
-        measured = polish(problem, &context.accuracy, context.bounds(), measured)?;
+    let inverse = context.resolvents.inverse().filter(|_| accuracy.is_local());
+    let purifier = inverse.filter(|_| problem.is_hermitian());
+    if let Some(inverse) = purifier {
+        let distance = |k: usize| (independent.values()[k] - inverse.shift).norm();
+        independent = independent.select(&dense::order_by(independent.len(), distance));
     }
-    let Measured { pairs, converged: is_converged } = measured;
+    let with_tangles = |part: &dyn Fn(&Tangle<T>) -> Candidates<T>| {
+        let parts =
+            std::iter::once(independent.clone()).chain(tangles.iter().map(|tangle| part(tangle)));
+        Candidates::concat(projection.dimension(), &parts.collect::<Vec<_>>())
+    };
+    let checked = with_tangles(&|tangle| pairs_of(projection, tangle).clone());
+    let mut vectors = projected.space.vectors(problem, projection, checked.vectors())?;
+    if let Some(inverse) = purifier {
+        vectors = purified(inverse, checked.values(), vectors)?;
+    }
+    let mut measured = accuracy.measure(problem, inverse, checked.values().to_vec(), vectors)?;
+    if projected.polishes && unchecked.len() as f64 <= GHOST_SHARE * retained.len() as f64 {
+        measured = polish(problem, accuracy, context.bounds(), measured)?;
+    }
+    let mut doubt = None;
+    if !problem.is_hermitian() {
+        doubt = widen(options.kappa, context, state, projected, &tangles, &mut measured)?;
+    }
+
+    let Measured { pairs, converged: is_converged, .. } = measured;
     let worst_unchecked =
         dense::largest(unchecked.residuals().iter().copied()) / projection.scale();
     let worst_residual = dense::largest(pairs.residuals.iter().copied().chain([worst_unchecked]));
-    let (converged, poor) = checked.partition(|k| is_converged[k]);
-    let mut pairs = pairs.retain(|_, k| is_converged[k]);
-
+    let converged = with_tangles(&|tangle| tangle.basis.clone()).filter(|k| is_converged[k]);
+    let span = || projected.space.vectors(problem, projection, converged.vectors());
+    let span = (!tangles.is_empty()).then(span).transpose()?;
     let mut kappa = 1.0;
     if !problem.is_hermitian() {
         kappa = options.kappa.unwrap_or(converged.condition()?.max(projected.amplification));
-        pairs.errors.iter_mut().for_each(|error| *error *= kappa);
     }
     let record = |&k: &usize| removal(projection, &promising, k, Reason::Dependent);
     Ok(Verified {
         converged,
-        pairs,
-        open: Candidates::concat(projection.dimension(), &[unchecked, poor]),
+        pairs: pairs.retain(|_, k| is_converged[k]),
+        span,
+        doubt,
+        open: Candidates::concat(
+            projection.dimension(),
+            &[unchecked, checked.filter(|k| !is_converged[k])],
+        ),
         dependent: dependent.iter().map(record).collect(),
         worst_residual,
         kappa,
     })
+}
+
+/// (λ − σ)·Tx for each pair of a Hermitian problem, made orthonormal again.
+///
+/// A sum of basis vectors has rounding errors in every row, and a stiff row magnifies them. A solve
+/// leaves each row right on its own scale, and fills in the massless ones. It also stretches the
+/// errors along the values nearest to σ, so those must come first.
+fn purified<T: Scalar>(
+    inverse: &Inverse<'_, T>,
+    values: &[c64],
+    vectors: Mat<T>,
+) -> Result<Mat<T>> {
+    let mut image = inverse.apply(vectors.as_ref())?;
+    drop(vectors);
+    dense::scale_columns(image.as_mut(), |k| (values[k] - inverse.shift).re);
+    inverse.problem.orthonormalized(image.as_ref())
 }
 
 /// Makes `pairs` independent, and for a Hermitian problem orthonormal. Also returns the indices of

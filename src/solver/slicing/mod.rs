@@ -56,8 +56,7 @@ pub(super) fn solve<T: Scalar>(
     };
     let outcomes = parallel::map(together, layout.own().collect(), search);
 
-    let mut total = Outcome::empty(problem.nrows());
-    total.report.completeness = Completeness::Certified;
+    let mut total = Outcome::certainly_empty(problem.nrows());
     let mut parts = Vec::new();
     for outcome in outcomes {
         total.report.absorb(outcome.report);

@@ -127,8 +127,8 @@ pub(super) fn recheck<T: Scalar>(
         return Ok(());
     };
     let recheck = |pairs: &mut Pairs<T>| {
-        let checked = accuracy.measure(problem, pairs.values.clone(), pairs.vectors.clone())?.pairs;
-        let count = checked.len();
+        pairs.residuals = accuracy.residuals(problem, &pairs.values, pairs.vectors.as_ref())?;
+        let (count, checked) = (pairs.len(), std::mem::replace(pairs, Pairs::none(0)));
         *pairs = checked.retain(|pairs, k| pairs.residuals[k] <= accuracy.tolerance);
         if pairs.len() == count { Ok(()) } else { Err(seam_failure(pairs.len())) }
     };

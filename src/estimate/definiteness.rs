@@ -1,0 +1,114 @@
+//! Which matrix of a stored Hermitian pencil is definite, and the scaling that follows from it.
+
+use super::ends::safe_slack;
+use crate::dense;
+use crate::error::{Error, Result};
+use crate::factor::combination;
+use crate::krylov::Lanczos;
+use crate::matrix::{Entries, SparseMatrix};
+use crate::problem::{Form, Problem};
+use crate::random::Random;
+use crate::scalar::{Scalar, c64};
+
+/// The Lanczos steps after which a lower bound is tried. The consistent mass of linear triangles
+/// needs the first, and that of trilinear bricks the second.
+const LANCZOS_STEPS: [usize; 3] = [40, 80, 160];
+/// A Ritz value must exceed its doubt by this factor, so that the bound is not far too low.
+const USEFUL_BOUND: f64 = 1.25;
+/// A matrix with a unit diagonal is singular to rounding if an eigenvalue is within this many ε of zero,
+const ROUNDING_UNITS: f64 = 64.0;
+/// or, for a negative one, within what printing it with 14 digits can do.
+const PRINTED: f64 = 1e-12;
+
+/// `problem`, scaled if it `may_scale` and that helps, and with a Hermitian pencil's form made known.
+/// `reach` is about the largest |λ| that is wanted.
+#[inline(never)]
+pub(crate) fn prepared<'a, T: Scalar>(
+    problem: &Problem<'a, T>,
+    reach: f64,
+    may_scale: bool,
+    random: Random,
+) -> Result<Problem<'a, T>> {
+    if !problem.is_hermitian() {
+        return Ok(if may_scale { problem.balanced(reach) } else { problem.clone() });
+    }
+    let (Some(a), Some(b), false) =
+        (problem.entries(), problem.mass_entries(), problem.has_mass_inverse())
+    else {
+        return Ok(problem.clone());
+    };
+    // A negative definite matrix serves as well, once the scaling has changed both signs.
+    let signs: &[f64] = if may_scale { &[1.0, -1.0] } else { &[1.0] };
+    for &sign in signs {
+        let (n, threads) = (problem.nrows(), problem.threads());
+        if let Some(form) = form_of(n, &b, sign, threads, random)? {
+            return Ok(problem.in_form(form, sign, reach, may_scale));
+        }
+        let has_full_diagonal = (0..n).all(|i| !a.get(i, i).is_zero());
+        if has_full_diagonal
+            && matches!(form_of(n, &a, sign, threads, random)?, Some(Form::Definite { .. }))
+        {
+            return Ok(problem.in_form(Form::Buckling, sign, reach, may_scale));
+        }
+    }
+    Err(Error::NotPositiveDefinite)
+}
+
+/// Whether `sign` times `matrix` is definite on its rows that are not zero, or singular there; `None`
+/// if it is not semi-definite.
+fn form_of<T: Scalar>(
+    n: usize,
+    matrix: &Entries<'_, T>,
+    sign: f64,
+    threads: usize,
+    random: Random,
+) -> Result<Option<Form>> {
+    let diagonal: Vec<f64> = (0..n).map(|i| sign * matrix.get(i, i).to_c64().re).collect();
+    let (mut is_possible, mut is_diagonal) = (true, true);
+    matrix.for_each(|i, j, value| {
+        is_possible &= value.is_zero() || diagonal[i] > 0.0;
+        is_diagonal &= value.is_zero() || i == j;
+    });
+    // The scaling of the pencil leaves its diagonal within this factor of 1.
+    let definite =
+        |least: Option<f64>| Some(Form::Definite { least: least.map(|least| 0.5 * least) });
+    if !is_possible {
+        return Ok(None);
+    } else if is_diagonal {
+        return Ok(definite(Some(1.0)));
+    }
+
+    let scales: Vec<f64> =
+        diagonal.iter().map(|entry| dense::reciprocal::<f64>(entry.sqrt())).collect();
+    let empty_rows = SparseMatrix::from_rows(n, 0, &mut |i, push| {
+        push(i, T::from_real(f64::from(diagonal[i] == 0.0)))
+    });
+    let padding = Entries::Sparse(std::borrow::Cow::Owned(empty_rows));
+    let mut unit: SparseMatrix<T> = combination(n, matrix, Some(&padding), [sign.into(), c64::ONE]);
+    let scales: Vec<f64> =
+        scales.iter().map(|&scale| if scale > 0.0 { scale } else { 1.0 }).collect();
+    unit.scale(&scales, &scales);
+    let problem = Problem::trusted_hermitian(&unit).on_threads(threads);
+
+    let mut lanczos = Lanczos::new(&problem, random.named("definiteness"))?;
+    for steps in LANCZOS_STEPS {
+        let (lowest, highest) = lanczos.extremes_after(steps)?;
+        let doubt = if lanczos.exhausted {
+            T::EPSILON.sqrt()
+        } else {
+            safe_slack(n, steps) * (highest - lowest)
+        };
+        if lowest > USEFUL_BOUND * doubt {
+            return Ok(definite(Some(lowest - doubt)));
+        } else if lowest < -T::EPSILON.sqrt() {
+            return Ok(None);
+        }
+    }
+    let rounding = ROUNDING_UNITS * T::EPSILON;
+    let is_above =
+        |point: f64| Ok::<_, Error>(matches!(problem.inertia(point, random)?, Some((0, _))));
+    Ok(match is_above(rounding)? {
+        true => definite(None),
+        false => is_above(-rounding.max(PRINTED))?.then_some(Form::Singular),
+    })
+}

@@ -1,0 +1,66 @@
+//! The graph of a pencil: which unknowns are coupled, in either direction.
+
+use crate::matrix::Entries;
+use crate::scalar::Scalar;
+
+/// The pattern of A + Aᵀ + B + Bᵀ + I, with each row sorted.
+pub(crate) struct Graph {
+    pub(super) starts: Vec<usize>,
+    pub(super) neighbours: Vec<u32>,
+}
+
+impl Graph {
+    #[inline(never)]
+    pub(crate) fn new<T: Scalar>(n: usize, a: &Entries<'_, T>, b: Option<&Entries<'_, T>>) -> Self {
+        let mut directed = Self { starts: vec![0], neighbours: Vec::with_capacity(a.count() + n) };
+        let mut row = Vec::new();
+        for i in 0..n {
+            row.clear();
+            row.push(i as u32);
+            for matrix in [Some(a), b].into_iter().flatten() {
+                matrix.for_each_in_row(i, |j, _| row.push(j as u32));
+            }
+            directed.push_row(&mut row);
+        }
+        directed.undirected()
+    }
+
+    pub(super) fn order(&self) -> usize {
+        self.starts.len() - 1
+    }
+
+    pub(super) fn row(&self, i: usize) -> &[u32] {
+        &self.neighbours[self.starts[i]..self.starts[i + 1]]
+    }
+
+    fn push_row(&mut self, row: &mut Vec<u32>) {
+        // A stable sort merges the sorted runs that the row is made of.
+        row.sort();
+        row.dedup();
+        self.neighbours.extend_from_slice(row);
+        self.starts.push(self.neighbours.len());
+    }
+
+    fn undirected(self) -> Self {
+        let n = self.order();
+        let mut starts = vec![0; n + 1];
+        self.neighbours.iter().for_each(|&j| starts[j as usize + 1] += 1);
+        (0..n).for_each(|j| starts[j + 1] += starts[j]);
+        let (mut next, mut neighbours) = (starts.clone(), vec![0; self.neighbours.len()]);
+        for i in 0..n {
+            for &j in self.row(i) {
+                neighbours[next[j as usize]] = i as u32;
+                next[j as usize] += 1;
+            }
+        }
+        if starts == self.starts && neighbours == self.neighbours {
+            return self;
+        }
+        let transposed = Self { starts, neighbours };
+        let mut both = Self { starts: vec![0], neighbours: Vec::new() };
+        for i in 0..n {
+            both.push_row(&mut [self.row(i), transposed.row(i)].concat());
+        }
+        both
+    }
+}

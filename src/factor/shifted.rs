@@ -1,0 +1,162 @@
+//! A factorization as the rest of the crate uses it: scaled before, and checked after.
+
+use faer::{Mat, MatMut, MatRef};
+
+use super::front::Source;
+use super::multifrontal::Factors;
+use super::{Analysis, Symmetry, size};
+use crate::dense;
+use crate::error::Result;
+use crate::matrix::{Entries, SparseMatrix};
+use crate::random::Random;
+use crate::scalar::{Scalar, c64};
+
+/// The backward error above which every solve gets a step of iterative refinement.
+const BACKWARD_ERROR: f64 = 128.0 * f64::EPSILON;
+/// Each round of scaling halves the logarithm of the spread, so these cover the range of `f64`.
+const SCALING_ROUNDS: usize = 12;
+
+/// `weights[0]`·A + `weights[1]`·B, where no B means the identity.
+#[inline(never)]
+pub(crate) fn combination<T: Scalar, W: Scalar>(
+    order: usize,
+    a: &Entries<'_, T>,
+    b: Option<&Entries<'_, T>>,
+    weights: [c64; 2],
+) -> SparseMatrix<W> {
+    let mut second: Vec<(usize, c64)> = Vec::new();
+    SparseMatrix::from_rows(order, a.count() + order, &mut |i, push| {
+        second.clear();
+        match b {
+            Some(b) => {
+                b.for_each_in_row(i, |j, value| second.push((j, weights[1] * value.to_c64())))
+            }
+            None => second.push((i, weights[1])),
+        }
+        let mut rest = &second[..];
+        a.for_each_in_row(i, |j, value| {
+            let mut sum = weights[0] * value.to_c64();
+            while let Some((&(k, term), later)) = rest.split_first().filter(|(next, _)| next.0 <= j)
+            {
+                if k == j {
+                    sum += term
+                } else {
+                    push(k, W::from_c64(term))
+                }
+                rest = later;
+            }
+            push(j, W::from_c64(sum));
+        });
+        rest.iter().for_each(|&(k, term)| push(k, W::from_c64(term)));
+    })
+}
+
+/// The factors of a matrix S of `f64` or `c64`.
+pub(crate) struct Factored<W> {
+    pub(super) factors: Factors<W>,
+    /// It is L·S·R that was factorized, with these diagonal [L, R].
+    pub(super) scales: [Vec<f64>; 2],
+    /// L·S·R, for as long as a check or a refinement needs it.
+    pub(super) scaled: Option<SparseMatrix<W>>,
+}
+
+impl<W: Scalar> Factored<W> {
+    /// The factors, ready for solves; `None` if the matrix is singular to the last bit.
+    #[inline(never)]
+    pub(crate) fn new(
+        analysis: &Analysis,
+        matrix: SparseMatrix<W>,
+        symmetry: Symmetry,
+        threads: usize,
+    ) -> Result<Option<Self>> {
+        Ok(Self::unchecked(analysis, matrix, symmetry, threads)?.map(Self::checked))
+    }
+
+    pub(super) fn unchecked(
+        analysis: &Analysis,
+        mut matrix: SparseMatrix<W>,
+        symmetry: Symmetry,
+        threads: usize,
+    ) -> Result<Option<Self>> {
+        let scales = equilibrate(&matrix, symmetry);
+        matrix.scale(&scales[0], &scales[1]);
+        if symmetry == Symmetry::General {
+            // The threads would otherwise wait for each other to make it.
+            matrix.adjoint();
+        }
+        let factors = Factors::new(&Source { analysis, symmetry, matrix: &matrix }, threads)?;
+        Ok(factors.map(|factors| Self { factors, scales, scaled: Some(matrix) }))
+    }
+
+    /// Lets go of the matrix, unless a probe shows that solves need refinement.
+    pub(super) fn checked(mut self) -> Self {
+        let Some(scaled) = self.scaled.take() else { return self };
+        let ones = vec![1.0; scaled.shape().0];
+        let probe =
+            dense::tabulate(ones.len(), 1, &|i, _| Random::new(0).entry::<W>(i, !W::IS_COMPLEX));
+        let mut x = probe.clone();
+        self.factors.solve(x.as_mut(), [&ones, &ones], false);
+        let residual = scaled.plain_product(x.as_ref()) - probe;
+        let norm =
+            dense::largest((0..ones.len()).map(|i| scaled.row(i).map(|entry| size(entry.1)).sum()));
+        let [residual, length] =
+            [residual, x].map(|vector| dense::column_norms(vector.as_ref())[0]);
+        self.scaled = (residual > BACKWARD_ERROR * norm * length).then_some(scaled);
+        self
+    }
+
+    /// Overwrites `x` with S⁻¹x, or with S⁻ᴴx if `adjoint`.
+    #[inline(never)]
+    pub(crate) fn solve(&self, mut x: MatMut<'_, W>, adjoint: bool) {
+        let scales = [&self.scales[0][..], &self.scales[1][..]];
+        let refined = self.scaled.as_ref().map(|scaled| (scaled, x.to_owned()));
+        self.factors.solve(x.as_mut(), scales, adjoint);
+        if let Some((scaled, rhs)) = refined {
+            let mut correction = rhs - self.product(scaled, x.as_ref(), adjoint);
+            self.factors.solve(correction.as_mut(), scales, adjoint);
+            x += correction;
+        }
+    }
+
+    /// S·x or Sᴴ·x.
+    fn product(&self, scaled: &SparseMatrix<W>, x: MatRef<'_, W>, adjoint: bool) -> Mat<W> {
+        let (matrix, inner) = if adjoint { (scaled.adjoint(), 0) } else { (scaled, 1) };
+        let mut x = x.to_owned();
+        dense::scale_rows(x.as_mut(), &self.scales[inner], true);
+        let mut y = matrix.plain_product(x.as_ref());
+        dense::scale_rows(y.as_mut(), &self.scales[1 - inner], true);
+        y
+    }
+
+    pub(crate) fn bytes(&self) -> usize {
+        let kept = self.scaled.as_ref().map_or(0, SparseMatrix::nonzeros);
+        self.factors.bytes() + kept * (size_of::<W>() + size_of::<u32>())
+    }
+}
+
+/// Powers of two that bring the largest entry of each row and column near 1, by Ruiz's iteration.
+/// With a symmetry both are the same, which keeps it, and the inertia too.
+fn equilibrate<W: Scalar>(matrix: &SparseMatrix<W>, symmetry: Symmetry) -> [Vec<f64>; 2] {
+    let n = matrix.shape().0;
+    let (mut left, mut right) = (vec![1.0; n], vec![1.0; n]);
+    for _ in 0..SCALING_ROUNDS {
+        let (mut rows, mut columns) = (vec![0f64; n], vec![0f64; n]);
+        for i in 0..n {
+            for (j, value) in matrix.row(i) {
+                let entry = size(value) * left[i] * right[j];
+                (rows[i], columns[j]) = (rows[i].max(entry), columns[j].max(entry));
+            }
+        }
+        let columns = if symmetry == Symmetry::General { &columns } else { &rows };
+        let mut changed = false;
+        for (scale, largest) in left.iter_mut().zip(&rows).chain(right.iter_mut().zip(columns)) {
+            let factor = dense::power_of_two(1.0 / largest.sqrt());
+            *scale *= factor;
+            changed |= !(0.5..=2.0).contains(&factor);
+        }
+        if !changed {
+            break;
+        }
+    }
+    [left, right]
+}

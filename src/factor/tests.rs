@@ -1,0 +1,88 @@
+//! The factorizations against dense arithmetic.
+
+use faer::Mat;
+
+use super::{Analysis, Factored, Graph, Inertia, Symmetry};
+use crate::dense;
+use crate::matrix::{LinearOperator, SparseMatrix};
+use crate::random::Random;
+use crate::scalar::{Scalar, c64};
+
+/// Random entries on a square grid. A zero diagonal forces 2 × 2 and delayed pivots.
+fn lattice<W: Scalar>(side: usize, symmetry: Symmetry, diagonal: f64) -> SparseMatrix<W> {
+    let (n, random, mut entries) = (side * side, Random::new(side as u64), Vec::new());
+    let draw = |i: usize, k: usize| random.fork(i).entry::<W>(k, !W::IS_COMPLEX);
+    for i in 0..n {
+        entries.push((i, i, W::from_real(diagonal * draw(i, 0).to_c64().re)));
+        for step in [1, side, side + 1].into_iter().filter(|step| i + step < n) {
+            let back = match symmetry {
+                Symmetry::General if step > side => W::zero(),
+                Symmetry::General => draw(i + step, n + step),
+                _ => symmetry.mirror(draw(i, step)),
+            };
+            entries.extend([(i, i + step, draw(i, step)), (i + step, i, back)]);
+        }
+    }
+    SparseMatrix::from_triplets(n, n, entries).unwrap()
+}
+
+fn analysis<W: Scalar>(a: &SparseMatrix<W>) -> Analysis {
+    Analysis::new(&Graph::new(a.shape().0, &a.entries().unwrap().unwrap(), None)).unwrap()
+}
+
+fn solves_match<W: Scalar>() {
+    for symmetry in [Symmetry::Hermitian, Symmetry::Symmetric, Symmetry::General] {
+        // The last is large enough for threads to share the tree.
+        for (side, diagonal, threads) in
+            [(1, 1.0, 1), (2, 1.0, 2), (12, 0.0, 1), (70, 0.0, 2), (70, 3.0, 3)]
+        {
+            let a = lattice::<W>(side, symmetry, diagonal);
+            let factored =
+                Factored::new(&analysis(&a), a.clone(), symmetry, threads).unwrap().unwrap();
+            assert!(
+                factored.scaled.is_none() && (side < 70 || factored.factors.parts.len() == threads)
+            );
+            let rhs = Mat::from_fn(side * side, 11, |i, j| {
+                Random::new(j as u64).entry::<W>(i, !W::IS_COMPLEX)
+            });
+            for (adjoint, matrix) in [(false, &a), (true, a.adjoint())] {
+                let mut x = rhs.clone();
+                factored.solve(x.as_mut(), adjoint);
+                let error: f64 = (matrix.plain_product(x.as_ref()) - &rhs).norm_l2().into();
+                assert!(
+                    error <= 1e-13 * x.norm_l2().into(),
+                    "{symmetry:?} {side} {adjoint}: {error:e}"
+                );
+            }
+        }
+    }
+}
+
+#[test]
+fn every_symmetry_solves_to_rounding() {
+    solves_match::<f64>();
+    solves_match::<c64>();
+}
+
+#[test]
+fn the_inertia_is_that_of_the_eigenvalues_at_any_scaling() {
+    for diagonal in [0.0, 0.01, 3.0] {
+        let mut a = lattice::<c64>(14, Symmetry::Hermitian, diagonal);
+        let values = dense::eigh(a.to_dense().as_ref(), 1).unwrap().0;
+        let scales: Vec<f64> = (0..196).map(|i| 10f64.powi(i % 7 * 2 - 6)).collect();
+        for _ in 0..2 {
+            let inertia =
+                Inertia::new(&analysis(&a), a.clone(), Random::new(1), 1).unwrap().unwrap();
+            assert_eq!(inertia.positive, values.iter().filter(|&&value| value > 0.0).count());
+            a.scale(&scales, &scales);
+        }
+    }
+}
+
+#[test]
+fn a_singular_matrix_has_no_factors() {
+    let a = SparseMatrix::from_operator(&Mat::<f64>::ones(5, 5)).unwrap();
+    for symmetry in [Symmetry::Hermitian, Symmetry::General] {
+        assert!(Factored::new(&analysis(&a), a.clone(), symmetry, 1).unwrap().is_none());
+    }
+}

@@ -1,0 +1,198 @@
+//! Forward and backward substitution on panels, for the sparse factorizations.
+//!
+//! A unit triangle is cut into *strips* of up to four columns, each stored row by row without its
+//! zero rows. A strip's unknowns stay in registers while its rows stream past, so an entry costs
+//! one broadcast and one fused multiply-add, as in the product.
+
+use bytemuck::cast_slice;
+use pulp::{Arch, Simd, WithSimd};
+
+use super::line::Line;
+use super::sweep::add_term;
+use crate::scalar::Scalar;
+
+/// Four columns fill the registers of AVX2, and already make the loop wait for memory.
+const WIDTH: usize = 4;
+
+#[derive(Clone, Copy)]
+struct Strip {
+    width: u32,
+    /// The rows below its own.
+    height: u32,
+}
+
+/// The leading columns of a unit lower triangular matrix of `f64` or `c64`.
+pub(crate) struct Triangle<W> {
+    pub(super) arch: Arch,
+    strips: Vec<Strip>,
+    rows: Vec<u32>,
+    /// Negated. For each strip, the entries among its own rows, and then those of its `rows`.
+    values: Vec<W>,
+}
+
+impl<W: Scalar> Triangle<W> {
+    /// An empty triangle with room for this many entries, if memory allows.
+    pub(crate) fn with_room(entries: usize) -> Option<Self> {
+        let (mut rows, mut values) = (Vec::new(), Vec::new());
+        values.try_reserve_exact(entries).ok()?;
+        rows.try_reserve_exact(entries / (WIDTH - 1)).ok()?;
+        Some(Self { arch: Arch::new(), strips: Vec::new(), rows, values })
+    }
+
+    /// Appends `count` columns. `entry(i, j)` is that of column j in the row `rows[i]`, for i > j,
+    /// and the first `count` of `rows` are the columns' own.
+    pub(crate) fn push(&mut self, count: usize, rows: &[u32], entry: impl Fn(usize, usize) -> W) {
+        for first in (0..count).step_by(WIDTH) {
+            let (end, before) = (count.min(first + WIDTH), self.rows.len());
+            for i in first + 1..end {
+                self.values.extend((first..i).map(|j| -entry(i, j)));
+            }
+            for (i, &row) in rows.iter().enumerate().skip(end) {
+                if (first..end).any(|j| entry(i, j) != W::zero()) {
+                    self.rows.push(row);
+                    self.values.extend((first..end).map(|j| -entry(i, j)));
+                }
+            }
+            self.strips.push(Strip {
+                width: (end - first) as u32,
+                height: (self.rows.len() - before) as u32,
+            });
+        }
+    }
+
+    /// Gives the rows the numbers that they have in a panel, where column k has the row k.
+    pub(crate) fn renumber(&mut self, number: impl Fn(u32) -> u32) {
+        self.rows.iter_mut().for_each(|row| *row = number(*row));
+    }
+
+    pub(crate) fn bytes(&self) -> usize {
+        size_of_val(&self.values[..]) + size_of_val(&self.rows[..]) + size_of_val(&self.strips[..])
+    }
+
+    /// panel ← L⁻¹·panel.
+    pub(crate) fn forward(&self, panel: &mut [Line]) {
+        self.substitute(panel, false);
+    }
+
+    /// panel ← L⁻ᵀ·panel.
+    pub(crate) fn backward(&self, panel: &mut [Line]) {
+        self.substitute(panel, true);
+    }
+
+    fn substitute(&self, panel: &mut [Line], backward: bool) {
+        let (strips, rows, values) = (&self.strips[..], &self.rows[..], cast_slice(&self.values));
+        if W::IS_COMPLEX {
+            self.arch.dispatch(Substitution::<2> { strips, rows, values, panel, backward });
+        } else {
+            self.arch.dispatch(Substitution::<1> { strips, rows, values, panel, backward });
+        }
+    }
+}
+
+/// One substitution, with numbers of `PARTS` parts.
+struct Substitution<'a, const PARTS: usize> {
+    strips: &'a [Strip],
+    rows: &'a [u32],
+    values: &'a [f64],
+    panel: &'a mut [Line],
+    backward: bool,
+}
+
+impl<const PARTS: usize> WithSimd for Substitution<'_, PARTS> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        let Self { strips, mut rows, values, panel, backward } = self;
+        let (mut values, panel) = (values.as_chunks::<PARTS>().0, panel.as_chunks_mut::<PARTS>().0);
+        let sizes = |strip: &Strip| {
+            let (width, height) = (strip.width as usize, strip.height as usize);
+            (width, height, width * (width - 1) / 2 + width * height)
+        };
+        macro_rules! by_width {
+            ($step:ident, $width:expr, $($argument:expr),*) => {
+                match $width {
+                    1 => $step::<S, PARTS, 1>(simd, $($argument),*),
+                    2 => $step::<S, PARTS, 2>(simd, $($argument),*),
+                    3 => $step::<S, PARTS, 3>(simd, $($argument),*),
+                    _ => $step::<S, PARTS, WIDTH>(simd, $($argument),*),
+                }
+            };
+        }
+        if backward {
+            let mut first: usize = strips.iter().map(|strip| strip.width as usize).sum();
+            for (width, height, entries) in strips.iter().rev().map(sizes) {
+                let (own_rows, own_values);
+                (rows, own_rows) = rows.split_at(rows.len() - height);
+                (values, own_values) = values.split_at(values.len() - entries);
+                first -= width;
+                by_width!(gather, width, panel, first, own_rows, own_values);
+            }
+        } else {
+            let mut first = 0;
+            for (width, height, entries) in strips.iter().map(sizes) {
+                let (own_rows, own_values);
+                (own_rows, rows) = rows.split_at(height);
+                (own_values, values) = values.split_at(entries);
+                by_width!(scatter, width, panel, first, own_rows, own_values);
+                first += width;
+            }
+        }
+    }
+}
+
+/// Solves for the strip's unknowns, from `first` on, and takes them out of the later `rows`.
+#[inline(always)]
+fn scatter<S: Simd, const PARTS: usize, const W: usize>(
+    simd: S,
+    panel: &mut [[Line; PARTS]],
+    first: usize,
+    rows: &[u32],
+    values: &[[f64; PARTS]],
+) {
+    let (own, below) = values.split_at(W * (W - 1) / 2);
+    let mut x = [[Line::ZERO; PARTS]; W];
+    x.copy_from_slice(&panel[first..first + W]);
+    for i in 1..W {
+        for j in 0..i {
+            let known = x[j];
+            add_term(simd, &mut x[i], own[i * (i - 1) / 2 + j], &known);
+        }
+    }
+    panel[first..first + W].copy_from_slice(&x);
+    for (&row, entries) in rows.iter().zip(below.as_chunks::<W>().0) {
+        let mut y = panel[row as usize];
+        for j in 0..W {
+            add_term(simd, &mut y, entries[j], &x[j]);
+        }
+        panel[row as usize] = y;
+    }
+}
+
+/// Takes the later `rows` out of the strip's unknowns, and solves for those.
+#[inline(always)]
+fn gather<S: Simd, const PARTS: usize, const W: usize>(
+    simd: S,
+    panel: &mut [[Line; PARTS]],
+    first: usize,
+    rows: &[u32],
+    values: &[[f64; PARTS]],
+) {
+    let (own, below) = values.split_at(W * (W - 1) / 2);
+    let mut x = [[Line::ZERO; PARTS]; W];
+    x.copy_from_slice(&panel[first..first + W]);
+    // Backwards like the strips, so that the entries are one stream for the prefetcher.
+    for (&row, entries) in rows.iter().zip(below.as_chunks::<W>().0).rev() {
+        let y = panel[row as usize];
+        for j in 0..W {
+            add_term(simd, &mut x[j], entries[j], &y);
+        }
+    }
+    for i in (1..W).rev() {
+        for j in 0..i {
+            let known = x[i];
+            add_term(simd, &mut x[j], own[i * (i - 1) / 2 + j], &known);
+        }
+    }
+    panel[first..first + W].copy_from_slice(&x);
+}

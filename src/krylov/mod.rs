@@ -1,0 +1,7 @@
+//! Krylov runs: short ones on the problem itself for estimates, and block Arnoldi on its inverse.
+
+mod block;
+mod short;
+
+pub(crate) use block::Relation;
+pub(crate) use short::{Lanczos, arnoldi};

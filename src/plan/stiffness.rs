@@ -1,0 +1,57 @@
+//! When ‖A‖ is too coarse a scale for a region, and how an interval of many scales is cut.
+
+use super::CostModel;
+use super::choice::BEARABLE;
+use crate::accuracy::stiffness_limit;
+use crate::error::Result;
+use crate::problem::{Problem, RowSizes};
+use crate::region::Region;
+use crate::scalar::Scalar;
+
+/// The sizes of the rows, if `region` should be searched on its own scale, through the inverted pencil.
+///
+/// That takes a factorization. Where one would take very long or exceed the `budget`, products
+/// serve for as long as they keep a quarter of the digits.
+pub(crate) fn stiff_rows<T: Scalar>(
+    problem: &Problem<'_, T>,
+    region: &Region,
+    budget: usize,
+) -> Result<Option<RowSizes>> {
+    let (sizes, limit) = (problem.row_sizes()?, stiffness_limit(T::EPSILON));
+    let reach = if region.reach() > 0.0 { region.reach() } else { sizes.softest };
+    let mut ratio = sizes.stiffest / reach;
+    if problem.is_hermitian() {
+        // A wide interval may hold small values too. They are a lesser part of it, so they count for less.
+        ratio = ratio.max(sizes.stiffest / finest(region.real_extent(), sizes) / limit);
+    }
+    if ratio.is_nan() || ratio <= limit {
+        return Ok(None);
+    } else if ratio > limit.powi(3) || !problem.is_stored() {
+        return Ok(Some(sizes));
+    }
+    let (costs, fill) = (CostModel::without_mass_solves(problem), problem.analysis()?.fill());
+    Ok((costs.one_shift(fill) <= BEARABLE && costs.factor_bytes(fill) <= budget as f64)
+        .then_some(sizes))
+}
+
+/// The smallest scale that the eigenvalues of `interval` may have.
+fn finest((lower, upper): (f64, f64), sizes: RowSizes) -> f64 {
+    sizes.softest.max(lower).max(-upper)
+}
+
+/// The inner cuts that leave each slice of the finite `interval` with values of about one scale.
+pub(crate) fn cuts_by_scale(interval: (f64, f64), sizes: RowSizes, epsilon: f64) -> Vec<f64> {
+    let (limit, reach) = (stiffness_limit(epsilon), interval.1.max(-interval.0));
+    let scales = std::iter::successors(Some(limit.sqrt() * finest(interval, sizes)), |scale| {
+        Some(scale * limit)
+    });
+    let scales: Vec<f64> =
+        scales.take_while(|&scale| 0.0 < scale && limit.sqrt() * scale < reach).collect();
+    let signed = scales.iter().rev().map(|scale| -scale).chain(scales.iter().copied());
+    // No cut comes within a factor of two of an end.
+    signed
+        .filter(|&cut| {
+            [0.5 * cut, 2.0 * cut].iter().all(|near| interval.0 < *near && *near < interval.1)
+        })
+        .collect()
+}

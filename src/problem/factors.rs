@@ -1,0 +1,207 @@
+//! The factorizations of a stored problem, and what is known of its definiteness.
+
+use std::sync::OnceLock;
+
+use faer::{Mat, MatMut, MatRef};
+
+use super::Problem;
+use super::operand::on_vectors_of;
+use crate::dense;
+use crate::error::{Error, Result};
+use crate::factor::{Analysis, Factored, Graph, Inertia, Symmetry, combination};
+use crate::matrix::{Entries, SparseMatrix};
+use crate::random::Random;
+use crate::scalar::{Scalar, c64};
+
+/// Which matrix of a Hermitian pencil gives the inner product, and what is known of it.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Form {
+    /// B is positive definite, apart from any massless rows. Its least eigenvalue is above `least`.
+    Definite { least: Option<f64> },
+    /// B is positive semi-definite, with null vectors that are not single rows.
+    Singular,
+    /// A is positive definite, and B is not semi-definite.
+    Buckling,
+}
+
+/// One of two things, by whether the arithmetic is real.
+#[derive(Clone, Debug)]
+pub(crate) enum Doubles<R, C> {
+    Real(R),
+    Complex(C),
+}
+
+pub(crate) type SparseFactors = Doubles<Factored<f64>, Factored<c64>>;
+
+/// What is computed from stored entries at most once.
+#[derive(Default)]
+pub(super) struct Cache {
+    analysis: OnceLock<Result<Analysis>>,
+    is_symmetric: OnceLock<bool>,
+    mass: OnceLock<Result<MassFactor>>,
+}
+
+pub(crate) enum MassFactor {
+    /// The reciprocals of a diagonal B: a lumped mass.
+    Diagonal(Vec<f64>),
+    Sparse(Box<SparseFactors>),
+}
+
+impl SparseFactors {
+    /// Overwrites `x` with S⁻¹x, or with S⁻ᴴx if `adjoint`. Complex factors need a complex `x`.
+    #[inline(never)]
+    pub(crate) fn solve<T: Scalar>(&self, mut x: MatMut<'_, T>, adjoint: bool) -> Result<()> {
+        fn by<W: Scalar>(factored: &Factored<W>, mut x: Mat<W>, adjoint: bool) -> Result<Mat<W>> {
+            factored.solve(x.as_mut(), adjoint);
+            Ok(x)
+        }
+        let solved = match self {
+            Self::Real(factored) => on_vectors_of(x.as_ref(), &|x| by(factored, x, adjoint)),
+            Self::Complex(factored) => on_vectors_of(x.as_ref(), &|x| by(factored, x, adjoint)),
+        };
+        x.copy_from(solved?);
+        Ok(())
+    }
+
+    pub(crate) fn bytes(&self) -> usize {
+        match self {
+            Self::Real(factored) => factored.bytes(),
+            Self::Complex(factored) => factored.bytes(),
+        }
+    }
+}
+
+impl MassFactor {
+    /// About the entries that a solve reads.
+    pub(crate) fn entries(&self) -> usize {
+        match self {
+            Self::Diagonal(reciprocals) => reciprocals.len(),
+            Self::Sparse(factors) => factors.bytes() / size_of::<f64>(),
+        }
+    }
+
+    /// y = B⁻¹x.
+    pub(super) fn solve<T: Scalar>(&self, x: MatRef<'_, T>, mut y: MatMut<'_, T>) -> Result<()> {
+        y.copy_from(x);
+        match self {
+            Self::Diagonal(reciprocals) => dense::scale_rows(y, reciprocals, false),
+            Self::Sparse(factors) => factors.solve(y, false)?,
+        }
+        Ok(())
+    }
+}
+
+impl<T: Scalar> Problem<'_, T> {
+    pub(crate) fn form(&self) -> Form {
+        self.form
+    }
+
+    /// Whether B is invertible and gives the inner product, so that B⁻¹A is an ordinary operator.
+    pub(crate) fn has_definite_mass(&self) -> bool {
+        matches!(self.form, Form::Definite { .. }) && self.massless.is_empty()
+    }
+
+    fn stored(&self) -> Result<(Entries<'_, T>, Option<Entries<'_, T>>)> {
+        let a = self.entries().filter(|_| self.is_stored()).ok_or(Error::Unsupported {
+            what: "a sparse direct solver needs stored matrices",
+            remedy: "use the iterative solver or one of your own",
+        })?;
+        Ok((a, self.mass_entries()))
+    }
+
+    /// The ordering and the tree that serve zB − A for every z.
+    #[inline(never)]
+    pub(crate) fn analysis(&self) -> Result<&Analysis> {
+        let (a, b) = self.stored()?;
+        let analyse = || Analysis::new(&Graph::new(self.nrows(), &a, b.as_ref()));
+        self.factors.analysis.get_or_init(analyse).as_ref().map_err(Error::clone)
+    }
+
+    /// The symmetry of zB − A for a real or a complex z.
+    pub(crate) fn symmetry(&self, real_shift: bool) -> Symmetry {
+        let is_symmetric = || {
+            let mut symmetric = true;
+            for matrix in [self.entries(), self.mass_entries()].into_iter().flatten() {
+                matrix.for_each(|i, j, value| symmetric = symmetric && value == matrix.get(j, i));
+            }
+            symmetric
+        };
+        match self.hermitian {
+            true if real_shift => Symmetry::Hermitian,
+            true if self.real => Symmetry::Symmetric,
+            _ if *self.factors.is_symmetric.get_or_init(is_symmetric) => Symmetry::Symmetric,
+            _ => Symmetry::General,
+        }
+    }
+
+    fn shifted<W: Scalar>(&self, shift: c64) -> Result<SparseMatrix<W>> {
+        let (a, b) = self.stored()?;
+        Ok(combination(self.nrows(), &a, b.as_ref(), [-c64::ONE, shift]))
+    }
+
+    /// The factors of `shift`·B − A, in real arithmetic if that is real.
+    #[inline(never)]
+    pub(crate) fn factorize(&self, shift: c64) -> Result<SparseFactors> {
+        let (analysis, symmetry, threads) =
+            (self.analysis()?, self.symmetry(shift.im == 0.0), self.threads());
+        let factors = if self.real && shift.im == 0.0 {
+            Factored::new(analysis, self.shifted(shift)?, symmetry, threads)?.map(Doubles::Real)
+        } else {
+            Factored::new(analysis, self.shifted(shift)?, symmetry, threads)?.map(Doubles::Complex)
+        };
+        factors.ok_or(Error::SingularShift { shift })
+    }
+
+    /// The number of positive eigenvalues of the Hermitian `point`·B − A, and its factors; `None`
+    /// if those cannot be verified.
+    #[inline(never)]
+    pub(crate) fn inertia(
+        &self,
+        point: f64,
+        random: Random,
+    ) -> Result<Option<(usize, SparseFactors)>> {
+        let (analysis, threads) = (self.analysis()?, self.threads());
+        Ok(if self.real {
+            let inertia = Inertia::new(analysis, self.shifted(point.into())?, random, threads)?;
+            inertia.map(|inertia| (inertia.positive, Doubles::Real(inertia.factored)))
+        } else {
+            let inertia = Inertia::new(analysis, self.shifted(point.into())?, random, threads)?;
+            inertia.map(|inertia| (inertia.positive, Doubles::Complex(inertia.factored)))
+        })
+    }
+
+    /// The factors of a stored B, unless the user gave its inverse.
+    pub(crate) fn mass_factor(&self) -> Result<Option<&MassFactor>> {
+        if self.is_pencil() && !self.hermitian {
+            return Err(Error::Unsupported {
+                what: "a polynomial filter needs B⁻¹A, which a general pencil does not offer",
+                remedy: "use a contour builder",
+            });
+        } else if !self.has_definite_mass() {
+            return Err(Error::NotPositiveDefinite);
+        }
+        let (Some(b), Some(operand), None) = (self.mass_entries(), &self.b, &self.mass_inverse)
+        else {
+            return Ok(None);
+        };
+        let factorize = || {
+            let diagonal: Vec<f64> = (0..self.nrows()).map(|i| b.get(i, i).to_c64().re).collect();
+            if !diagonal.iter().all(|&entry| entry > 0.0) {
+                return Err(Error::NotPositiveDefinite);
+            } else if b.count() == diagonal.len() {
+                return Ok(MassFactor::Diagonal(
+                    diagonal.iter().map(|entry| 1.0 / entry).collect(),
+                ));
+            }
+            // The problem of −B alone has B as its shifted matrix at zero.
+            let alone = Problem::unchecked(operand.negated(), true, self.real).on_threads(1);
+            match alone.inertia(0.0, Random::new(0))? {
+                Some((positive, factors)) if positive == diagonal.len() => {
+                    Ok(MassFactor::Sparse(factors.into()))
+                }
+                _ => Err(Error::NotPositiveDefinite),
+            }
+        };
+        self.factors.mass.get_or_init(factorize).as_ref().map(Some).map_err(Error::clone)
+    }
+}

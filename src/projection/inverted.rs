@@ -1,0 +1,108 @@
+//! The projection of the inverted pencil, from a relation T·U = U₊·Ĥ with T = (A − σB)⁻¹B.
+//!
+//! The vectors that are returned are T·Uz, for which B⁻¹A − σ gives Uz back. So their residuals need
+//! no product with A and no inverse of B, and no scaling of the rows changes them.
+
+use faer::{Mat, MatRef};
+
+use super::Projection;
+use super::hermitian::HermitianForm;
+use super::pencil::{Reduced, SmallPencil};
+use crate::accuracy::Accuracy;
+use crate::dense;
+use crate::error::Result;
+use crate::scalar::{Scalar, c64};
+
+/// A Hermitian projection keeps the Ritz values within this many times the region's distance from σ.
+/// Those further off would add rounding errors in proportion, and help no wanted vector.
+const KEPT_DISTANCE: f64 = 16.0;
+
+/// How a projection's coordinates relate to the basis U₊.
+#[derive(Debug)]
+pub(crate) struct Inverted<T> {
+    pub(crate) shift: c64,
+    /// (I + σĤ, Ĥ), on all of U.
+    pub(crate) pencil: SmallPencil<T>,
+    /// The coordinates in U₊ of the vector that each coordinate stands for.
+    pub(crate) lift: Mat<T>,
+    /// The coordinates in U of what T maps to those. `None` stands for the identity.
+    pub(crate) preimage: Option<Mat<T>>,
+    /// The size of rounding errors in the pencil, near the region.
+    pub(crate) rounding: f64,
+}
+
+impl<T: Scalar> Projection<T> {
+    #[inline(never)]
+    pub(crate) fn of_inverse(
+        hermitian: bool,
+        shift: c64,
+        hessenberg: MatRef<'_, c64>,
+        accuracy: Accuracy,
+        threads: usize,
+    ) -> Result<Self> {
+        let distance = (accuracy.working.centre() - shift).norm() + accuracy.span();
+        let size = dense::largest(dense::column_norms(hessenberg));
+        let rounding = accuracy.scales.rounding(1.0 + (distance + shift.norm()) * size);
+        let (m, pencil) = (hessenberg.ncols(), SmallPencil::of_inverse(shift, hessenberg));
+        if hermitian {
+            let (form, lift, preimage) =
+                purified(shift.re, dense::cast(hessenberg), KEPT_DISTANCE * distance)?;
+            let mut this = Self::of_hermitian(form, accuracy, threads);
+            this.inverted =
+                Some(Inverted { shift, pencil, lift, preimage: Some(preimage), rounding });
+            return Ok(this);
+        }
+        let reduced = Reduced { matrix: hessenberg.get(..m, ..).to_owned(), shift: Some(shift) };
+        let mut this = Self::of_general(pencil.clone(), reduced, true, accuracy, threads)?;
+        this.inverted =
+            Some(Inverted { shift, lift: pencil.j.clone(), pencil, preimage: None, rounding });
+        Ok(this)
+    }
+}
+
+/// The usual Hermitian form on the span of T·UY, for the Ritz vectors Y of T whose λ is within
+/// `distance` of the shift; with its basis in the coordinates of U₊, and the preimage of that.
+fn purified<T: Scalar>(
+    shift: f64,
+    mut hessenberg: Mat<T>,
+    distance: f64,
+) -> Result<(HermitianForm<T>, Mat<T>, Mat<T>)> {
+    let (rows, m) = hessenberg.shape();
+    // The errors of the solves make the square a little unsymmetric. Entries near 1 cannot overflow.
+    let unit = dense::power_of_two(distance);
+    dense::scale_columns(hessenberg.as_mut(), |_| unit);
+    let square = dense::tabulate(m, m, &|i, j| {
+        (hessenberg[(i, j)] + hessenberg[(j, i)].conjugated()).times(0.5)
+    });
+    hessenberg.get_mut(..m, ..).copy_from(&square);
+    let (thetas, vectors) = dense::eigh(square.as_ref(), 1)?;
+    let kept = dense::indices_where(m, &mut |k| thetas[k].abs() * distance >= unit);
+    let (y, count) = (dense::select(vectors.as_ref(), &kept), kept.len());
+
+    // TY = YΘ + the part outside U. Forming the first term from Θ keeps each column accurate to its own size.
+    let mut image = dense::product(hessenberg.as_ref(), y.as_ref(), 1);
+    dense::blend(image.get_mut(..m, ..), y.as_ref(), |k| {
+        (T::zero(), T::from_real(thetas[kept[k]]))
+    });
+    let inverse = dense::invert_triangle(dense::triangle(image.as_ref(), 1).as_ref());
+    let (basis, mut preimage) = (
+        dense::product(image.as_ref(), inverse.as_ref(), 1),
+        dense::product(y.as_ref(), inverse.as_ref(), 1),
+    );
+    preimage.resize_with(rows, count, |_, _| T::zero());
+
+    // (B⁻¹A − σ)·basis = preimage, in units of `unit`.
+    let (offsets, rotation) =
+        dense::eigh(dense::gram(basis.as_ref(), preimage.as_ref(), 1).as_ref(), 1)?;
+    let [lift, mut preimage] =
+        [basis, preimage].map(|part| dense::product(part.as_ref(), rotation.as_ref(), 1));
+    let mut residuals = preimage.clone();
+    dense::blend(residuals.as_mut(), lift.as_ref(), |k| (T::one(), T::from_real(-offsets[k])));
+    let mut triangle = dense::triangle(residuals.as_ref(), 1);
+    let gram = dense::gram(triangle.as_ref(), triangle.as_ref(), 1);
+    dense::scale_columns(triangle.as_mut(), |_| unit);
+    preimage.truncate(m, count);
+    dense::scale_columns(preimage.as_mut(), |_| unit);
+    let values = offsets.iter().map(|offset| shift + unit * offset).collect();
+    Ok((HermitianForm { values, unit, gram, triangle }, lift, preimage))
+}

@@ -1,0 +1,103 @@
+//! A user's solvers are tried before they are trusted. A wrong one would filter for another
+//! spectrum, and so make any region look empty.
+
+use faer::Mat;
+
+use super::{Factorization, ShiftedSolver};
+use crate::dense;
+use crate::error::{Error, Result};
+use crate::problem::Problem;
+use crate::problem::operand::on_vectors_of;
+use crate::random::Random;
+use crate::scalar::{Scalar, c64};
+
+/// A larger residual than this share of the right-hand side shows another matrix, not a loose solve.
+const LARGEST_RESIDUAL: f64 = 1e-2;
+/// Beside that, the residual may be this many times what rounding the entries makes of it.
+const GROWTH: f64 = 1e3;
+
+/// A shifted solver whose every factorization is checked by a real product.
+pub(crate) struct Probed<'s, T>(pub(crate) &'s dyn ShiftedSolver<T>);
+
+impl<T: Scalar> ShiftedSolver<T> for Probed<'_, T> {
+    fn factorize<'p>(
+        &'p self,
+        problem: &'p Problem<'p, T>,
+        shift: c64,
+    ) -> Result<Box<dyn Factorization + 'p>> {
+        let factors = problem.rows().agree(self.0.factorize(problem, shift))?;
+        if problem.is_real() && shift.im == 0.0 {
+            let solve = |mut x: Mat<f64>| factors.solve_real(x.as_mut()).map(|()| x);
+            probe(problem, shift, &|x| on_vectors_of(x.as_ref(), &solve))?;
+        }
+        probe(problem, shift, &|mut x| factors.solve(x.as_mut()).map(|()| x))?;
+        // These solves stand in for the conjugate shift.
+        if problem.is_hermitian() && !problem.is_real() && self.0.solves_adjoint(problem) {
+            probe(problem, shift.conj(), &|mut x| factors.solve_adjoint(x.as_mut()).map(|()| x))?;
+        }
+        Ok(factors)
+    }
+
+    fn solves_adjoint(&self, problem: &Problem<'_, T>) -> bool {
+        self.0.solves_adjoint(problem)
+    }
+}
+
+fn probe<T: Scalar>(
+    problem: &Problem<'_, T>,
+    shift: c64,
+    solve: &dyn Fn(Mat<c64>) -> Result<Mat<c64>>,
+) -> Result<()> {
+    let rows = problem.rows();
+    let mass = |x: &Mat<c64>| on_vectors_of(x.as_ref(), &|x| problem.apply_mass(x.as_ref()));
+    let length = |x: &Mat<c64>| rows.norms(x.as_ref())[0];
+    let mut x: Mat<c64> = rows.random(Random::new(0), 0..1, false);
+    // The second solve's right-hand side is rich in the eigenvectors near the shift, which matter most.
+    for _ in 0..2 {
+        let mut rhs = mass(&x)?;
+        let given = length(&rhs);
+        x = rows.agree(solve(rhs.clone()))?;
+        let found = length(&x);
+        if !found.is_finite() {
+            // The caller takes that for a pole on an eigenvalue.
+            return Ok(());
+        }
+        let unit = if found > 0.0 { 1.0 / found } else { 1.0 };
+        [&mut x, &mut rhs]
+            .into_iter()
+            .for_each(|vector| dense::scale_columns(vector.as_mut(), |_| unit));
+        let mut residual = on_vectors_of(x.as_ref(), &|x| problem.apply(x.as_ref()))? + &rhs;
+        dense::blend(residual.as_mut(), mass(&x)?.as_ref(), |_| (c64::ONE, -shift));
+        let moduli = dense::tabulate(x.nrows(), 1, &|i, _| T::from_real(x[(i, 0)].norm()));
+        let rounding = T::EPSILON
+            * rows.norms(problem.magnitudes(moduli.as_ref(), &|_| shift.norm())?.as_ref())[0];
+        if length(&residual) > LARGEST_RESIDUAL * given * unit + GROWTH * rounding {
+            let residual = length(&residual) / (given * unit);
+            return Err(Error::WrongSolver {
+                what: "the shifted solver",
+                system: "zB - A",
+                residual,
+            });
+        }
+    }
+    Ok(())
+}
+
+/// Checks the inverse of the mass matrix, if the user gave one.
+pub(crate) fn probe_mass_inverse<T: Scalar>(problem: &Problem<'_, T>) -> Result<()> {
+    if !problem.has_mass_inverse() {
+        return Ok(());
+    }
+    let rows = problem.rows();
+    let rhs = problem.apply_mass(rows.random::<T>(Random::new(0), 0..1, true).as_ref())?;
+    let misfit = problem.apply_mass(problem.solve_mass(rhs.as_ref())?.as_ref())? - &rhs;
+    let residual = rows.norms(misfit.as_ref())[0] / rows.norms(rhs.as_ref())[0];
+    if residual > LARGEST_RESIDUAL {
+        return Err(Error::WrongSolver {
+            what: "the inverse of the mass matrix",
+            system: "B",
+            residual,
+        });
+    }
+    Ok(())
+}

@@ -1,0 +1,145 @@
+//! A block Krylov space of the inverted pencil, for builders to grow.
+
+use std::sync::Arc;
+
+use faer::{Mat, MatRef};
+
+use super::{BuildContext, Subspace};
+use crate::dense;
+use crate::error::{Error, Result};
+use crate::krylov::Relation;
+use crate::problem::Form;
+use crate::scalar::{Scalar, c64};
+
+/// A singular B needs T applied this often to a random vector, to clear it of the null space and of
+/// the Jordan chains that Lagrange multipliers make there.
+const PURIFYING_STEPS: i32 = 2;
+/// A locked vector's error, relative to its image under T, is about this many times its residual
+/// relative to the region, since the shift may be that much nearer to an eigenvalue.
+const LOCKED_ERROR: f64 = 1e3;
+/// An error beyond this share is never ignored.
+const LARGEST_LOCKED_ERROR: f64 = 1e-3;
+
+/// The span of the locked vectors and of V, TV, T²V, …, for T = (A − σB)⁻¹B and the starting block V.
+///
+/// It is built by block Arnoldi, in real arithmetic where σ and the problem are real. The driver
+/// takes the projection from the recurrence, at no further cost. [`ShiftInvert`](super::ShiftInvert)
+/// is made of it; use it yourself to choose the shift or the length in another way.
+///
+/// ```
+/// use eigensieve::subspace::{BuildContext, InverseKrylov, Subspace};
+/// use eigensieve::{Result, Solver, SubspaceBuilder, gallery::Laplacian};
+///
+/// /// Always twelve steps, from a shift near the lower end.
+/// struct TwelveSteps;
+///
+/// impl SubspaceBuilder<f64> for TwelveSteps {
+///     fn build(&self, context: &mut BuildContext<'_, f64>) -> Result<Subspace<f64>> {
+///         let (start, shift) = (context.start(8)?, context.region().real_extent().0);
+///         let mut krylov = InverseKrylov::new(context, shift.into(), start.as_ref())?;
+///         (0..12).try_for_each(|_| krylov.step(context).map(drop))?;
+///         Ok(krylov.subspace())
+///     }
+/// }
+///
+/// let a = Laplacian::new(&[500])?.to_sparse::<f64>();
+/// assert_eq!(Solver::hermitian(&a, 0.0..=1e-3).subspace(TwelveSteps).solve()?.len(), 5);
+/// # Ok::<(), eigensieve::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct InverseKrylov<T> {
+    pub(super) relation: Relation,
+    hermitian: bool,
+    /// The starting block after any purifying steps, which are scaled to a gain of at least 1.
+    start: Arc<Mat<T>>,
+}
+
+impl<T: Scalar> InverseKrylov<T> {
+    /// Factorizes at `shift`, of which a Hermitian problem takes the real part. `start` should be the
+    /// context's [starting block](BuildContext::start), or the driver cannot show completeness by it.
+    ///
+    /// # Errors
+    /// [`Error::SingularShift`] if the shift is an eigenvalue. Also if a solve fails, or `start` has the
+    /// wrong number of rows.
+    pub fn new(
+        context: &mut BuildContext<'_, T>,
+        shift: c64,
+        start: MatRef<'_, T>,
+    ) -> Result<Self> {
+        Self::with_room(context, shift, start, 0)
+    }
+
+    /// As [`new`](Self::new), with memory set aside for `room` columns.
+    #[inline(never)]
+    pub(super) fn with_room(
+        context: &mut BuildContext<'_, T>,
+        shift: c64,
+        start: MatRef<'_, T>,
+        room: usize,
+    ) -> Result<Self> {
+        let (problem, accuracy) = (context.problem(), &context.accuracy);
+        Error::require_size("a block of vectors", problem.nrows(), start.nrows())?;
+        Error::require(shift.is_finite(), "shift", "it must be finite")?;
+        let shift = if problem.is_hermitian() { shift.re.into() } else { shift };
+        let inverse = context.resolvents.invert_at(shift)?;
+
+        let distance = (accuracy.working.centre() - shift).norm() + accuracy.span();
+        let mut start = start.to_owned();
+        for _ in (0..PURIFYING_STEPS).filter(|_| problem.form() == Form::Singular) {
+            start = inverse.apply(start.as_ref())?;
+            dense::scale_columns(start.as_mut(), |_| distance);
+        }
+        let error = (LOCKED_ERROR * accuracy.target / distance)
+            .clamp(T::EPSILON.sqrt(), LARGEST_LOCKED_ERROR);
+        let relation =
+            Relation::new(inverse, context.block.locked.as_ref(), error, start.as_ref(), room)?;
+        Ok(Self { relation, hermitian: problem.is_hermitian(), start: start.into() })
+    }
+
+    /// The shift σ.
+    pub fn shift(&self) -> c64 {
+        self.relation.shift
+    }
+
+    /// The dimension so far, locked vectors included.
+    pub fn dimension(&self) -> usize {
+        self.relation.dimension()
+    }
+
+    /// Adds one block. It returns `false`, and adds nothing, once the space is invariant.
+    ///
+    /// # Errors
+    /// If a solve fails, or the basis would exceed the memory budget.
+    #[inline(never)]
+    pub fn step(&mut self, context: &mut BuildContext<'_, T>) -> Result<bool> {
+        if !self.relation.can_step() {
+            return Ok(false);
+        }
+        let columns = 2 * self.relation.columns() - self.dimension();
+        context.sizing.reserve_krylov(
+            context.problem(),
+            columns,
+            self.relation.bytes_per_entry(),
+        )?;
+        self.relation.step(context.resolvents.invert_at(self.relation.shift)?).map(|()| true)
+    }
+
+    /// Each Ritz value λ with its residual, in the units of λ. It costs one small eigendecomposition.
+    ///
+    /// # Errors
+    /// If that fails.
+    pub fn ritz_values(&self) -> Result<Vec<(c64, f64)>> {
+        self.relation.ritz_values(self.hermitian)
+    }
+
+    /// The subspace to return from [`build`](super::SubspaceBuilder::build). It shares the basis, so
+    /// the run can be [remembered](BuildContext::remember) and go on in the next pass.
+    pub fn subspace(&self) -> Subspace<T> {
+        self.subspace_from(Mat::clone(&self.start))
+    }
+
+    /// The same in a later pass, whose starting block `start` the driver made from the first one's.
+    pub(super) fn subspace_from(&self, start: Mat<T>) -> Subspace<T> {
+        Subspace { relation: Some(self.relation.clone()), ..Subspace::new(start).filtered(1.0) }
+    }
+}

@@ -1,0 +1,216 @@
+//! Block Lanczos or Arnoldi on the inverted pencil.
+
+use faer::Mat;
+
+use super::{BuildContext, InverseKrylov, Subspace, SubspaceBuilder};
+use crate::dense;
+use crate::error::Result;
+use crate::scalar::{Scalar, c64};
+
+/// One panel of the solves. A narrower block would take fewer columns, but no less time.
+const BLOCK: usize = 8;
+/// The first look at the Ritz values comes after this many steps. It shows a shift on an eigenvalue.
+const FIRST_STEPS: usize = 3;
+/// No run converges with fewer columns per eigenvalue, so it is not checked before it has them.
+const LEAST_COLUMNS_PER_VALUE: f64 = 2.4;
+/// A pass ends, converged or not, at this many columns per eigenvalue, and these steps besides.
+const MOST_COLUMNS_PER_VALUE: f64 = 10.0;
+const SPARE_STEPS: f64 = 30.0;
+/// Between two checks a run grows by at least the first share, and while nothing has converged, by the second.
+const GROWTH_RANGE: (f64, f64) = (0.06, 0.3);
+/// A later pass grows it by at least this share, since the driver wants more than the checks can see.
+const EXTENSION: f64 = 0.3;
+/// Residuals are brought to this share of the target, since the driver's own check rounds differently.
+const AIM: f64 = 0.25;
+
+/// Block Lanczos or Arnoldi on T = (A − σB)⁻¹B, with one factorization at a shift σ in the region.
+///
+/// The eigenvalues of the region are the largest of T, so three to six solves per pair bring them
+/// out. The arithmetic is real if the problem is, and the region lies about the real axis. Its
+/// errors follow the region's scale and not ‖A‖, so it is the method for stiff problems, a
+/// semi-definite mass, and buckling.
+///
+/// ```
+/// use eigensieve::{Solver, SparseMatrix, subspace::ShiftInvert};
+///
+/// // A chain whose first point is held by a penalty.
+/// let n = 1000;
+/// let links = (1..n).flat_map(|i| [(i, i - 1, -1.0), (i - 1, i, -1.0), (i, i, 2.0)]);
+/// let a = SparseMatrix::from_triplets(n, n, links.chain([(0, 0, 1e30)]))?;
+/// let found = Solver::hermitian(&a, 0.0..=1e-3).subspace(ShiftInvert::new()).solve()?;
+/// assert!(found.len() == 10 && found.error_bounds().iter().all(|&bound| bound < 1e-12));
+/// # Ok::<(), eigensieve::Error>(())
+/// ```
+#[derive(Clone, Copy, Debug, Default)]
+pub struct ShiftInvert {
+    shift: Option<c64>,
+}
+
+impl ShiftInvert {
+    /// The builder. Its shift is near the centre of the region, and moves to what is missing if a run stalls.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// The shift is `shift`; for a Hermitian problem, its real part.
+    pub fn at(shift: impl Into<c64>) -> Self {
+        Self { shift: Some(shift.into()) }
+    }
+}
+
+/// What one pass leaves to the next.
+struct Run<T> {
+    krylov: InverseKrylov<T>,
+    /// The starting block's width and draws. While they stay the same, the run goes on.
+    block: (usize, usize),
+    /// Where the pairs that did not converge are, if they are far from the shift.
+    stragglers: Option<c64>,
+}
+
+/// The Ritz values in the region at one check.
+struct Tally {
+    converged: usize,
+    open: Vec<c64>,
+    nearest_outside: Option<c64>,
+}
+
+impl Tally {
+    fn new<T: Scalar>(context: &BuildContext<'_, T>, krylov: &InverseKrylov<T>) -> Result<Self> {
+        let (accuracy, ritz) = (&context.accuracy, krylov.ritz_values()?);
+        let (wanted, others): (Vec<_>, Vec<_>) =
+            ritz.into_iter().partition(|pair| accuracy.wants(pair.0));
+        let open: Vec<c64> = wanted
+            .iter()
+            .filter(|pair| pair.1 > AIM * accuracy.target)
+            .map(|pair| pair.0)
+            .collect();
+        let nearest = dense::order_by(others.len(), |k| accuracy.asked.distance(others[k].0));
+        let nearest_outside =
+            nearest.first().map(|&k| others[k].0).filter(|value| value.is_finite());
+        Ok(Self { converged: wanted.len() - open.len(), open, nearest_outside })
+    }
+}
+
+impl ShiftInvert {
+    /// A new run, at the first shift about `centre` that is clear of the eigenvalues.
+    fn begin<T: Scalar>(
+        &self,
+        context: &mut BuildContext<'_, T>,
+        start: &Mat<T>,
+        centre: Option<c64>,
+    ) -> Result<InverseKrylov<T>> {
+        let room = most_columns(context, 0, start.ncols()).min(context.problem().order());
+        let room =
+            if context.sizing.reserve_krylov(context.problem(), room, size_of::<c64>()).is_ok() {
+                room
+            } else {
+                0
+            };
+        let run_at = |context: &mut BuildContext<'_, T>, shift| {
+            let mut krylov = InverseKrylov::with_room(context, shift, start.as_ref(), room)?;
+            (0..FIRST_STEPS).try_for_each(|_| krylov.step(context).map(drop))?;
+            let nearest = krylov.relation.nearest_value(context.problem().is_hermitian())?;
+            Ok((krylov, nearest))
+        };
+        match self.shift {
+            Some(shift) => run_at(context, shift).map(|(krylov, _)| krylov),
+            None => context.at_a_clear_shift(centre, &run_at),
+        }
+    }
+}
+
+/// The columns at which a pass ends, once `seen` Ritz values are in the region.
+fn most_columns<T: Scalar>(context: &BuildContext<'_, T>, seen: usize, block: usize) -> usize {
+    let count = context.sizing.count.unwrap_or(0.0).max(seen as f64);
+    (context.growth() * (MOST_COLUMNS_PER_VALUE * count + SPARE_STEPS * block as f64)) as usize
+}
+
+/// Runs on to at least `goal` columns, and then until the Ritz values in the region have converged.
+fn converge<T: Scalar>(
+    context: &mut BuildContext<'_, T>,
+    krylov: &mut InverseKrylov<T>,
+    mut goal: f64,
+    block: usize,
+) -> Result<Tally> {
+    let exact =
+        context.sizing.count.filter(|_| context.sizing.is_exact).map(|count| count as usize);
+    let (first, mut earlier) = (krylov.dimension(), None);
+    loop {
+        let mut is_invariant = false;
+        while !is_invariant && (krylov.dimension() as f64) < goal {
+            is_invariant = !krylov.step(context)?;
+        }
+        let (tally, columns) = (Tally::new(context, krylov)?, krylov.dimension() as f64);
+        let is_done = match exact {
+            // Fewer than the count, twice in a row, means copies that this block cannot see.
+            Some(count) => {
+                tally.converged >= count
+                    || (tally.open.is_empty()
+                        && earlier == Some(tally.converged)
+                        && tally.converged >= block)
+            }
+            None => tally.open.is_empty(),
+        };
+        let seen = tally.converged + tally.open.len();
+        if is_done
+            || is_invariant
+            || krylov.dimension() >= first + most_columns(context, seen, block)
+        {
+            return Ok(tally);
+        }
+        // Pairs converge outwards from the shift, at about one column each once the first have.
+        let missing = exact.unwrap_or(seen).saturating_sub(tally.converged) as f64;
+        let guess = if tally.converged == 0 { f64::INFINITY } else { missing };
+        goal = columns + guess.clamp(GROWTH_RANGE.0 * columns, GROWTH_RANGE.1 * columns);
+        goal = goal.max(LEAST_COLUMNS_PER_VALUE * seen as f64).min(2.0 * columns);
+        earlier = tally.open.is_empty().then_some(tally.converged);
+    }
+}
+
+impl<T: Scalar> SubspaceBuilder<T> for ShiftInvert {
+    #[inline(never)]
+    fn build(&self, context: &mut BuildContext<'_, T>) -> Result<Subspace<T>> {
+        let start = context.start(BLOCK)?;
+        let (block, width) = (context.block.identity(), start.ncols().max(1));
+        let earlier = context.recall::<Run<T>>();
+        let stragglers = earlier.as_ref().and_then(|run| run.stragglers);
+        let earlier = earlier.filter(|run| run.block == block && run.krylov.relation.can_step());
+        let goes_on = earlier.is_some();
+        let (mut krylov, goal) = match earlier {
+            Some(Run { krylov, .. }) => {
+                let goal = (1.0 + EXTENSION) * krylov.dimension() as f64;
+                (krylov, goal)
+            }
+            None => {
+                let (count, locked) =
+                    (context.sizing.count.unwrap_or(0.0), context.block.locked.ncols() as f64);
+                (
+                    self.begin(context, &start, stragglers)?,
+                    locked + LEAST_COLUMNS_PER_VALUE * (count - locked),
+                )
+            }
+        };
+        let tally = converge(context, &mut krylov, goal, width)?;
+
+        let (accuracy, shift) = (&context.accuracy, krylov.shift());
+        let open = dense::order_by(tally.open.len(), |k| (tally.open[k] - shift).norm());
+        let stragglers = open
+            .first()
+            .map(|&k| tally.open[k])
+            .or(tally.nearest_outside.filter(|_| tally.converged == 0));
+        let stragglers = stragglers.map(|value| accuracy.working.nearest(value));
+        let subspace = if goes_on { krylov.subspace_from(start) } else { krylov.subspace() };
+        let at = if shift.im == 0.0 { format!("{:.4e}", shift.re) } else { format!("{shift:.4e}") };
+        let details = format!("shift {at}, {} columns in blocks of {width}", krylov.dimension());
+        context.remember(Run { krylov, block, stragglers });
+        Ok(subspace.details(details))
+    }
+
+    fn name(&self) -> String {
+        "shift-invert".into()
+    }
+
+    fn uses_shifted_solves(&self) -> bool {
+        true
+    }
+}
