@@ -26,6 +26,14 @@ pub(crate) struct Measured<T> {
     pub(crate) at_floor: Vec<bool>,
 }
 
+impl<T: Scalar> Measured<T> {
+    /// Puts pair `j` of `other` in the place of pair `k`.
+    pub(crate) fn replace(&mut self, k: usize, other: &Self, j: usize) {
+        self.pairs.replace(k, &other.pairs, j);
+        (self.converged[k], self.at_floor[k]) = (other.converged[j], other.at_floor[j]);
+    }
+}
+
 /// The two parts of a pair's error bound, in the units of λ.
 #[derive(Clone, Copy)]
 struct Reading {
@@ -113,7 +121,7 @@ impl Accuracy {
         Ok(residuals)
     }
 
-    /// The residuals `r` as the tolerance means them: the worse of the scaled and the user's problem.
+    /// The residuals `r` as the tolerance means them.
     fn relative<T: Scalar>(
         &self,
         problem: &Problem<'_, T>,
@@ -140,7 +148,7 @@ impl Accuracy {
             for (worst, as_given) in
                 worst.iter_mut().zip(against(self.scales.given, x.as_ref(), r.as_ref()))
             {
-                *worst = dense::largest([*worst, as_given]);
+                *worst = if self.is_strict { dense::largest([*worst, as_given]) } else { as_given };
             }
         }
         worst

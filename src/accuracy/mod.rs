@@ -79,6 +79,9 @@ pub(crate) struct Accuracy {
     pub(crate) floor: f64,
     /// What rounding errors and residuals are relative to.
     pub(crate) scale: f64,
+    /// Whether the tolerance must hold for the scaled problem too, and not only for the user's. That
+    /// makes the values far more accurate, so it is only given up once a search has stalled.
+    pub(crate) is_strict: bool,
 }
 
 impl Accuracy {
@@ -109,6 +112,7 @@ impl Accuracy {
             floor: scales
                 .rounding(scales.local.map_or(scale, |softest| softest.max(working.reach()))),
             scale,
+            is_strict: true,
             working,
         };
         let (mut aim, mut least_margin) = (resolution * radius, 0.0);
@@ -147,6 +151,7 @@ impl Accuracy {
             rounding: scales.rounding(norm),
             floor: scales.rounding(norm),
             scale: norm,
+            is_strict: true,
         }
     }
 

@@ -33,7 +33,7 @@ pub struct Synthetic<T: Scalar> {
 }
 
 /// Rotates random pairs of coordinates by random angles.
-fn rotations<T: Scalar>(n: usize, random: Random) -> Result<SparseMatrix<c64>> {
+pub(super) fn rotations<T: Scalar>(n: usize, random: Random) -> Result<SparseMatrix<c64>> {
     let order = dense::order_by(n, |i| random.named("pairs").unit(i));
     let block = |(k, pair): (usize, &[usize])| {
         let (sin, cos) = (TAU * random.named("angles").unit(k)).sin_cos();
@@ -52,12 +52,27 @@ fn rotations<T: Scalar>(n: usize, random: Random) -> Result<SparseMatrix<c64>> {
     SparseMatrix::from_triplets(n, n, order.chunks(2).enumerate().flat_map(block))
 }
 
-fn diagonal(n: usize, entry: impl Fn(usize) -> f64) -> Result<SparseMatrix<c64>> {
+pub(super) fn diagonal(n: usize, entry: impl Fn(usize) -> f64) -> Result<SparseMatrix<c64>> {
     SparseMatrix::from_triplets(n, n, (0..n).map(|i| (i, i, entry(i).into())))
 }
 
+/// The product of one or more `factors`.
+pub(super) fn product(factors: &[&SparseMatrix<c64>]) -> Result<SparseMatrix<c64>> {
+    factors[1..].iter().try_fold(factors[0].clone(), |left, right| {
+        let terms =
+            left.triplets().flat_map(|(i, k, a)| right.row(k).map(move |(j, b)| (i, j, a * b)));
+        SparseMatrix::from_triplets(left.shape().0, right.shape().1, terms)
+    })
+}
+
+/// (M + Mᴴ)/2, which rounding leaves exactly Hermitian.
+pub(super) fn hermitian_part(matrix: &SparseMatrix<c64>) -> Result<SparseMatrix<c64>> {
+    let halves = matrix.triplets().flat_map(|(i, j, a)| [(i, j, 0.5 * a), (j, i, 0.5 * a.conj())]);
+    SparseMatrix::from_triplets(matrix.shape().0, matrix.shape().1, halves)
+}
+
 /// The whole spectrum, and XΛX⁻¹ in double precision.
-fn compose<T: Scalar>(
+pub(super) fn compose<T: Scalar>(
     values: impl Iterator<Item = c64>,
     kappa: f64,
     seed: u64,
@@ -82,15 +97,8 @@ fn compose<T: Scalar>(
     let (outer, inner) = (rotations::<T>(n, random.fork(0))?, rotations::<T>(n, random.fork(1))?);
     let (inner_back, outer_back) = (inner.adjoint().clone(), outer.adjoint().clone());
     let left = [outer, diagonal(n, stretch)?, inner, SparseMatrix::from_triplets(n, n, core)?];
-    let mut product = diagonal(n, |_| 1.0)?;
-    for layer in
-        left.into_iter().chain([inner_back, diagonal(n, |i| 1.0 / stretch(i))?, outer_back])
-    {
-        let terms =
-            product.triplets().flat_map(|(i, k, a)| layer.row(k).map(move |(j, b)| (i, j, a * b)));
-        product = SparseMatrix::from_triplets(n, n, terms)?;
-    }
-    Ok((spectrum, product))
+    let right = [inner_back, diagonal(n, |i| 1.0 / stretch(i))?, outer_back];
+    Ok((spectrum, product(&left.iter().chain(&right).collect::<Vec<_>>())?))
 }
 
 impl<T: Scalar> Synthetic<T> {
@@ -100,10 +108,7 @@ impl<T: Scalar> Synthetic<T> {
     /// If a value is not finite.
     pub fn hermitian(values: impl IntoIterator<Item = f64>, seed: u64) -> Result<Self> {
         let (values, exact) = compose::<T>(values.into_iter().map(c64::from), 1.0, seed)?;
-        let halves =
-            exact.triplets().flat_map(|(i, j, a)| [(i, j, 0.5 * a), (j, i, 0.5 * a.conj())]);
-        let matrix = SparseMatrix::from_triplets(values.len(), values.len(), halves)?.cast();
-        Ok(Self { values, hermitian: true, matrix })
+        Ok(Self { values, hermitian: true, matrix: hermitian_part(&exact)?.cast() })
     }
 
     /// A diagonalizable matrix with these eigenvalues and κ(X) = `kappa`.

@@ -25,11 +25,21 @@ const LITTLE_CANCELLATION: f64 = 0.25;
 const MOST_ROUNDS: usize = 7;
 /// A direction that stays negative is a null vector's rounding error if it holds less than this share.
 const NULL_SHARE: f64 = 1e-4;
-/// A run ends once its vectors are this much longer in a singular B's null space than outside it,
-/// since inner products then lose the square of that.
-const LARGEST_DRIFT: f64 = 1e3;
+/// A run ends once its vectors are longer in a singular B's null space than outside it by ε to this
+/// power, since inner products then lose the square of that.
+const DRIFT_EXPONENT: f64 = -0.2;
 
-type Metric<'m, W> = Option<&'m dyn Fn(MatRef<'_, W>) -> Result<Mat<W>>>;
+/// A null vector of a singular B is stretched as far as is safe. A direction that ends up with this
+/// share of that length is one.
+const NULL_LENGTH: f64 = 0.15;
+
+/// The matrix of the inner product, unless that is the identity.
+struct Metric<'m, W> {
+    apply: Option<&'m dyn Fn(MatRef<'_, W>) -> Result<Mat<W>>>,
+    is_singular: bool,
+    /// The precision of its products.
+    epsilon: f64,
+}
 
 /// The relation T·U = U₊·Ĥ, where U is the leading columns of U₊. A clone shares the basis.
 #[derive(Clone, Debug)]
@@ -87,6 +97,7 @@ impl Relation {
             false => dense::cast(x),
         };
         if locked.ncols() > 0 {
+            let locked_noise = locked_noise.max(COLUMN_NOISE * T::EPSILON);
             this.push(problem, parts(locked), locked_noise)?;
             this.step_above(inverse, locked_noise)?;
         }
@@ -141,7 +152,7 @@ impl Relation {
             let image = inverse.apply(matrix.get(.., first..))?;
             let coefficients = extend(problem, matrix, image, near, noise)?;
             if problem.form() == Form::Singular {
-                self.drifted = dense::largest(problem.rows().norms(matrix.get(.., end..))) > LARGEST_DRIFT;
+                self.drifted = dense::largest(problem.rows().norms(matrix.get(.., end..))) > T::EPSILON.powf(DRIFT_EXPONENT);
             }
             dense::into_cast(coefficients)
         });
@@ -214,7 +225,12 @@ fn extend<T: Scalar, W: Scalar>(
 ) -> Result<Mat<W>> {
     problem.clear_massless(block.as_mut());
     let metric = |x: MatRef<'_, W>| on_vectors_of(x, &|x| problem.apply_metric(x.as_ref()));
-    let metric: Metric<'_, W> = (problem.is_hermitian() && problem.is_pencil()).then_some(&metric);
+    let is_weighted = problem.is_hermitian() && problem.is_pencil();
+    let metric = Metric {
+        apply: is_weighted.then_some(&metric),
+        is_singular: problem.form() == Form::Singular,
+        epsilon: if is_weighted { T::EPSILON } else { f64::EPSILON },
+    };
     orthogonalize(problem.rows(), metric, basis, block, near, noise)
 }
 
@@ -238,7 +254,7 @@ fn orthogonalize<W: Scalar>(
     let (mut along, mut rest) = (Mat::<W>::zeros(old, given), Mat::<W>::identity(given, given));
     for round in 0..MOST_ROUNDS {
         let first = if round == 0 { near } else { 0 };
-        let image = metric.map(|metric| metric(block.as_ref())).transpose()?;
+        let image = metric.apply.map(|apply| apply(block.as_ref())).transpose()?;
         let image = image.as_ref().unwrap_or(&block).as_ref();
         let (components, gram) =
             (rows.inner(basis.get(.., first..), image), rows.inner(block.as_ref(), image));
@@ -257,7 +273,7 @@ fn orthogonalize<W: Scalar>(
             left[(i, j)].times(unit(i)).times(unit(j))
         });
         let (squares, directions) = dense::eigh(scaled.as_ref(), 1)?;
-        let stretch = |k: usize| squares[k].abs().max(GRAM_NOISE * f64::EPSILON).sqrt();
+        let stretch = |k: usize| squares[k].abs().max(GRAM_NOISE * metric.epsilon).sqrt();
         let undo = dense::tabulate(squares.len(), squares.len(), &|k, j| {
             directions[(j, k)].conjugated().times(stretch(k) * lengths[j])
         });
@@ -267,11 +283,20 @@ fn orthogonalize<W: Scalar>(
         let is_null = |k: usize| {
             round + 2 >= MOST_ROUNDS && squares[k] < LITTLE_CANCELLATION && share(k) <= NULL_SHARE
         };
-        let kept = dense::indices_where(squares.len(), &mut |k| share(k) > noise && !is_null(k));
+        let mut kept =
+            dense::indices_where(squares.len(), &mut |k| share(k) > noise && !is_null(k));
         let rotation = dense::tabulate(squares.len(), kept.len(), &|j, k| {
             directions[(j, kept[k])].times(unit(j) / stretch(kept[k]))
         });
         block = rows.combine(block.as_ref(), rotation.as_ref());
+        if metric.is_singular {
+            let lengths = rows.norms(block.as_ref());
+            let felt = dense::indices_where(kept.len(), &mut |k| {
+                lengths[k] * (GRAM_NOISE * metric.epsilon).sqrt() <= NULL_LENGTH
+            });
+            dense::keep_columns(&mut block, &felt);
+            kept = dense::pick(&kept, &felt);
+        }
         rest = dense::select(rest.transpose(), &kept).transpose().to_owned();
         if kept.is_empty()
             || (first == 0 && kept.iter().all(|&k| squares[k] >= LITTLE_CANCELLATION))
@@ -282,7 +307,7 @@ fn orthogonalize<W: Scalar>(
             return Ok(coordinates);
         }
     }
-    Err(if metric.is_some() {
+    Err(if metric.apply.is_some() {
         Error::NotPositiveDefinite
     } else {
         Error::DenseFailure { what: "orthonormalization" }

@@ -18,8 +18,12 @@ const AS_DEAR_AS_DENSE: f64 = 0.6;
 
 /// A Krylov space for this share of the eigenvalues would be the whole space.
 const DENSE_SHARE: f64 = 0.3;
-/// One shift that has not served in this many passes gives way to a contour, which sees all of the region alike.
+/// One shift that has not served in this many passes gives way to a contour, which sees all of the
+/// region alike. A general problem does so at its second stall, since T may be too far from normal.
 const SHIFT_INVERT_PASSES: usize = 8;
+
+/// The growth that the driver asks for after one stall.
+const FIRST_STALL: f64 = 1.5;
 
 /// The method of a search, and what it has cost so far, in predicted seconds.
 #[derive(Clone, Copy, Debug)]
@@ -99,7 +103,9 @@ impl Choice {
             return self;
         }
         self.passes += 1;
-        if self.method == Method::ShiftInvert && self.passes > SHIFT_INVERT_PASSES {
+        let has_failed =
+            self.passes > SHIFT_INVERT_PASSES || (!problem.is_hermitian() && growth > FIRST_STALL);
+        if self.method == Method::ShiftInvert && has_failed {
             self.method =
                 if self.dense <= QUICK_DENSE { Method::Dense } else { FEW_FACTORIZATIONS };
             return self;

@@ -16,6 +16,9 @@ const WORTHWHILE_NORM: f64 = 0.99;
 /// and if its scales spread by this factor, since κ(X) cannot fall by more than that.
 const WORTHWHILE_SPREAD: f64 = 16.0;
 
+/// A link that is weaker than this beside its diagonal entries says nothing about the scales.
+const WEAKEST_LINK: f64 = 1e-5;
+
 /// The diagonal D for the matrix of `moduli`, if one is worth having. Its entries are within a factor
 /// of `range` of 1.
 pub(super) fn similarity(moduli: &SparseMatrix<f64>, range: f64) -> Option<Vec<f64>> {
@@ -53,7 +56,9 @@ fn along_a_tree(moduli: &SparseMatrix<f64>, range: f64) -> Option<Vec<f64>> {
         while let Some(i) = waiting.pop_front() {
             component.push(i);
             for (j, forth) in moduli.row(i) {
-                if !reached[j] && moduli.get(j, i) > 0.0 {
+                // No similarity changes this ratio. A link that fails it is one-way, but for rounding.
+                let strength = forth.sqrt() * moduli.get(j, i).sqrt();
+                if !reached[j] && strength > WEAKEST_LINK * moduli.get(i, i).min(moduli.get(j, j)) {
                     reached[j] = true;
                     logarithms[j] = logarithms[i] + 0.5 * (moduli.get(j, i).ln() - forth.ln());
                     waiting.push_back(j);

@@ -47,7 +47,7 @@ pub(super) struct Options {
     pub(super) slices: Option<usize>,
     pub(super) ranks: Option<Arc<dyn Communicator>>,
     pub(super) left_vectors: bool,
-    /// Whether a bound that is not small beside the region is an error.
+    /// Whether bounds must be small beside the region. If not, the norm's scale always serves.
     pub(super) must_resolve: bool,
 }
 

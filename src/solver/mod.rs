@@ -1,5 +1,6 @@
 //! The entry points, and the driver behind them.
 
+mod balancing;
 mod buckling;
 mod conjugates;
 mod driver;

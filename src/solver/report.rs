@@ -143,6 +143,7 @@ impl Report {
 pub(crate) struct Outcome<T> {
     pub(crate) pairs: Pairs<T>,
     pub(crate) on_boundary: Vec<bool>,
+    pub(crate) ill_conditioned: Vec<bool>,
     pub(crate) left: Option<Mat<T>>,
     pub(crate) conditions: Option<Vec<f64>>,
     pub(crate) report: Report,
@@ -154,6 +155,7 @@ impl<T: Scalar> Outcome<T> {
         Self {
             pairs: Pairs::none(rows),
             on_boundary: Vec::new(),
+            ill_conditioned: Vec::new(),
             left: None,
             conditions: None,
             report: Report::empty(),
@@ -183,6 +185,7 @@ pub struct Solution<T: Scalar, K: Kind = Hermitian> {
     values: Vec<K::Value<T>>,
     pub(super) pairs: Pairs<T>,
     on_boundary: Vec<bool>,
+    ill_conditioned: Vec<bool>,
     left: Option<Mat<T>>,
     conditions: Option<Vec<f64>>,
     report: Report,
@@ -190,9 +193,11 @@ pub struct Solution<T: Scalar, K: Kind = Hermitian> {
 
 impl<T: Scalar, K: Kind> Solution<T, K> {
     pub(super) fn from_outcome(outcome: Outcome<T>) -> Result<Self, Failure<Self>> {
-        let Outcome { pairs, on_boundary, left, conditions, report, error } = outcome;
+        let Outcome { pairs, on_boundary, ill_conditioned, left, conditions, report, error } =
+            outcome;
         let values = pairs.values.iter().map(|&value| K::value::<T>(value)).collect();
-        let solution = Self { values, pairs, on_boundary, left, conditions, report };
+        let solution =
+            Self { values, pairs, on_boundary, ill_conditioned, left, conditions, report };
         match error {
             None => Ok(solution),
             Some(error) => Err(Failure::new(error, solution)),
@@ -235,11 +240,11 @@ impl<T: Scalar, K: Kind> Solution<T, K> {
         &self.pairs.errors
     }
 
-    /// Whether each value is defective, or so ill conditioned that it has lost a third of its digits
-    /// or more. It is counted with its algebraic multiplicity, but its bound is wide, and its
+    /// Whether each value is defective, or so ill conditioned that it has lost a third of its digits,
+    /// or that its bound is not small beside the region. It is counted with its algebraic multiplicity, but its bound is wide, and its
     /// vector may be nearly parallel to others. No Hermitian problem has such a value.
-    pub fn ill_conditioned(&self) -> Vec<bool> {
-        (0..self.len()).map(|k| self.pairs.is_ill_conditioned(k)).collect()
+    pub fn ill_conditioned(&self) -> &[bool] {
+        &self.ill_conditioned
     }
 
     /// Whether each value is within its error bound of the boundary, so that it may lie outside.
@@ -285,13 +290,14 @@ impl<T: Scalar> Solution<T, Hermitian> {
     pub fn gathered_values(&self, communicator: &dyn Communicator) -> Self {
         let flags: Vec<u8> = self.on_boundary.iter().map(|&flag| flag.into()).collect();
         let values = gather(communicator, &self.pairs.values).concat();
+        let count = values.len();
         let [residuals, errors] =
             [self.residuals(), self.error_bounds()].map(|part| gather(communicator, part).concat());
         Self {
             values: gather(communicator, &self.values).concat(),
             pairs: Pairs {
-                vectors: Mat::zeros(0, values.len()),
-                conditions: vec![1.0; values.len()],
+                vectors: Mat::zeros(0, count),
+                conditions: vec![1.0; count],
                 values,
                 residuals,
                 errors,
@@ -301,6 +307,7 @@ impl<T: Scalar> Solution<T, Hermitian> {
                 .iter()
                 .map(|&flag| flag != 0)
                 .collect(),
+            ill_conditioned: vec![false; count],
             left: None,
             conditions: None,
             report: self.report.clone(),

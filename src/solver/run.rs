@@ -3,7 +3,7 @@
 use super::job::{Certify, Job};
 use super::report::{Completeness, Outcome};
 use super::setting::Setting;
-use super::{buckling, conjugates, left, slicing};
+use super::{balancing, buckling, conjugates, left, slicing};
 use crate::accuracy::Accuracy;
 use crate::dense;
 use crate::error::{Error, Result};
@@ -122,13 +122,14 @@ fn solve<T: Scalar>(
         prepared(original, region.far_reach(), solver.is_none(), Random::new(job.options.seed));
     let problem = job.agree(problem)?;
     let outcome = solve_prepared(job, original, &problem, solver, region, seeded)?;
-    // Balancing can put the tolerance out of reach, since that holds for the matrix as it was given.
-    let was_balanced = problem.is_equilibrated() && !problem.is_hermitian();
-    if was_balanced
-        && matches!(outcome.error, Some(Error::NotConverged { passes, .. }) if passes < job.options.max_passes)
+    if problem.is_equilibrated()
+        && !problem.is_hermitian()
+        && balancing::may_have_harmed(job, &problem, &outcome)?
     {
         let plain = solve_prepared(job, original, original, solver, region, seeded);
-        if let Some(mut plain) = plain.ok().filter(|plain| plain.error.is_none()) {
+        if let Some(mut plain) =
+            plain.ok().filter(|plain| balancing::is_better(original, plain, &outcome))
+        {
             plain.report.add_work(&outcome.report);
             return Ok(plain);
         }
@@ -177,7 +178,7 @@ fn solve_prepared<T: Scalar>(
     }
     outcome.report.norm = setting.scales.given.a;
     match setting.accuracy(region) {
-        Some(accuracy) => finish(problem, &accuracy, outcome),
+        Some(accuracy) => finish(problem, &Accuracy { is_strict: false, ..accuracy }, outcome),
         None => Ok(outcome),
     }
 }
@@ -209,5 +210,8 @@ fn finish<T: Scalar>(
         .zip(&pairs.errors)
         .map(|(&value, &error)| accuracy.is_on_boundary(value, error))
         .collect();
-    Ok(Outcome { pairs, on_boundary, ..outcome })
+    let is_wide = |k: usize| !problem.is_hermitian() && pairs.errors[k] > accuracy.widest_error();
+    let ill_conditioned =
+        (0..pairs.len()).map(|k| pairs.is_ill_conditioned(k) || is_wide(k)).collect();
+    Ok(Outcome { pairs, on_boundary, ill_conditioned, ..outcome })
 }

@@ -4,7 +4,7 @@ use super::driver::Search;
 use super::job::{Certify, Job};
 use super::report::{Completeness, Outcome};
 use crate::accuracy::{Accuracy, Scales};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::estimate::{Certificate, Counter, Survey};
 use crate::plan::{Forecast, Sizing, Slicing, Task, cuts_by_scale, stiff_rows};
 use crate::problem::{Problem, RowSizes};
@@ -190,7 +190,10 @@ fn stiffness<T: Scalar>(
     problem: &Problem<'_, T>,
     region: &Region,
 ) -> Result<Option<RowSizes>> {
-    if problem.is_hermitian() && !problem.has_definite_mass() {
+    let is_ordinary = !problem.is_hermitian() || problem.has_definite_mass();
+    if !job.options.must_resolve {
+        return if is_ordinary { Ok(None) } else { Err(Error::NotPositiveDefinite) };
+    } else if !is_ordinary {
         return problem.row_sizes().map(Some);
     }
     // Only inertia can find the end of an open interval.

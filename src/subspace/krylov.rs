@@ -89,8 +89,10 @@ impl<T: Scalar> InverseKrylov<T> {
             start = inverse.apply(start.as_ref())?;
             dense::scale_columns(start.as_mut(), |_| distance);
         }
-        let error = (LOCKED_ERROR * accuracy.target / distance)
+        // Only orthogonal vectors are safe from the errors of the locked ones.
+        let ignored = (LOCKED_ERROR * accuracy.target / distance)
             .clamp(T::EPSILON.sqrt(), LARGEST_LOCKED_ERROR);
+        let error = if problem.is_hermitian() { ignored } else { 0.0 };
         let relation =
             Relation::new(inverse, context.block.locked.as_ref(), error, start.as_ref(), room)?;
         Ok(Self { relation, hermitian: problem.is_hermitian(), start: start.into() })

@@ -99,7 +99,7 @@ impl ShiftInvert {
         start: &Mat<T>,
         centre: Option<c64>,
     ) -> Result<InverseKrylov<T>> {
-        let room = most_columns(context, 0, start.ncols()).min(context.problem().order());
+        let room = most_columns(context, 0, start.ncols());
         let room =
             if context.sizing.reserve_krylov(context.problem(), room, size_of::<c64>()).is_ok() {
                 room
@@ -122,7 +122,8 @@ impl ShiftInvert {
 /// The columns at which a pass ends, once `seen` Ritz values are in the region.
 fn most_columns<T: Scalar>(context: &BuildContext<'_, T>, seen: usize, block: usize) -> usize {
     let count = context.sizing.count.unwrap_or(0.0).max(seen as f64);
-    (context.growth() * (MOST_COLUMNS_PER_VALUE * count + SPARE_STEPS * block as f64)) as usize
+    let columns = context.growth() * (MOST_COLUMNS_PER_VALUE * count + SPARE_STEPS * block as f64);
+    (columns as usize).min(context.problem().order())
 }
 
 /// Runs on to at least `goal` columns, and then until the Ritz values in the region have converged.

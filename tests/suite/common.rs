@@ -4,7 +4,7 @@ use eigensieve::faer::{Mat, MatRef, Scale};
 use eigensieve::gallery::{Laplacian, Synthetic};
 use eigensieve::subspace::{
     BuildContext, ChebyshevMoments, ChebyshevSampling, CjFeast, ContourArnoldi, ContourMoments,
-    Feast, Subspace,
+    Feast, ShiftInvert, Subspace, WholeSpace,
 };
 use eigensieve::{
     Completeness, Kind, LinearOperator, Scalar, Solution, SparseMatrix, SubspaceBuilder, c64,
@@ -12,9 +12,11 @@ use eigensieve::{
 
 pub(crate) const POLYNOMIAL: [&str; 3] = ["sampling", "cj", "cj-feast"];
 pub(crate) const CONTOUR: [&str; 3] = ["contour", "feast", "arnoldi"];
+/// The builders that solve shifted systems.
+pub(crate) const SHIFTED: [&str; 4] = ["contour", "feast", "arnoldi", "shift-invert"];
 /// Every builder but the dense one, so that no test on them can pass by that way out.
-pub(crate) const ITERATIVE: [&str; 6] =
-    ["sampling", "cj", "cj-feast", "contour", "feast", "arnoldi"];
+pub(crate) const ITERATIVE: [&str; 7] =
+    ["sampling", "cj", "cj-feast", "contour", "feast", "arnoldi", "shift-invert"];
 
 pub(crate) fn builder<T: Scalar>(name: &str) -> Box<dyn SubspaceBuilder<T>> {
     match name {
@@ -24,6 +26,8 @@ pub(crate) fn builder<T: Scalar>(name: &str) -> Box<dyn SubspaceBuilder<T>> {
         "contour" => Box::new(ContourMoments::new()),
         "feast" => Box::new(Feast::new()),
         "arnoldi" => Box::new(ContourArnoldi::new()),
+        "shift-invert" => Box::new(ShiftInvert::new()),
+        "dense" => Box::new(WholeSpace::new()),
         _ => panic!("no builder is called {name}"),
     }
 }

@@ -1,10 +1,14 @@
 //! Random hard spectra through every builder and scalar: a few in every run, and many on request.
 
-use eigensieve::gallery::testing::{Case, Tally, check_parts, general_cases, hermitian_cases};
+use eigensieve::gallery::testing::{
+    Case, Tally, check_parts, general_cases, hermitian_cases, singular_cases, stiff_general_cases,
+    stiff_hermitian_cases,
+};
 use eigensieve::operator::DenseDirect;
+use eigensieve::singular::SingularSolver;
 use eigensieve::{Certify, Failure, Kind, Scalar, Solution, Solver, c32, c64};
 
-use crate::common::{CONTOUR, ITERATIVE, POLYNOMIAL, builder};
+use crate::common::{ITERATIVE, POLYNOMIAL, SHIFTED, builder};
 
 /// Beyond this order, shifted solves without a preconditioner would take nearly all of the run.
 const LARGEST_FOR_KRYLOV: usize = 70;
@@ -14,9 +18,9 @@ fn solve<S: Scalar, T: Scalar, K: Kind>(
     name: &str,
     case: &Case<S>,
 ) -> Result<Solution<T, K>, Failure<Solution<T, K>>> {
-    let mut solver = solver.threads(1).seed(crate::seeded::seed());
+    let mut solver = solver.threads(1).tolerance(case.tolerance()).seed(crate::seeded::seed());
     let (order, stored) = (case.operator().nrows(), case.operator().entries().unwrap().is_some());
-    if CONTOUR.contains(&name) && !stored && order > LARGEST_FOR_KRYLOV {
+    if SHIFTED.contains(&name) && !stored && order > LARGEST_FOR_KRYLOV {
         solver = solver.shifted_solver(DenseDirect::new());
     }
     let result = if name == "default" { solver } else { solver.subspace(builder(name)) }.solve();
@@ -55,6 +59,80 @@ fn general<S: Scalar<Complex = T>, T: Scalar>(name: &str, count: u32) -> Tally {
         .unwrap_or_else(|wrong| panic!("{name}: {wrong}"))
 }
 
+fn stiff_hermitian<T: Scalar>(name: &str, count: u32) -> Tally {
+    let check = |case: &Case<T>| {
+        let solver = case
+            .mass()
+            .into_iter()
+            .fold(Solver::hermitian(case.operator(), case.interval()), Solver::<T>::mass);
+        // Half of the cases must do without inertia.
+        let certify =
+            if case.operator().nrows() % 2 == 0 { Certify::IfCheap } else { Certify::Never };
+        case.verify(solve(solver.certify(certify), name, case))
+    };
+    check_parts(stiff_hermitian_cases(40..if name == "default" { 400 } else { 160 }), count, check)
+        .unwrap_or_else(|wrong| panic!("{name}: {wrong}"))
+}
+
+fn stiff_general<S: Scalar<Complex = T>, T: Scalar>(name: &str, count: u32) -> Tally {
+    let check = |case: &Case<S>| {
+        let solver = case
+            .mass()
+            .into_iter()
+            .fold(Solver::general(case.operator(), case.region()), |solver, b| solver.mass(b));
+        case.verify(solve(solver, name, case))
+    };
+    let kappa = if S::EPSILON < 1e-10 { 1e6 } else { 10.0 };
+    check_parts(
+        stiff_general_cases(20..if name == "default" { 200 } else { 120 }, kappa),
+        count,
+        check,
+    )
+    .unwrap_or_else(|wrong| panic!("{name}: {wrong}"))
+}
+
+fn singular<T: Scalar>(count: u32) -> Tally {
+    let check = |case: &Case<T>| {
+        let solver =
+            SingularSolver::new(case.operator(), case.interval()).tolerance(case.tolerance());
+        let result =
+            solver.configure(|solver| solver.threads(1).seed(crate::seeded::seed())).solve();
+        case.verify_triplets(result.inspect_err(|failure| println!("svd on {case:?}: {failure}")))
+    };
+    check_parts(singular_cases(10..250), count, check)
+        .unwrap_or_else(|wrong| panic!("svd: {wrong}"))
+}
+
+/// The unconverged runs and all runs.
+fn sum(tallies: &[Tally]) -> (usize, usize) {
+    tallies.iter().fold((0, 0), |sum, tally| {
+        (sum.0 + tally.unconverged, sum.1 + tally.unconverged + tally.solved)
+    })
+}
+
+/// As [`run`], on stiff cases.
+fn run_stiff(name: &str, counts: (u32, u32)) -> (usize, usize) {
+    let hermitian = [
+        stiff_hermitian::<f64>,
+        stiff_hermitian::<c64>,
+        stiff_hermitian::<f32>,
+        stiff_hermitian::<c32>,
+    ];
+    let general = [
+        stiff_general::<f64, _>,
+        stiff_general::<c64, _>,
+        stiff_general::<f32, _>,
+        stiff_general::<c32, _>,
+    ];
+    sum(&[hermitian.map(|run| run(name, counts.0)), general.map(|run| run(name, counts.1))]
+        .concat())
+}
+
+fn run_singular(_: &str, counts: (u32, u32)) -> (usize, usize) {
+    sum(&[singular::<f64>, singular::<c64>, singular::<f32>, singular::<c32>]
+        .map(|run| run(counts.0)))
+}
+
 /// The unconverged runs and all runs, with `counts` Hermitian and general cases for each scalar.
 /// A wrong answer panics.
 fn run(name: &str, counts: (u32, u32)) -> (usize, usize) {
@@ -67,9 +145,7 @@ fn run(name: &str, counts: (u32, u32)) -> (usize, usize) {
                 .map(|run| run(name, counts.1)),
         );
     }
-    tallies.iter().fold((0, 0), |sum, tally| {
-        (sum.0 + tally.unconverged, sum.1 + tally.unconverged + tally.solved)
-    })
+    sum(&tallies)
 }
 
 #[test]
@@ -79,29 +155,38 @@ fn random_hard_spectra_are_solved_by_every_builder() {
     }
 }
 
-/// Under 0.1% of the default solver's runs may end unconverged, and under 1% of any other's.
-fn long_run(name: &str, counts: (u32, u32)) {
-    let (unconverged, runs) = run(name, counts);
-    println!("{name}: {runs} runs, none wrong, {unconverged} unconverged");
-    assert!(unconverged * if name == "default" { 1000 } else { 100 } < runs);
+#[test]
+fn random_stiff_problems_are_solved() {
+    for name in ["default", "shift-invert"] {
+        assert_eq!(run_stiff(name, (6, 2)).0, 0, "{name}");
+    }
+    assert_eq!(run_singular("svd", (5, 0)).0, 0);
 }
 
+/// Each line gives the cases for each scalar, and one in how many runs may end unconverged.
 macro_rules! long_runs {
-    ($($test:ident: $name:literal, $counts:expr;)*) => {$(
+    ($($test:ident: $run:ident($name:literal, $counts:expr), $one_in:literal;)*) => {$(
         #[test]
         #[ignore = "takes minutes"]
         fn $test() {
-            long_run($name, $counts);
+            let (unconverged, runs) = $run($name, $counts);
+            println!("{}: {runs} runs, none wrong, {unconverged} unconverged", stringify!($test));
+            assert!(unconverged * $one_in < runs);
         }
     )*};
 }
 
 long_runs! {
-    many_on_arnoldi: "arnoldi", (150, 50);
-    many_on_cj: "cj", (300, 0);
-    many_on_cj_feast: "cj-feast", (100, 0);
-    many_on_contour: "contour", (200, 100);
-    many_on_default: "default", (700, 100);
-    many_on_feast: "feast", (150, 50);
-    many_on_sampling: "sampling", (1000, 0);
+    many_on_arnoldi: run("arnoldi", (150, 50)), 100;
+    many_on_cj: run("cj", (300, 0)), 100;
+    many_on_cj_feast: run("cj-feast", (100, 0)), 100;
+    many_on_contour: run("contour", (200, 100)), 100;
+    many_on_default: run("default", (700, 100)), 1000;
+    many_on_feast: run("feast", (150, 50)), 100;
+    many_on_sampling: run("sampling", (1000, 0)), 100;
+    many_on_shift_invert: run("shift-invert", (500, 150)), 100;
+    many_singular: run_singular("svd", (600, 0)), 100;
+    many_stiff_on_contour: run_stiff("contour", (200, 100)), 20;
+    many_stiff_on_default: run_stiff("default", (1500, 500)), 100;
+    many_stiff_on_shift_invert: run_stiff("shift-invert", (1000, 300)), 100;
 }

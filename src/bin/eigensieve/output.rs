@@ -59,7 +59,8 @@ impl<'a> Listing<'a> {
     ) -> Self {
         let (residuals, on_boundary, report) =
             (found.residuals(), found.on_boundary(), found.report());
-        let (error_bounds, ill_conditioned) = (found.error_bounds(), found.ill_conditioned());
+        let (error_bounds, ill_conditioned) =
+            (found.error_bounds(), found.ill_conditioned().to_vec());
         Self {
             field,
             values,

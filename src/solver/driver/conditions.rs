@@ -10,6 +10,10 @@ use crate::projection::{Candidates, Projection, Tangle};
 use crate::scalar::{Scalar, c64};
 use crate::subspace::BuildContext;
 
+/// A condition number comes from a few random vectors, and the members of a cluster share their
+/// errors. A bound leaves this much room for both.
+const SAFETY: f64 = 4.0;
+
 /// The tangles whose invariant subspaces have converged.
 pub(super) fn settled_tangles<T: Scalar>(projection: &Projection<T>) -> Vec<&Tangle<T>> {
     let is_settled =
@@ -97,7 +101,7 @@ pub(super) fn widen<T: Scalar>(
     for k in 0..singles {
         pairs.conditions[k] =
             estimate.of_value(pairs.values[k], pairs.errors[k]).max(earlier(pairs.values[k]));
-        pairs.errors[k] *= pairs.conditions[k];
+        pairs.errors[k] *= SAFETY * pairs.conditions[k];
     }
     let mut first = singles;
     for tangle in tangles {
@@ -105,7 +109,7 @@ pub(super) fn widen<T: Scalar>(
         let residual =
             dense::largest(pairs.errors[members.clone()].iter().copied()).max(tangle.residual);
         let norm = estimate.of_duals(tangle.duals.as_ref()).max(given_kappa.unwrap_or(1.0));
-        let radius = tangle.radius(norm * residual);
+        let radius = tangle.radius(SAFETY * norm * residual);
         for k in members.clone() {
             pairs.errors[k] = radius + (pairs.values[k] - tangle.mean).norm();
             pairs.conditions[k] = norm.max(pairs.errors[k] / residual.max(f64::MIN_POSITIVE));

@@ -73,11 +73,16 @@ pub(super) fn decide<T: Scalar>(
     if evidence.proof.is_none() && !context.problem().is_hermitian() && options.kappa.is_none() {
         kappa = kappa.max(worst_conditioned(projected).kappa);
     }
+    let is_drowned = projected.amplification > hopeless_condition::<T>();
     let is_hopeless = kappa > hopeless_condition::<T>();
+    let suspect = is_hopeless.then(|| Doubt { kappa, ..worst_conditioned(projected) });
     let doubt =
-        verified.doubt.or(is_hopeless.then(|| Doubt { kappa, ..worst_conditioned(projected) }));
+        verified
+            .doubt
+            .or(suspect
+                .filter(|suspect| suspect.error > context.accuracy.widest_error() || is_drowned));
     let mut facts = Facts::new(context, state, projected, judged, verified, evidence);
-    facts.at_a_limit |= doubt.is_some();
+    facts.at_a_limit |= is_hopeless || doubt.is_some();
     let out_of_passes = context.pass >= options.max_passes;
 
     let mut progress = state.progress;
@@ -86,9 +91,7 @@ pub(super) fn decide<T: Scalar>(
             (Step::GiveUp, 1.0)
         }
         Some(_) => (Step::Finish, 1.0),
-        None if out_of_passes || projected.amplification > hopeless_condition::<T>() => {
-            (Step::GiveUp, 1.0)
-        }
+        None if out_of_passes || is_drowned => (Step::GiveUp, 1.0),
         None if !options.adaptive => (Step::Restart, 1.0),
         None => progress.advise(&facts),
     };

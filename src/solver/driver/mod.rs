@@ -6,6 +6,7 @@ mod evidence;
 mod extract;
 mod polish;
 mod project;
+mod purify;
 mod remainder;
 mod space;
 mod state;

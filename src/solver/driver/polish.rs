@@ -60,8 +60,7 @@ pub(super) fn polish<T: Scalar>(
                 return Ok(measured);
             }
             for (j, &k) in open.iter().enumerate() {
-                measured.pairs.replace(k, &polished.pairs, j);
-                measured.converged[k] = polished.converged[j];
+                measured.replace(k, &polished, j);
             }
         }
     }

@@ -148,14 +148,9 @@ fn projection_of<T: Scalar>(
     let relation = match (subspace.relation.take(), subspace.columns.take()) {
         (Some(relation), _) => relation,
         (None, Some(columns)) if accuracy.is_local() => {
-            let columns = truncated(job, context, columns)?;
-            let independent = independent_columns(
-                problem,
-                columns,
-                subspace.noise,
-                context.survey.random.fork(context.pass),
-            )?;
-            inverted_on(context, independent)?
+            let (columns, random) =
+                (with_locked(job, context, columns)?, context.survey.random.fork(context.pass));
+            inverted_on(context, independent_columns(problem, columns, subspace.noise, random)?)?
         }
         (None, None) if accuracy.is_local() => {
             least_dimension = problem.order();
@@ -163,7 +158,12 @@ fn projection_of<T: Scalar>(
         }
         (None, columns) => {
             let basis = match columns {
-                Some(columns) => basis_of(job, context, columns, subspace.noise)?,
+                Some(columns) => Basis::new(
+                    problem,
+                    with_locked(job, context, columns)?,
+                    subspace.noise,
+                    context.survey.random.fork(context.pass),
+                )?,
                 None => Basis::whole(problem)?,
             };
             let (projection, basis) = Projection::new(problem, basis, accuracy)?;
@@ -183,17 +183,11 @@ fn projection_of<T: Scalar>(
     Ok((projection, Space::Krylov(relation), dimension))
 }
 
-/// The relation of one step from the locked vectors and `columns`, at the shift of earlier passes.
+/// The relation of one step from `columns`, at the shift of earlier passes.
 fn inverted_on<T: Scalar>(context: &mut BuildContext<'_, T>, columns: Mat<T>) -> Result<Relation> {
     let step_at = |context: &mut BuildContext<'_, T>, shift: c64| {
         let inverse = context.resolvents.invert_at(shift)?;
-        let mut relation = Relation::new(
-            inverse,
-            context.block.locked.as_ref(),
-            T::EPSILON.sqrt(),
-            columns.as_ref(),
-            0,
-        )?;
+        let mut relation = Relation::new(inverse, columns.get(.., ..0), 0.0, columns.as_ref(), 0)?;
         relation.step(inverse)?;
         Ok(relation)
     };
@@ -207,32 +201,20 @@ fn inverted_on<T: Scalar>(context: &mut BuildContext<'_, T>, columns: Mat<T>) ->
     }
 }
 
-/// The builder's `columns`, truncated if the removal policy asks.
-fn truncated<T: Scalar>(
+/// The locked vectors, and the builder's `columns`, truncated if the removal policy asks.
+fn with_locked<T: Scalar>(
     job: &Job<'_, T>,
     context: &BuildContext<'_, T>,
-    columns: Mat<T>,
+    mut columns: Mat<T>,
 ) -> Result<Mat<T>> {
-    let Some(threshold) = job.removal_policy().truncation() else { return Ok(columns) };
-    Error::require(
-        (0.0..1.0).contains(&threshold),
-        "truncation threshold",
-        "it must be in [0, 1)",
-    )?;
-    truncate(context.problem(), columns.as_ref(), threshold)
-}
-
-/// A basis of the locked vectors and the builder's `columns`.
-fn basis_of<T: Scalar>(
-    job: &Job<'_, T>,
-    context: &BuildContext<'_, T>,
-    columns: Mat<T>,
-    noise: f64,
-) -> Result<Basis<T>> {
     let (problem, locked) = (context.problem(), context.block.locked.as_ref());
-    let mut columns = truncated(job, context, columns)?;
+    if let Some(threshold) = job.removal_policy().truncation() {
+        let valid = (0.0..1.0).contains(&threshold);
+        Error::require(valid, "truncation threshold", "it must be in [0, 1)")?;
+        columns = truncate(problem, columns.as_ref(), threshold)?;
+    }
     if locked.ncols() > 0 {
         columns = dense::beside(problem.nrows(), &[locked, columns.as_ref()]);
     }
-    Basis::new(problem, columns, noise, context.survey.random.fork(context.pass))
+    Ok(columns)
 }

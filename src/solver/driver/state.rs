@@ -118,6 +118,7 @@ impl<T: Scalar> State<T> {
                 context.previous_basis = Some(basis);
             }
         }
+        context.accuracy.is_strict = !self.progress.has_stalled();
         context.growth *= decision.growth;
         context.pass += 1;
         Ok(())
@@ -149,7 +150,8 @@ fn still_converged<T: Scalar>(
     context: &mut BuildContext<'_, T>,
     resumed: Pairs<T>,
 ) -> Result<Pairs<T>> {
-    let (problem, Pairs { values, mut vectors, conditions, .. }) = (context.problem(), resumed);
+    let (problem, Pairs { values, mut vectors, errors, conditions, .. }) =
+        (context.problem(), resumed);
     if context.accuracy.is_local() {
         context.at_a_clear_shift(None, &|context, shift| {
             context.resolvents.invert_at(shift)?;
@@ -164,12 +166,9 @@ fn still_converged<T: Scalar>(
     dense::scale_columns(vectors.as_mut(), |k| dense::reciprocal::<T>(lengths[k]));
     let mut measured =
         context.accuracy.measure(problem, context.resolvents.inverse(), values, vectors)?;
-    measured
-        .pairs
-        .errors
-        .iter_mut()
-        .zip(&conditions)
-        .for_each(|(error, condition)| *error *= condition);
+    for (k, error) in measured.pairs.errors.iter_mut().enumerate() {
+        *error = errors[k].max(*error * conditions[k]);
+    }
     // An ill-conditioned pair is found again, since its vector may not be independent of the others.
     let pairs = Pairs { conditions, ..measured.pairs };
     Ok(pairs.retain(|pairs, k| measured.converged[k] && !pairs.is_ill_conditioned(k)))

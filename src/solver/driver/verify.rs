@@ -6,13 +6,13 @@ use super::conditions::{pairs_of, settled_tangles, widen};
 use super::extract::removal;
 use super::polish::polish;
 use super::project::Projected;
+use super::purify::measure_purified;
 use super::state::State;
 use crate::accuracy::{Doubt, Measured, Pairs};
 use crate::dense;
 use crate::error::Result;
 use crate::projection::{Candidates, Projection, Tangle};
-use crate::scalar::{Scalar, c64, hopeless_condition};
-use crate::shifted::Inverse;
+use crate::scalar::{Scalar, hopeless_condition};
 use crate::solver::history::Removal;
 use crate::solver::job::Options;
 use crate::spurious::{Reason, independent};
@@ -76,8 +76,7 @@ pub(super) fn verify<T: Scalar>(
     let (mut independent, dependent) = make_independent(projection, &promising)?;
 
     let inverse = context.resolvents.inverse().filter(|_| accuracy.is_local());
-    let purifier = inverse.filter(|_| problem.is_hermitian());
-    if let Some(inverse) = purifier {
+    if let Some(inverse) = inverse.filter(|_| problem.is_hermitian()) {
         let distance = |k: usize| (independent.values()[k] - inverse.shift).norm();
         independent = independent.select(&dense::order_by(independent.len(), distance));
     }
@@ -87,11 +86,14 @@ pub(super) fn verify<T: Scalar>(
         Candidates::concat(projection.dimension(), &parts.collect::<Vec<_>>())
     };
     let checked = with_tangles(&|tangle| pairs_of(projection, tangle).clone());
-    let mut vectors = projected.space.vectors(problem, projection, checked.vectors())?;
-    if let Some(inverse) = purifier {
-        vectors = purified(inverse, checked.values(), vectors)?;
-    }
-    let mut measured = accuracy.measure(problem, inverse, checked.values().to_vec(), vectors)?;
+    let (values, vectors) = (
+        checked.values().to_vec(),
+        projected.space.vectors(problem, projection, checked.vectors())?,
+    );
+    let mut measured = match inverse {
+        Some(inverse) => measure_purified(accuracy, inverse, values, vectors)?,
+        None => accuracy.measure(problem, None, values, vectors)?,
+    };
     if projected.polishes && unchecked.len() as f64 <= GHOST_SHARE * retained.len() as f64 {
         measured = polish(problem, accuracy, context.bounds(), measured)?;
     }
@@ -125,22 +127,6 @@ pub(super) fn verify<T: Scalar>(
         worst_residual,
         kappa,
     })
-}
-
-/// (λ − σ)·Tx for each pair of a Hermitian problem, made orthonormal again.
-///
-/// A sum of basis vectors has rounding errors in every row, and a stiff row magnifies them. A solve
-/// leaves each row right on its own scale, and fills in the massless ones. It also stretches the
-/// errors along the values nearest to σ, so those must come first.
-fn purified<T: Scalar>(
-    inverse: &Inverse<'_, T>,
-    values: &[c64],
-    vectors: Mat<T>,
-) -> Result<Mat<T>> {
-    let mut image = inverse.apply(vectors.as_ref())?;
-    drop(vectors);
-    dense::scale_columns(image.as_mut(), |k| (values[k] - inverse.shift).re);
-    inverse.problem.orthonormalized(image.as_ref())
 }
 
 /// Makes `pairs` independent, and for a Hermitian problem orthonormal. Also returns the indices of

@@ -123,9 +123,10 @@ pub(super) fn recheck<T: Scalar>(
     interval: (f64, f64),
     parts: &mut [Pairs<T>],
 ) -> Result<()> {
-    let Some(accuracy) = setting.accuracy(&Region::interval(interval.0, interval.1)) else {
+    let Some(mut accuracy) = setting.accuracy(&Region::interval(interval.0, interval.1)) else {
         return Ok(());
     };
+    accuracy.is_strict = false;
     let recheck = |pairs: &mut Pairs<T>| {
         pairs.residuals = accuracy.residuals(problem, &pairs.values, pairs.vectors.as_ref())?;
         let (count, checked) = (pairs.len(), std::mem::replace(pairs, Pairs::none(0)));

@@ -1,0 +1,60 @@
+//! When a balanced problem's answer is worth a second try on the matrix as it was given.
+//!
+//! Balancing a nearly reducible matrix spreads the scales widely for little gain (Watkins). The way
+//! back then magnifies the residuals, and makes the vectors of a multiple value nearly parallel.
+
+use super::job::Job;
+use super::report::Outcome;
+use crate::accuracy::Pairs;
+use crate::dense;
+use crate::error::{Error, Result};
+use crate::problem::Problem;
+use crate::projection::cluster;
+use crate::scalar::Scalar;
+
+/// The unit vectors of one value are nearly parallel if their least singular value is below this.
+const PARALLEL: f64 = 1e-2;
+
+/// Values within this many error bounds of each other have vectors that rounding mixes.
+const COPY_DISTANCE: f64 = 1e3;
+
+/// Whether the search stalled, or a multiple value's vectors are nearly parallel in the user's coordinates.
+pub(super) fn may_have_harmed<T: Scalar>(
+    job: &Job<'_, T>,
+    problem: &Problem<'_, T>,
+    outcome: &Outcome<T>,
+) -> Result<bool> {
+    if let Some(error) = &outcome.error {
+        return Ok(
+            matches!(error, Error::NotConverged { passes, .. } if *passes < job.options.max_passes),
+        );
+    }
+    has_parallel_copies(problem, &outcome.pairs)
+}
+
+fn has_parallel_copies<T: Scalar>(problem: &Problem<'_, T>, pairs: &Pairs<T>) -> Result<bool> {
+    let radii: Vec<f64> = pairs.errors.iter().map(|error| COPY_DISTANCE * error).collect();
+    for members in cluster(&pairs.values, &radii) {
+        if members.len() > 1 && !members.iter().any(|&k| pairs.is_ill_conditioned(k)) {
+            let triangle =
+                problem.rows().triangle(dense::select(pairs.vectors.as_ref(), &members).as_ref());
+            if dense::svd(triangle.as_ref())?.values.last().is_some_and(|&least| least < PARALLEL) {
+                return Ok(true);
+            }
+        }
+    }
+    Ok(false)
+}
+
+/// Whether the `plain` answer should replace the `balanced` one.
+pub(super) fn is_better<T: Scalar>(
+    problem: &Problem<'_, T>,
+    plain: &Outcome<T>,
+    balanced: &Outcome<T>,
+) -> bool {
+    let is_sound = || {
+        plain.pairs.len() == balanced.pairs.len()
+            && has_parallel_copies(problem, &plain.pairs).is_ok_and(|parallel| !parallel)
+    };
+    plain.error.is_none() && (balanced.error.is_some() || is_sound())
+}

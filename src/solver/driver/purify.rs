@@ -1,0 +1,53 @@
+//! One more solve for the vectors of a stiff problem.
+//!
+//! A sum of basis vectors has rounding errors in every row, and a stiff row magnifies them. Tx is
+//! right in each row on that row's own scale, and has the massless rows filled in.
+
+use faer::{Mat, MatRef};
+
+use crate::accuracy::{Accuracy, Measured};
+use crate::dense;
+use crate::error::Result;
+use crate::scalar::{Scalar, c64};
+use crate::shifted::Inverse;
+
+/// Tx for each column, of length 1.
+fn purified<T: Scalar>(inverse: &Inverse<'_, T>, vectors: MatRef<'_, T>) -> Result<Mat<T>> {
+    let mut image = inverse.apply(vectors)?;
+    let lengths = inverse.problem.rows().norms(image.as_ref());
+    dense::scale_columns(image.as_mut(), |k| dense::reciprocal::<T>(lengths[k]));
+    Ok(image)
+}
+
+/// Purifies and checks the pairs.
+///
+/// T stretches the errors along the values nearest to its shift. Gram–Schmidt takes those out of
+/// a Hermitian problem's vectors, if the nearest come first. Far from normal, T may do more harm
+/// than good, so a general problem's vector is only replaced if that makes it converge.
+pub(super) fn measure_purified<T: Scalar>(
+    accuracy: &Accuracy,
+    inverse: &Inverse<'_, T>,
+    values: Vec<c64>,
+    mut vectors: Mat<T>,
+) -> Result<Measured<T>> {
+    let problem = inverse.problem;
+    if problem.is_hermitian() {
+        vectors = purified(inverse, vectors.as_ref())?;
+        vectors = problem.orthonormalized(vectors.as_ref())?;
+        return accuracy.measure(problem, Some(inverse), values, vectors);
+    }
+    let mut measured = accuracy.measure(problem, Some(inverse), values, vectors)?;
+    let open = dense::indices_where(measured.pairs.len(), &mut |k| !measured.converged[k]);
+    let vectors =
+        purified(inverse, dense::select(measured.pairs.vectors.as_ref(), &open).as_ref())?;
+    let again = accuracy.measure(
+        problem,
+        Some(inverse),
+        dense::pick(&measured.pairs.values, &open),
+        vectors,
+    )?;
+    for (j, &k) in open.iter().enumerate().filter(|&(j, _)| again.converged[j]) {
+        measured.replace(k, &again, j);
+    }
+    Ok(measured)
+}
