@@ -75,5 +75,6 @@ pub use subspace::SubspaceBuilder;
 #[doc = include_str!("../docs/coming-from.md")]
 #[doc = include_str!("../docs/mpi.md")]
 #[doc = include_str!("../docs/promises.md")]
+#[doc = include_str!("../docs/vibration-and-buckling.md")]
 #[doc = include_str!("../docs/your-own-part.md")]
 mod manual {}
