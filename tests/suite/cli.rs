@@ -139,3 +139,23 @@ fn an_unfinished_run_exits_with_1_and_bad_input_with_2() {
         );
     }
 }
+
+#[test]
+fn each_value_shows_its_bound() {
+    let folder = tempfile::tempdir().unwrap();
+    let file = "%%MatrixMarket matrix coordinate real general\n3 3 3\n1 1 1\n2 2 2\n3 3 1e20\n";
+    std::fs::write(folder.path().join("a.mtx"), file).unwrap();
+    let report = json(&run(&folder, "solve a.mtx --interval 0.5 1.5 --json"), 0);
+    assert_values(&report["eigenvalues"], &[1.0]);
+    assert!(report["error_bounds"][0].as_f64().unwrap() < 1e-12);
+    let table = run(&folder, "solve a.mtx --interval 0.5 1.5").stdout;
+    assert!(String::from_utf8(table).unwrap().contains("bound"));
+}
+
+#[test]
+fn a_disc_is_certified_or_the_command_fails() {
+    let folder = tempfile::tempdir().unwrap();
+    let line = "solve laplacian:20x15 --disc 1 0 0.2 --certify --json --builder";
+    assert_eq!(json(&run(&folder, &format!("{line} dense")), 0)["completeness"], "certified");
+    assert_eq!(run(&folder, &format!("{line} contour")).status.code(), Some(1));
+}

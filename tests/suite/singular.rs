@@ -265,3 +265,27 @@ fn bad_input_is_refused() {
     assert!(svd(&Mat::<f64>::zeros(0, 3), 0.0..=1.0).unwrap().is_empty());
     assert_eq!(svd(&Mat::<f64>::zeros(5, 3), 0.0..=1.0).unwrap().values(), [0.0; 3]);
 }
+
+#[test]
+fn small_values_keep_their_own_scale() {
+    let block = eigensieve::faer::mat![[3e-4, 1e-4, 0.0], [1e-4, 3e-4, 0.0], [0.0, 0.0, 1.0_f64]];
+    let found = SingularSolver::new(&block, 0.0..=1e-3).solve().unwrap();
+    let mut values = found.values().to_vec();
+    values.sort_by(f64::total_cmp);
+    assert!(values.len() == 2 && (values[0] - 2e-4).abs().max((values[1] - 4e-4).abs()) < 1e-14);
+
+    let graded = crate::common::diagonal::<f64>(6, |i| [1e-7, 2e-6, 5e-6, 8e-6, 0.5, 1.0][i]);
+    let found = SingularSolver::new(&graded, 1e-6..=3e-6).tolerance(1e-4).solve().unwrap();
+    assert!(found.len() == 1 && (found.values()[0] - 2e-6).abs() <= found.error_bounds()[0]);
+    assert!(found.error_bounds()[0] < 1e-8);
+}
+
+#[test]
+fn a_large_null_space_is_returned_whole() {
+    // The first 120 columns are empty, and the next 10 repeat later ones.
+    let source = |j: usize| if j < 130 { j + 10 } else { j };
+    let column = |j: usize| [(source(j), j, 2.0), (source(j) + 1, j, 1.0)];
+    let a = eigensieve::SparseMatrix::from_triplets(340, 300, (120..300).flat_map(column)).unwrap();
+    let found = SingularSolver::<f64>::new(&a, 0.0..=1e-6).solve().unwrap();
+    assert!(found.len() == 130 && found.values().iter().all(|&value| value < 1e-12));
+}
