@@ -58,6 +58,21 @@ pub(crate) fn try_map<I: Send, R: Send>(
     Ok(results)
 }
 
+/// The result of `main`, with `aside` run beside it if there is a second thread.
+pub(crate) fn beside<R: Send>(
+    threads: usize,
+    aside: &(dyn Fn() + Sync),
+    main: &(dyn Fn() -> R + Sync),
+) -> R {
+    let mut results = map(threads, vec![true, false], |is_main| {
+        if !is_main {
+            aside();
+        }
+        is_main.then(main)
+    });
+    results.swap_remove(0).unwrap_or_else(main)
+}
+
 // Not generic: a copy of rayon's machinery per call site would double the build time.
 fn for_each_index(threads: usize, count: usize, work: &(dyn Fn(usize) + Sync)) {
     if threads > 1 && count > 1 {

@@ -51,6 +51,9 @@ const LOCAL_PAD: f64 = 1e-7;
 /// The projection of the inverted pencil holds values up to about this many spans from the centre.
 const LOCAL_SPANS: f64 = 4.0;
 
+/// Up to this many times the stiffness limit, rounding errors of the norm's size stay below the local target.
+const MILD: f64 = 8.0;
+
 /// The ratio of scales that costs a quarter of the digits: 8,000 in double precision, and 50 in single.
 /// A matrix whose norm exceeds the region's values by more is *stiff* there.
 pub(crate) fn stiffness_limit(epsilon: f64) -> f64 {
@@ -121,7 +124,10 @@ impl Accuracy {
             this.rounding = scales.rounding(this.scale);
             let factor =
                 if scales.hermitian { LOCAL_HERMITIAN_TOLERANCE } else { LOCAL_GENERAL_TOLERANCE };
-            aim = f64::min(RESOLUTION, factor * tolerance) * radius;
+            // For a plain Hermitian matrix of such a norm, the tolerance alone gives sharp values.
+            if scales.pencil || !scales.hermitian || !this.is_mild() {
+                aim = f64::min(RESOLUTION, factor * tolerance) * radius;
+            }
             least_margin = LOCAL_MARGIN * radius;
         }
         let attainable = ATTAINABLE * this.rounding;
@@ -178,6 +184,17 @@ impl Accuracy {
     /// Whether the region is searched on its own scale, through the inverted pencil.
     pub(crate) fn is_local(&self) -> bool {
         self.scales.local.is_some()
+    }
+
+    /// Whether a search on the region's own scale has a norm that is nearly fine enough a scale too.
+    /// Its pairs then need no solves for their check, as a rule.
+    pub(crate) fn is_mild(&self) -> bool {
+        let limit = stiffness_limit(self.scales.epsilon);
+        let is_mild = |softest: f64| {
+            let finest = softest.max(self.working.distance(0.0));
+            self.scales.spectrum <= MILD * limit * self.working.radius().min(limit * finest)
+        };
+        self.scales.is_definite && self.scales.local.is_some_and(is_mild)
     }
 
     /// The length by which a shift is placed: the radius, unless that is so small that a shift

@@ -75,6 +75,8 @@ pub(crate) struct Scales {
     pub(crate) given: Norms,
     /// About the least eigenvalue of B, or 1 without a mass matrix.
     pub(crate) least_mass: f64,
+    /// Whether that is a bound, and no guess.
+    pub(super) is_definite: bool,
     /// About the largest |λ|.
     pub(crate) spectrum: f64,
     /// If the region is searched on its own scale, through the inverted pencil: the size of the
@@ -111,6 +113,7 @@ impl Scales {
             norms,
             given: norms,
             least_mass,
+            is_definite: true,
             spectrum,
             local: None,
         })
@@ -131,6 +134,7 @@ impl Scales {
             // It only sets how small the witnesses must become, so a cautious guess will do.
             _ => T::EPSILON.powf(UNKNOWN_MASS_EXPONENT),
         };
+        let is_bounded = matches!(problem.form(), Form::Definite { least: Some(_) });
         let (hermitian, pencil, local) =
             (problem.is_hermitian(), problem.is_pencil(), Some(sizes.softest));
         Ok(Self {
@@ -139,6 +143,7 @@ impl Scales {
             norms,
             given: norms,
             least_mass,
+            is_definite: !pencil || (hermitian && is_bounded && problem.has_definite_mass()),
             local,
             ..Self::of_norm::<T>(sizes.stiffest)
         })
@@ -154,6 +159,7 @@ impl Scales {
             norms,
             given: norms,
             least_mass: 1.0,
+            is_definite: true,
             spectrum: norm,
             local: None,
         }

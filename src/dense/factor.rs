@@ -17,6 +17,11 @@ use super::{cast, householder, largest, par};
 use crate::error::{Error, Result};
 use crate::scalar::{Scalar, c64};
 
+/// A smaller real matrix is not worth the real algorithm and the check of its result.
+const LEAST_REAL_ORDER: usize = 64;
+/// That check allows residuals of this many ε of the Frobenius norm.
+const REAL_RESIDUAL: f64 = 32.0;
+
 /// A = U·diag(values)·Vᴴ, thin, with descending values.
 pub(crate) struct Svd<T> {
     pub(crate) left: Mat<T>,
@@ -98,23 +103,62 @@ pub(crate) fn eig(a: MatRef<'_, c64>) -> Result<(Vec<c64>, Mat<c64>)> {
     if a.norm_max() == 0.0 {
         return Ok((vec![c64::ZERO; n], Mat::identity(n, n)));
     }
+    let is_real = a.col_iter().all(|column| column.iter().all(|entry| entry.im == 0.0));
+    let quick = (is_real && n >= LEAST_REAL_ORDER).then(|| real_eig(&cast(a.as_ref())));
+    let (values, mut vectors) = quick.flatten().map_or_else(|| complex_eig(&a), Ok)?;
+    super::normalize(&mut vectors);
+    Ok((values.iter().map(|value| value * unit).collect(), vectors))
+}
+
+fn complex_eig(a: &Mat<c64>) -> Result<(Vec<c64>, Mat<c64>)> {
+    let n = a.nrows();
     let (mut values, mut vectors) = (Diag::zeros(n), Mat::zeros(n, n));
     let (left, right) = (ComputeEigenvectors::No, ComputeEigenvectors::Yes);
     let mut memory =
         MemBuffer::new(evd::evd_scratch::<c64>(n, left, right, Par::Seq, Default::default()));
-    let stack = MemStack::new(&mut memory);
-    evd::evd_cplx(
+    let (stack, right) = (MemStack::new(&mut memory), Some(vectors.as_mut()));
+    evd::evd_cplx(a.as_ref(), values.as_mut(), None, right, Par::Seq, stack, Default::default())
+        .map_err(|_| Error::DenseFailure { what: "eigendecomposition" })?;
+    Ok((values.column_vector().iter().copied().collect(), vectors))
+}
+
+/// The same at a third of the cost; `None` unless the pairs prove accurate.
+fn real_eig(a: &Mat<f64>) -> Option<(Vec<c64>, Mat<c64>)> {
+    let n = a.nrows();
+    let (mut re, mut im, mut parts) = (Diag::zeros(n), Diag::zeros(n), Mat::zeros(n, n));
+    let (left, right) = (ComputeEigenvectors::No, ComputeEigenvectors::Yes);
+    let mut memory =
+        MemBuffer::new(evd::evd_scratch::<f64>(n, left, right, Par::Seq, Default::default()));
+    let (stack, right) = (MemStack::new(&mut memory), Some(parts.as_mut()));
+    evd::evd_real(
         a.as_ref(),
-        values.as_mut(),
+        re.as_mut(),
+        im.as_mut(),
         None,
-        Some(vectors.as_mut()),
+        right,
         Par::Seq,
         stack,
         Default::default(),
     )
-    .map_err(|_| Error::DenseFailure { what: "eigendecomposition" })?;
+    .ok()?;
+    // A conjugate pair has its real and its imaginary part in two adjacent columns.
+    let (mut values, mut vectors) = (Vec::new(), cast::<f64, c64>(parts.as_ref()));
+    while values.len() < n {
+        let k = values.len();
+        values.push(c64::new(re[k], im[k]));
+        if im[k] != 0.0 {
+            values.push(values[k].conj());
+            for i in 0..n {
+                vectors[(i, k)].im = parts[(i, k + 1)];
+                vectors[(i, k + 1)] = vectors[(i, k)].conj();
+            }
+        }
+    }
     super::normalize(&mut vectors);
-    Ok((values.column_vector().iter().map(|value| value * unit).collect(), vectors))
+    let mut residuals = super::product(cast(a.as_ref()).as_ref(), vectors.as_ref(), 1);
+    super::blend(residuals.as_mut(), vectors.as_ref(), |k| (c64::ONE, -values[k]));
+    let allowed = REAL_RESIDUAL * f64::EPSILON * a.norm_l2();
+    (largest(super::column_norms(residuals.as_ref())) <= allowed).then_some((values, vectors))
 }
 
 #[inline(never)]

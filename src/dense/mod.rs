@@ -2,6 +2,8 @@
 
 mod factor;
 mod householder;
+mod prefetch;
+mod tall;
 
 use faer::linalg::matmul::{matmul, triangular};
 use faer::linalg::triangular_solve;
@@ -13,6 +15,7 @@ pub(crate) use factor::{
     Lu, cholesky, eig, eigenvectors, eigh, orthonormal_frame, pivoted_triangle, shifted_cholesky,
     svd, triangle,
 };
+pub(crate) use prefetch::Prefetcher;
 
 use crate::scalar::{Scalar, convert};
 
@@ -40,14 +43,19 @@ pub(crate) fn product<T: Scalar>(a: MatRef<'_, T>, b: MatRef<'_, T>, threads: us
 /// `out` += `factor`·A·B.
 #[inline(never)]
 pub(crate) fn add_product<T: Scalar>(
-    out: MatMut<'_, T>,
+    mut out: MatMut<'_, T>,
     factor: f64,
     a: MatRef<'_, T>,
     b: MatRef<'_, T>,
     threads: usize,
 ) {
     let par = par_for(threads, a.nrows() * a.ncols() * b.ncols());
-    matmul(out, Accum::Add, a, b, T::from_real(factor), par);
+    let suits = par == Par::Seq && out.row_stride() == 1;
+    let top = if suits { tall::rows_taken(a, b.ncols()) } else { 0 };
+    if top > 0 {
+        tall::add_product(out.rb_mut().subrows_mut(0, top), factor, a.subrows(0, top), b);
+    }
+    matmul(out.get_mut(top.., ..), Accum::Add, a.get(top.., ..), b, T::from_real(factor), par);
 }
 
 /// `out` = A·R, for an upper triangular R.
@@ -72,9 +80,13 @@ pub(crate) fn times_triangle<T: Scalar>(out: MatMut<'_, T>, a: MatRef<'_, T>, r:
 /// Aᴴ·B.
 #[inline(never)]
 pub(crate) fn inner<T: Scalar>(a: MatRef<'_, T>, b: MatRef<'_, T>, threads: usize) -> Mat<T> {
-    let mut out = Mat::zeros(a.ncols(), b.ncols());
     let par = par_for(threads, a.nrows() * a.ncols() * b.ncols());
-    matmul(out.as_mut(), Accum::Replace, a.adjoint(), b, T::one(), par);
+    let top = if par == Par::Seq { tall::rows_taken(a, b.ncols()) } else { 0 };
+    let mut out = match top {
+        0 => Mat::zeros(a.ncols(), b.ncols()),
+        _ => tall::inner(a.subrows(0, top), b.subrows(0, top)),
+    };
+    matmul(out.as_mut(), Accum::Add, a.get(top.., ..).adjoint(), b.get(top.., ..), T::one(), par);
     out
 }
 
@@ -331,4 +343,20 @@ pub(crate) fn into_cast<S: Scalar, T: Scalar>(a: Mat<S>) -> Mat<T> {
     let same =
         (&mut a as &mut dyn std::any::Any).downcast_mut::<Option<Mat<T>>>().and_then(Option::take);
     same.unwrap_or_else(|| a.map_or_else(Mat::new, |a| cast(a.as_ref())))
+}
+
+/// Every instruction set of this processor, for the tests of the vectorized loops.
+#[cfg(test)]
+pub(crate) fn instruction_sets() -> Vec<pulp::Arch> {
+    let mut archs = vec![pulp::Arch::Scalar, pulp::Arch::new()];
+    #[cfg(target_arch = "x86_64")]
+    archs.extend(pulp::x86::V3::try_new().map(pulp::Arch::V3));
+    #[cfg(target_arch = "x86_64")]
+    if is_x86_feature_detected!("avx2") && is_x86_feature_detected!("fma") {
+        assert!(
+            archs.iter().any(|arch| matches!(arch, pulp::Arch::V3(_))),
+            "AVX2 is left unchecked"
+        );
+    }
+    archs
 }

@@ -34,6 +34,8 @@ const MOSTLY_EMPTY: f64 = 4.0;
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Certificate {
     pub(crate) count: usize,
+    /// The number below `lower`, up to a constant that all counts of one problem share.
+    pub(crate) below: isize,
     pub(crate) lower: f64,
     pub(crate) upper: f64,
     /// The most by which an end lies beyond the interval that was asked for.
@@ -84,6 +86,16 @@ impl<'c, T: Scalar> Counter<'c, T> {
         Ok(self.below(self.problem, point)?.map(|(below, _)| below))
     }
 
+    /// Those of the `points` whose counts can be verified, each with the number below it.
+    pub(crate) fn counts_at(&self, points: Vec<f64>) -> Result<Vec<(f64, isize)>> {
+        let single = self.problem.on_threads(1);
+        let count = |point: f64| Ok(self.below(&single, point)?.map(|(below, _)| (point, below)));
+        Ok(parallel::try_map(self.problem.threads(), points, count)?
+            .into_iter()
+            .flatten()
+            .collect())
+    }
+
     /// Counts in the finite `interval`, widened by `pad`, or by up to `most` where a factorization
     /// that near an end cannot be verified.
     #[inline(never)]
@@ -97,6 +109,7 @@ impl<'c, T: Scalar> Counter<'c, T> {
         let (lower, upper) = (ends[0], ends[1]);
         Ok(Certificate {
             count: (upper.below - lower.below).max(0) as usize,
+            below: lower.below,
             lower: lower.point,
             upper: upper.point,
             pad: lower.pad.max(upper.pad),

@@ -14,13 +14,14 @@ use super::{Graph, OUT_OF_MEMORY};
 use crate::error::Result;
 
 /// Over the solves of a run, an entry of L costs as much as this many operations of the factorization.
-const OPERATIONS_PER_ENTRY: f64 = 500.0;
-/// The threads' shares of the tree may exceed their mean by this factor.
-const IMBALANCE: f64 = 1.06;
+const OPERATIONS_PER_ENTRY: f64 = 1500.0;
+/// The top of the tree is factorized on all threads but solved on one, which is about as if this
+/// share of its work ran on one.
+const SERIAL_SHARE: f64 = 0.8;
 /// With this many subtrees per thread, splitting more of them evens out nothing.
 const MOST_SUBTREES: usize = 32;
 /// Less work than this, in operations, does not repay waking a thread for every solve.
-const LEAST_PARALLEL_WORK: f64 = 2e7;
+const LEAST_PARALLEL_WORK: f64 = 6e7;
 
 /// The predicted size of a symmetric factorization. An LU has twice as much of both.
 #[derive(Clone, Copy, Debug, Default)]
@@ -56,6 +57,11 @@ pub(super) struct Split {
 }
 
 impl Supernode {
+    /// The order of its front, if no pivot is delayed.
+    pub(super) fn front_size(&self) -> usize {
+        self.own.len() + self.below.len()
+    }
+
     pub(super) fn fill(&self) -> Fill {
         let (width, below) = (self.own.len() as f64, self.below.len() as f64);
         Fill {
@@ -67,17 +73,22 @@ impl Supernode {
 
 impl Fill {
     /// The cost of a factorization and its solves, in operations.
-    fn work(self) -> f64 {
+    pub(super) fn work(self) -> f64 {
         self.operations + OPERATIONS_PER_ENTRY * self.entries
     }
 }
 
 impl Analysis {
-    pub(crate) fn new(graph: &Graph) -> Result<Self> {
-        Self::ordered(graph, SymmetricOrdering::Amd)
+    /// For a `graph` whose nodes each stand for `group` consecutive unknowns.
+    pub(super) fn by_minimum_degree(graph: &Graph, group: usize) -> Result<Self> {
+        Self::ordered(graph, group, SymmetricOrdering::Amd)
     }
 
-    fn ordered(graph: &Graph, ordering: SymmetricOrdering<'_, u32>) -> Result<Self> {
+    pub(super) fn ordered(
+        graph: &Graph,
+        group: usize,
+        ordering: SymmetricOrdering<'_, u32>,
+    ) -> Result<Self> {
         let n = graph.order();
         i32::try_from(graph.neighbours.len()).map_err(|_| OUT_OF_MEMORY)?;
         let starts: Vec<u32> = graph.starts.iter().map(|&start| start as u32).collect();
@@ -100,13 +111,17 @@ impl Analysis {
         else {
             return Ok(this);
         };
+        let group = group as u32;
+        let unknowns = |nodes: &[u32]| -> Vec<u32> {
+            nodes.iter().flat_map(|node| node * group..(node + 1) * group).collect()
+        };
         (this.order, this.place) =
-            (permutation.arrays().0.to_vec(), permutation.arrays().1.to_vec());
-        let mut owner = vec![0; n];
+            (unknowns(permutation.arrays().0), unknowns(permutation.arrays().1));
+        let mut owner = vec![0; this.order.len()];
         for s in 0..tree.n_supernodes() {
-            let own = tree.supernode_begin()[s]..tree.supernode_end()[s];
+            let own = tree.supernode_begin()[s] * group..tree.supernode_end()[s] * group;
             own.clone().for_each(|position| owner[position as usize] = s);
-            let below = tree.supernode(s).pattern().to_vec();
+            let below = unknowns(tree.supernode(s).pattern());
             this.supernodes.push(Supernode { own, below, children: Vec::new() });
         }
         for s in 0..this.supernodes.len() {
@@ -125,7 +140,7 @@ impl Analysis {
         })
     }
 
-    /// Cuts off the top of the tree until the subtrees below it share out evenly among `threads`.
+    /// Cuts off as much of the top of the tree as lets `threads` finish soonest.
     pub(super) fn split(&self, threads: usize) -> Split {
         let mut work: Vec<u64> = Vec::with_capacity(self.supernodes.len());
         for supernode in &self.supernodes {
@@ -135,23 +150,25 @@ impl Analysis {
         let threads = if self.fill().work() < LEAST_PARALLEL_WORK { 1 } else { threads };
         let weighed = |&s: &u32| (work[s as usize], s);
         let mut subtrees: BinaryHeap<(u64, u32)> = self.roots.iter().map(weighed).collect();
-        let (mut top, mut total) =
-            (Vec::new(), subtrees.iter().map(|subtree| subtree.0).sum::<u64>());
-        while let Some(&(heaviest, s)) = subtrees.peek() {
-            let share = IMBALANCE * total as f64 / threads as f64;
-            let is_even = || {
-                subtrees.len() >= MOST_SUBTREES * threads
-                    || deal(subtrees.clone(), threads).0 as f64 <= share
-            };
-            if heaviest as f64 <= share && is_even() {
-                break;
-            }
-            subtrees.pop();
+        let (mut top, mut top_work) = (Vec::new(), 0.0);
+        let mut best = (deal(subtrees.clone(), threads).0 as f64, subtrees.clone(), 0);
+        let total = subtrees.iter().map(|subtree| subtree.0 as f64).sum::<f64>();
+        // It ends once even a perfect sharing of the rest could not beat the best.
+        while SERIAL_SHARE * top_work + (total - top_work) / (threads as f64) < best.0
+            && threads > 1
+            && subtrees.len() < MOST_SUBTREES * threads
+            && let Some((_, s)) = subtrees.pop()
+        {
             top.push(s);
-            let children = &self.supernodes[s as usize].children;
-            subtrees.extend(children.iter().map(weighed));
-            total -= heaviest - children.iter().map(|&child| work[child as usize]).sum::<u64>();
+            top_work += self.supernodes[s as usize].fill().work();
+            subtrees.extend(self.supernodes[s as usize].children.iter().map(weighed));
+            let time = SERIAL_SHARE * top_work + deal(subtrees.clone(), threads).0 as f64;
+            if time < best.0 {
+                best = (time, subtrees.clone(), top.len());
+            }
         }
+        let (_, subtrees, cut) = best;
+        top.truncate(cut);
         top.reverse();
         let parts = deal(subtrees, threads).1;
         Split { parts: parts.into_iter().map(|roots| self.children_first(roots)).collect(), top }

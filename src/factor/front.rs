@@ -44,6 +44,8 @@ pub(super) struct Front<W> {
     /// By columns; with a symmetry, only the lower triangle is used.
     pub(super) values: Vec<W>,
     pub(super) workspace: Vec<W>,
+    /// The memory of a child's contribution, for the next one.
+    spare: Vec<W>,
     /// The row and the column of the front that each position has.
     local_row: Vec<u32>,
     local_column: Vec<u32>,
@@ -52,18 +54,28 @@ pub(super) struct Front<W> {
 /// Makes `buffer` at least this long, or fails where memory does not allow it.
 pub(super) fn grow<W: Scalar>(buffer: &mut Vec<W>, length: usize) -> Result<()> {
     if buffer.len() < length {
-        buffer.clear();
-        buffer.try_reserve_exact(length).map_err(|_| OUT_OF_MEMORY)?;
-        buffer.resize(length, W::zero());
+        // Zeroed pages cost nothing until they are written, and half of a symmetric front never is.
+        *buffer = Vec::new();
+        *buffer = bytemuck::try_zeroed_vec(length).map_err(|()| OUT_OF_MEMORY)?;
     }
     Ok(())
 }
 
 impl<W: Scalar> Front<W> {
     pub(super) fn new(order: usize, symmetry: Symmetry) -> Self {
-        let (rows, columns, values, workspace) = Default::default();
+        let (rows, columns, values, workspace, spare) = Default::default();
         let (local_row, local_column) = (vec![0; order], vec![0; order]);
-        Self { symmetry, summed: 0, rows, columns, values, workspace, local_row, local_column }
+        Self {
+            symmetry,
+            summed: 0,
+            rows,
+            columns,
+            values,
+            workspace,
+            spare,
+            local_row,
+            local_column,
+        }
     }
 
     pub(super) fn size(&self) -> usize {
@@ -110,6 +122,8 @@ impl<W: Scalar> Front<W> {
         }
         self.add_entries(source, supernode);
         children.iter().for_each(|child| self.add_contribution(child));
+        let largest = children.into_iter().map(|child| child.values).max_by_key(Vec::capacity);
+        self.spare = largest.unwrap_or_default();
         Ok(())
     }
 
@@ -162,11 +176,14 @@ impl<W: Scalar> Front<W> {
     }
 
     /// What is left after `pivots` eliminations.
-    pub(super) fn contribution(&self, pivots: usize) -> Result<Contribution<W>> {
-        let size = self.size();
+    pub(super) fn contribution(&mut self, pivots: usize) -> Result<Contribution<W>> {
+        let (size, mut values) = (self.size(), std::mem::take(&mut self.spare));
         let column = |j: usize| j * size + self.top(j).max(pivots)..(j + 1) * size;
-        let mut values = Vec::new();
         let count = (pivots..size).map(|j| column(j).len()).sum();
+        values.clear();
+        if !(count..=2 * count).contains(&values.capacity()) {
+            values = Vec::new();
+        }
         values.try_reserve_exact(count).map_err(|_| OUT_OF_MEMORY)?;
         (pivots..size).for_each(|j| values.extend_from_slice(&self.values[column(j)]));
         let columns = if self.symmetry == Symmetry::General { &self.columns } else { &self.rows };

@@ -3,6 +3,9 @@
 use crate::matrix::Entries;
 use crate::scalar::Scalar;
 
+/// The unknowns at a node of a plane, a solid and a shell.
+const GROUPS: [usize; 3] = [2, 3, 6];
+
 /// The pattern of A + Aᵀ + B + Bᵀ + I, with each row sorted.
 pub(crate) struct Graph {
     pub(super) starts: Vec<usize>,
@@ -23,6 +26,43 @@ impl Graph {
             directed.push_row(&mut row);
         }
         directed.undirected()
+    }
+
+    /// The graph of the nodes, and the unknowns at each. Where no grouping shows, each is its own node.
+    ///
+    /// A finite element code numbers a node's unknowns together, but may leave out couplings that
+    /// cancel. So a grouping is judged by how few couplings it adds.
+    pub(super) fn of_nodes(self) -> (Self, usize) {
+        let (n, entries) = (self.order(), self.neighbours.len() as f64);
+        let (mut best, mut least) = (None, 1.0);
+        for group in GROUPS.into_iter().filter(|group| n.is_multiple_of(*group)) {
+            let nodes = self.grouped(group);
+            let growth = (nodes.neighbours.len() * group * group) as f64 / entries;
+            // Grouping unknowns that do not belong together adds in proportion to the group's size.
+            let excess = growth / (group as f64).sqrt();
+            if excess < least {
+                (best, least) = (Some((nodes, group)), excess);
+            }
+        }
+        best.unwrap_or((self, 1))
+    }
+
+    fn grouped(&self, group: usize) -> Self {
+        let count = self.order() / group;
+        let node_of: Vec<u32> = (0..self.order()).map(|i| (i / group) as u32).collect();
+        let (mut nodes, mut seen_by) =
+            (Self { starts: vec![0], neighbours: Vec::new() }, vec![usize::MAX; count]);
+        for node in 0..count {
+            for &j in &self.neighbours[self.starts[node * group]..self.starts[(node + 1) * group]] {
+                let other = node_of[j as usize];
+                if std::mem::replace(&mut seen_by[other as usize], node) != node {
+                    nodes.neighbours.push(other);
+                }
+            }
+            nodes.neighbours[nodes.starts[node]..].sort_unstable();
+            nodes.starts.push(nodes.neighbours.len());
+        }
+        nodes
     }
 
     pub(super) fn order(&self) -> usize {

@@ -45,7 +45,7 @@ impl<W: Scalar> Inertia<W> {
         let mut shrunk = 1.0;
         for step in 0..STEPS {
             dense::normalize(&mut error);
-            let mut image = scaled.plain_product(error.as_ref());
+            let mut image = scaled.times(error.as_ref(), threads);
             factored.factors.solve(image.as_mut(), [&ones, &ones], false);
             error -= image;
             let factor = dense::largest(dense::column_norms(error.as_ref()));

@@ -9,8 +9,10 @@ mod front;
 mod graph;
 mod inertia;
 mod ldl;
+mod levels;
 mod lu;
 mod multifrontal;
+mod orderings;
 mod shifted;
 mod solve;
 #[cfg(test)]
@@ -19,6 +21,7 @@ mod tests;
 pub(crate) use analysis::{Analysis, Fill};
 pub(crate) use graph::Graph;
 pub(crate) use inertia::Inertia;
+pub(crate) use orderings::Orderings;
 pub(crate) use shifted::{Factored, combination};
 
 use crate::error::Error;

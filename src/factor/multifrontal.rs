@@ -1,11 +1,12 @@
 //! The walk up the tree of fronts: subtrees side by side, and then the top on all threads.
 
 use std::collections::HashMap;
+use std::sync::Mutex;
 
-use super::front::{Contribution, Front, Pivot, Source};
+use super::front::{Contribution, Front, Pivot, Source, grow};
 use super::{OUT_OF_MEMORY, Symmetry};
 use crate::error::Result;
-use crate::kernel::Triangle;
+use crate::kernel::{Line, Triangle};
 use crate::parallel;
 use crate::scalar::Scalar;
 
@@ -36,6 +37,8 @@ pub(super) struct Factors<W> {
     pub(super) top: Part<W>,
     /// For each side and unknown: its part, with the top as the last, and its row there.
     pub(super) homes: Vec<Vec<(u32, u32)>>,
+    /// The panels of the last solve. Fresh memory for each would cost a tenth of a run.
+    pub(super) spare: Mutex<Vec<Vec<Line>>>,
 }
 
 /// The contribution blocks that wait for their parents, by supernode.
@@ -59,6 +62,9 @@ impl<W: Scalar> Part<W> {
             part.sides.push(Side { triangle, unknowns: Vec::new() });
         }
         let mut front = Front::new(analysis.order.len(), source.symmetry);
+        let sizes = supernodes.iter().map(|&s| analysis.supernodes[s as usize].front_size());
+        let largest = sizes.max().unwrap_or(0) as f64;
+        grow(&mut front.values, (DELAY_ROOM * largest * largest) as usize)?;
         for &s in supernodes {
             let supernode = &analysis.supernodes[s as usize];
             let children = supernode.children.iter().filter_map(|child| waiting.remove(child));
@@ -113,7 +119,13 @@ impl<W: Scalar> Factors<W> {
         let Some(top) = Part::new(source, &split.top, &mut waiting, threads)? else {
             return Ok(None);
         };
-        let mut factors = Self { symmetry: source.symmetry, parts, top, homes: Vec::new() };
+        let mut factors = Self {
+            symmetry: source.symmetry,
+            parts,
+            top,
+            homes: Vec::new(),
+            spare: Mutex::default(),
+        };
         (0..factors.top.sides.len())
             .for_each(|side| factors.renumber(side, &source.analysis.order));
         Ok(Some(factors))

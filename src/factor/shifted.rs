@@ -96,7 +96,7 @@ impl<W: Scalar> Factored<W> {
             dense::tabulate(ones.len(), 1, &|i, _| Random::new(0).entry::<W>(i, !W::IS_COMPLEX));
         let mut x = probe.clone();
         self.factors.solve(x.as_mut(), [&ones, &ones], false);
-        let residual = scaled.plain_product(x.as_ref()) - probe;
+        let residual = scaled.times(x.as_ref(), 1) - probe;
         let norm =
             dense::largest((0..ones.len()).map(|i| scaled.row(i).map(|entry| size(entry.1)).sum()));
         let [residual, length] =
@@ -123,7 +123,7 @@ impl<W: Scalar> Factored<W> {
         let (matrix, inner) = if adjoint { (scaled.adjoint(), 0) } else { (scaled, 1) };
         let mut x = x.to_owned();
         dense::scale_rows(x.as_mut(), &self.scales[inner], true);
-        let mut y = matrix.plain_product(x.as_ref());
+        let mut y = matrix.times(x.as_ref(), self.factors.parts.len());
         dense::scale_rows(y.as_mut(), &self.scales[1 - inner], true);
         y
     }

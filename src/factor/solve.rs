@@ -1,13 +1,15 @@
 //! Solves with the factors, one panel of right-hand sides at a time.
 
+use std::sync::PoisonError;
+
 use bytemuck::{cast_slice, cast_slice_mut};
-use faer::{MatMut, MatRef};
+use faer::MatMut;
 
 use super::Symmetry;
 use super::front::Pivot;
 use super::multifrontal::{Factors, Part};
 use crate::dense;
-use crate::kernel::Line;
+use crate::kernel::{Line, panel};
 use crate::parallel;
 use crate::scalar::{Scalar, c64, parts};
 
@@ -32,6 +34,13 @@ fn write<W: Scalar>(panel: &mut [Line], row: usize, values: [W; LANES]) {
     }
 }
 
+/// Part `part` of a row of a panel, times `scale`, and conjugated on request.
+#[inline(always)]
+fn scaled(line: Line, part: usize, scale: f64, conjugate: bool) -> Line {
+    let factor = if conjugate && part == 1 { -scale } else { scale };
+    bytemuck::cast(bytemuck::cast::<_, [f64; LANES]>(line).map(|number| factor * number))
+}
+
 /// How one solve runs. Only the transposes of the triangles are at hand, so an adjoint is a
 /// transpose between two conjugations.
 #[derive(Clone, Copy)]
@@ -49,35 +58,38 @@ fn conjugated_if<W: Scalar>(condition: bool, value: W) -> W {
 }
 
 impl<W: Scalar> Part<W> {
-    /// A panel with this part's rows of `x`, and `extra` rows of zeros.
-    fn load(&self, x: MatRef<'_, W>, route: Route<'_>, extra: usize) -> Vec<Line> {
-        let mut panel = vec![Line::ZERO; (self.pivots.len() + extra) * parts::<W>()];
-        for (row, &unknown) in self.sides[route.sides[0]].unknowns.iter().enumerate() {
-            let (i, mut values) = (unknown as usize, [W::zero(); LANES]);
-            for (value, entry) in values.iter_mut().zip(x.row(i).iter()) {
-                *value = conjugated_if(route.conjugate[0], entry.times(route.scales[0][i]));
+    /// Fills `panel` with this part's rows of the panel `x`, and `extra` rows of zeros.
+    fn load(&self, x: &[Line], route: Route<'_>, extra: usize, panel: &mut Vec<Line>) {
+        let (parts, length) = (parts::<W>(), (self.pivots.len() + extra) * parts::<W>());
+        panel.clear();
+        panel.reserve_exact(length);
+        for &unknown in &self.sides[route.sides[0]].unknowns {
+            let (i, conjugate) = (unknown as usize, route.conjugate[0]);
+            for part in 0..parts {
+                panel.push(scaled(x[i * parts + part], part, route.scales[0][i], conjugate));
             }
-            write(&mut panel, row, values);
         }
-        panel
+        panel.resize(length, Line::ZERO);
     }
 
     /// panel ← D⁻¹L⁻¹·panel.
     fn forward(&self, panel: &mut [Line], route: Route<'_>) {
         self.sides[route.sides[0]].triangle.forward(panel);
+        let finished = |value: W| conjugated_if(route.conjugate[1], value);
         let mut row = 0;
-        while let Some(pivot) = self.pivots.get(row) {
-            let last = row + usize::from(pivot.opens_pair);
-            let rows = [read::<W>(panel, row), read(panel, last)];
-            for k in 0..=last - row {
-                let (Pivot { own, partner, .. }, this, other) =
-                    (self.pivots[row + k], rows[k], rows[1 - k]);
-                let entry = |lane: usize| {
-                    conjugated_if(route.conjugate[1], own * this[lane] + partner * other[lane])
-                };
-                write(panel, row + k, std::array::from_fn(entry));
+        while let Some(&Pivot { own, partner, opens_pair }) = self.pivots.get(row) {
+            let this = read::<W>(panel, row);
+            if opens_pair {
+                let (next, pivot) = (read::<W>(panel, row + 1), self.pivots[row + 1]);
+                let first = |lane: usize| finished(own * this[lane] + partner * next[lane]);
+                let second =
+                    |lane: usize| finished(pivot.own * next[lane] + pivot.partner * this[lane]);
+                write(panel, row, std::array::from_fn(first));
+                write(panel, row + 1, std::array::from_fn(second));
+            } else {
+                write(panel, row, this.map(|value| finished(own * value)));
             }
-            row = last + 1;
+            row += 1 + usize::from(opens_pair);
         }
     }
 }
@@ -97,48 +109,46 @@ impl<W: Scalar> Factors<W> {
             }
             Symmetry::General => Route { sides: [0, 1], conjugate: [false; 3], scales },
         };
+        let spare = || self.spare.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut panels = std::mem::take(&mut *spare());
+        panels.resize(self.parts.len() + 2, Vec::new());
         for (_, block) in dense::column_blocks(x, LANES) {
-            self.solve_panel(block, route);
+            self.solve_panel(block, route, &mut panels);
         }
+        *spare() = panels;
     }
 
-    fn solve_panel(&self, x: MatMut<'_, W>, route: Route<'_>) {
+    /// `panels` are one for each part, one for the top, and one for `x` itself.
+    fn solve_panel(&self, x: MatMut<'_, W>, route: Route<'_>, panels: &mut [Vec<Line>]) {
         let (threads, top_rows) = (self.parts.len(), self.top.pivots.len());
-        let mut panels = parallel::map(threads, self.parts.iter().collect(), |part| {
-            let mut panel = part.load(x.as_ref(), route, top_rows);
-            part.forward(&mut panel, route);
-            panel
+        let [of_parts @ .., top, given] = panels else { return };
+        panel::pack(x.as_ref(), given, threads);
+        parallel::map(threads, self.parts.iter().zip(&mut *of_parts).collect(), |(part, panel)| {
+            part.load(given, route, top_rows, panel);
+            part.forward(panel, route);
         });
-        let mut top = self.top.load(x.as_ref(), route, 0);
-        for panel in &panels {
+        self.top.load(given, route, 0, top);
+        for panel in &*of_parts {
             let updates: &[f64] = cast_slice(&panel[panel.len() - top.len()..]);
-            cast_slice_mut::<_, f64>(&mut top)
-                .iter_mut()
-                .zip(updates)
-                .for_each(|(sum, update)| *sum += update);
+            let sums = cast_slice_mut::<_, f64>(top);
+            sums.iter_mut().zip(updates).for_each(|(sum, update)| *sum += update);
         }
-        self.top.forward(&mut top, route);
-        self.top.sides[route.sides[1]].triangle.backward(&mut top);
-        parallel::map(threads, self.parts.iter().zip(&mut panels).collect(), |(part, panel)| {
+        self.top.forward(top, route);
+        self.top.sides[route.sides[1]].triangle.backward(top);
+        parallel::map(threads, self.parts.iter().zip(of_parts).collect(), |(part, panel)| {
             let own = panel.len() - top.len();
-            panel[own..].copy_from_slice(&top);
+            panel[own..].copy_from_slice(top);
             part.sides[route.sides[1]].triangle.backward(panel);
         });
-        panels.push(top);
 
-        let (homes, height) = (&self.homes[route.sides[1]], x.nrows().div_ceil(threads));
-        parallel::map(
-            threads,
-            dense::column_blocks(x.transpose_mut(), height),
-            |(first, strip)| {
-                for (i, entries) in (first..).zip(strip.col_iter_mut()) {
-                    let values: [W; LANES] =
-                        read(&panels[homes[i].0 as usize], homes[i].1 as usize);
-                    for (entry, value) in entries.iter_mut().zip(values) {
-                        *entry = conjugated_if(route.conjugate[2], value.times(route.scales[1][i]));
-                    }
+        let (homes, parts) = (&self.homes[route.sides[1]], parts::<W>());
+        panel::unpack(x, threads, &|first, lines| {
+            for (i, row) in (first..).zip(lines.chunks_exact_mut(parts)) {
+                let from = &panels[homes[i].0 as usize][homes[i].1 as usize * parts..];
+                for (part, line) in row.iter_mut().enumerate() {
+                    *line = scaled(from[part], part, route.scales[1][i], route.conjugate[2]);
                 }
-            },
-        );
+            }
+        });
     }
 }

@@ -2,7 +2,7 @@
 
 use faer::Mat;
 
-use super::{Analysis, Factored, Graph, Inertia, Symmetry};
+use super::{Analysis, Factored, Graph, Inertia, Orderings, Symmetry};
 use crate::dense;
 use crate::matrix::{LinearOperator, SparseMatrix};
 use crate::random::Random;
@@ -26,8 +26,12 @@ fn lattice<W: Scalar>(side: usize, symmetry: Symmetry, diagonal: f64) -> SparseM
     SparseMatrix::from_triplets(n, n, entries).unwrap()
 }
 
+fn graph<W: Scalar>(a: &SparseMatrix<W>) -> Graph {
+    Graph::new(a.shape().0, &a.entries().unwrap().unwrap(), None)
+}
+
 fn analysis<W: Scalar>(a: &SparseMatrix<W>) -> Analysis {
-    Analysis::new(&Graph::new(a.shape().0, &a.entries().unwrap().unwrap(), None)).unwrap()
+    Analysis::by_minimum_degree(&graph(a), 1).unwrap()
 }
 
 fn solves_match<W: Scalar>() {
@@ -48,7 +52,7 @@ fn solves_match<W: Scalar>() {
             for (adjoint, matrix) in [(false, &a), (true, a.adjoint())] {
                 let mut x = rhs.clone();
                 factored.solve(x.as_mut(), adjoint);
-                let error: f64 = (matrix.plain_product(x.as_ref()) - &rhs).norm_l2().into();
+                let error: f64 = (matrix.times(x.as_ref(), 1) - &rhs).norm_l2().into();
                 assert!(
                     error <= 1e-13 * x.norm_l2().into(),
                     "{symmetry:?} {side} {adjoint}: {error:e}"
@@ -80,9 +84,40 @@ fn the_inertia_is_that_of_the_eigenvalues_at_any_scaling() {
 }
 
 #[test]
+fn a_cube_is_dissected_by_levels() {
+    let a = crate::gallery::Laplacian::new(&[26, 27, 28]).unwrap().to_sparse::<f64>();
+    let dissected = Orderings::new(graph(&a), 2.0).unwrap().best().fill();
+    assert!(dissected.operations < 0.5 * analysis(&a).fill().operations);
+}
+
+#[test]
 fn a_singular_matrix_has_no_factors() {
     let a = SparseMatrix::from_operator(&Mat::<f64>::ones(5, 5)).unwrap();
     for symmetry in [Symmetry::Hermitian, Symmetry::General] {
         assert!(Factored::new(&analysis(&a), a.clone(), symmetry, 1).unwrap().is_none());
     }
+}
+
+#[test]
+fn a_solid_is_dissected_on_the_graph_of_its_nodes() {
+    // Three unknowns at each point of a cube, all coupled to those of the next points.
+    const SIDE: usize = 16;
+    let (points, mut entries) = (SIDE.pow(3), Vec::new());
+    let place = |point: usize| [1, SIDE, SIDE * SIDE].map(|step| point / step % SIDE);
+    for (p, q) in (0..points).flat_map(|p| (p..points).map(move |q| (p, q))) {
+        if place(p).into_iter().zip(place(q)).all(|(x, y)| x.abs_diff(y) <= 1) {
+            for (i, j) in (0..9).map(|k| (3 * p + k / 3, 3 * q + k % 3)) {
+                entries.extend([(i, j, -1.0), (j, i, -1.0), (i, i, 1.5), (j, j, 1.5)]);
+            }
+        }
+    }
+    let a = SparseMatrix::<f64>::from_triplets(3 * points, 3 * points, entries).unwrap();
+    assert_eq!(graph(&a).of_nodes().1, 3);
+    let orderings = Orderings::new(graph(&a), 1.0).unwrap();
+    assert!(orderings.best().fill().operations < 0.8 * analysis(&a).fill().operations);
+
+    let factored = Factored::new(orderings.best(), a.clone(), Symmetry::Hermitian, 2);
+    let mut x = a.times(Mat::ones(3 * points, 1).as_ref(), 1);
+    factored.unwrap().unwrap().solve(x.as_mut(), false);
+    assert!((x - Mat::<f64>::ones(3 * points, 1)).norm_max() < 1e-10);
 }

@@ -7,6 +7,7 @@
 
 mod line;
 mod ordering;
+pub(crate) mod panel;
 mod sweep;
 #[cfg(test)]
 mod tests;

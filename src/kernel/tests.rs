@@ -31,22 +31,8 @@ fn block<T: Scalar>(rows: usize, columns: usize) -> Mat<T> {
     Mat::from_fn(rows, columns, |i, j| Random::new(j as u64).entry(i, !T::IS_COMPLEX))
 }
 
-fn archs() -> Vec<pulp::Arch> {
-    let mut archs = vec![pulp::Arch::Scalar, pulp::Arch::new()];
-    #[cfg(target_arch = "x86_64")]
-    archs.extend(pulp::x86::V3::try_new().map(pulp::Arch::V3));
-    #[cfg(target_arch = "x86_64")]
-    if is_x86_feature_detected!("avx2") && is_x86_feature_detected!("fma") {
-        assert!(
-            archs.iter().any(|arch| matches!(arch, pulp::Arch::V3(_))),
-            "AVX2 is left unchecked"
-        );
-    }
-    archs
-}
-
 fn kernels<T: Scalar>(a: &SparseMatrix<T>) -> Vec<Kernel> {
-    archs()
+    dense::instruction_sets()
         .into_iter()
         .map(|arch| Kernel { arch, ..Kernel::new(a.pattern(), a.values(), a.shape().1, 0) })
         .collect()
@@ -64,11 +50,14 @@ fn assert_close<T: Scalar>(found: MatRef<'_, T>, expected: MatRef<'_, T>, epsilo
 
 fn product_matches<T: Scalar>() {
     for (rows, columns, width) in
-        [(1, 1, 2), (301, 301, 19), (50, 203, 8), (203, 50, 3), (1500, 1500, 9)]
+        [(1, 1, 2), (301, 301, 19), (50, 203, 8), (203, 50, 3), (9000, 9000, 9)]
     {
         let (a, x) = (scattered::<T>(rows, columns), block::<T>(columns, width));
         let mut expected = Mat::zeros(rows, width);
         plain(&a)(x.as_ref(), expected.as_mut()).unwrap();
+        let mut y = Mat::zeros(width, rows);
+        super::panel::product(a.pattern(), a.values(), x.as_ref(), y.as_mut().transpose_mut(), 2);
+        assert_close(y.transpose(), expected.as_ref(), T::EPSILON);
         for kernel in kernels(&a) {
             // Row-major and reversed views: any strides must do.
             let (mut y, flipped) = (Mat::zeros(width, rows), x.reverse_rows().to_owned());
@@ -173,7 +162,9 @@ fn substitutions_match<W: Scalar>() {
             .map(|k| if (k / 8).is_multiple_of(parts) { number(k).re } else { number(k).im })
             .collect()
     };
-    for (arch, backward) in archs().into_iter().flat_map(|arch| [(arch, false), (arch, true)]) {
+    for (arch, backward) in
+        dense::instruction_sets().into_iter().flat_map(|arch| [(arch, false), (arch, true)])
+    {
         triangle.arch = arch;
         let rhs = dense::product(if backward { l.transpose() } else { l.as_ref() }, x.as_ref(), 1);
         let mut lines: Vec<Line> = bytemuck::pod_collect_to_vec(&panel(&rhs));

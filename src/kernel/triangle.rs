@@ -1,6 +1,6 @@
 //! Forward and backward substitution on panels, for the sparse factorizations.
 //!
-//! A unit triangle is cut into *strips* of up to four columns, each stored row by row without its
+//! A unit triangle is cut into *strips* of up to eight columns, each stored row by row without its
 //! zero rows. A strip's unknowns stay in registers while its rows stream past, so an entry costs
 //! one broadcast and one fused multiply-add, as in the product.
 
@@ -9,10 +9,16 @@ use pulp::{Arch, Simd, WithSimd};
 
 use super::line::Line;
 use super::sweep::add_term;
+use crate::dense::Prefetcher;
 use crate::scalar::Scalar;
 
-/// Four columns fill the registers of AVX2, and already make the loop wait for memory.
-const WIDTH: usize = 4;
+/// The columns of a complex strip, and of a real one. A wider strip reads and writes the panel less
+/// often, but its unknowns would not fit in the registers.
+const NARROW: usize = 4;
+const WIDE: usize = 8;
+
+/// The entries are asked for this many bytes early, which covers the latency of memory.
+const AHEAD: isize = 2048;
 
 #[derive(Clone, Copy)]
 struct Strip {
@@ -35,15 +41,21 @@ impl<W: Scalar> Triangle<W> {
     pub(crate) fn with_room(entries: usize) -> Option<Self> {
         let (mut rows, mut values) = (Vec::new(), Vec::new());
         values.try_reserve_exact(entries).ok()?;
-        rows.try_reserve_exact(entries / (WIDTH - 1)).ok()?;
+        rows.try_reserve_exact(entries / (NARROW - 1)).ok()?;
         Some(Self { arch: Arch::new(), strips: Vec::new(), rows, values })
     }
 
     /// Appends `count` columns. `entry(i, j)` is that of column j in the row `rows[i]`, for i > j,
     /// and the first `count` of `rows` are the columns' own.
     pub(crate) fn push(&mut self, count: usize, rows: &[u32], entry: impl Fn(usize, usize) -> W) {
-        for first in (0..count).step_by(WIDTH) {
-            let (end, before) = (count.min(first + WIDTH), self.rows.len());
+        let mut end = 0;
+        while end < count {
+            let (first, before) = (end, self.rows.len());
+            end += if !W::IS_COMPLEX && count - first >= WIDE {
+                WIDE
+            } else {
+                NARROW.min(count - first)
+            };
             for i in first + 1..end {
                 self.values.extend((first..i).map(|j| -entry(i, j)));
             }
@@ -105,6 +117,7 @@ impl<const PARTS: usize> WithSimd for Substitution<'_, PARTS> {
     fn with_simd<S: Simd>(self, simd: S) {
         let Self { strips, mut rows, values, panel, backward } = self;
         let (mut values, panel) = (values.as_chunks::<PARTS>().0, panel.as_chunks_mut::<PARTS>().0);
+        let prefetcher = Prefetcher::new();
         let sizes = |strip: &Strip| {
             let (width, height) = (strip.width as usize, strip.height as usize);
             (width, height, width * (width - 1) / 2 + width * height)
@@ -115,7 +128,8 @@ impl<const PARTS: usize> WithSimd for Substitution<'_, PARTS> {
                     1 => $step::<S, PARTS, 1>(simd, $($argument),*),
                     2 => $step::<S, PARTS, 2>(simd, $($argument),*),
                     3 => $step::<S, PARTS, 3>(simd, $($argument),*),
-                    _ => $step::<S, PARTS, WIDTH>(simd, $($argument),*),
+                    WIDE if PARTS == 1 => $step::<S, PARTS, WIDE>(simd, $($argument),*),
+                    _ => $step::<S, PARTS, NARROW>(simd, $($argument),*),
                 }
             };
         }
@@ -126,7 +140,7 @@ impl<const PARTS: usize> WithSimd for Substitution<'_, PARTS> {
                 (rows, own_rows) = rows.split_at(rows.len() - height);
                 (values, own_values) = values.split_at(values.len() - entries);
                 first -= width;
-                by_width!(gather, width, panel, first, own_rows, own_values);
+                by_width!(gather, width, prefetcher, panel, first, own_rows, own_values);
             }
         } else {
             let mut first = 0;
@@ -134,7 +148,7 @@ impl<const PARTS: usize> WithSimd for Substitution<'_, PARTS> {
                 let (own_rows, own_values);
                 (own_rows, rows) = rows.split_at(height);
                 (own_values, values) = values.split_at(entries);
-                by_width!(scatter, width, panel, first, own_rows, own_values);
+                by_width!(scatter, width, prefetcher, panel, first, own_rows, own_values);
                 first += width;
             }
         }
@@ -145,6 +159,7 @@ impl<const PARTS: usize> WithSimd for Substitution<'_, PARTS> {
 #[inline(always)]
 fn scatter<S: Simd, const PARTS: usize, const W: usize>(
     simd: S,
+    prefetcher: Prefetcher,
     panel: &mut [[Line; PARTS]],
     first: usize,
     rows: &[u32],
@@ -161,6 +176,7 @@ fn scatter<S: Simd, const PARTS: usize, const W: usize>(
     }
     panel[first..first + W].copy_from_slice(&x);
     for (&row, entries) in rows.iter().zip(below.as_chunks::<W>().0) {
+        prefetcher.fetch(entries, AHEAD);
         let mut y = panel[row as usize];
         for j in 0..W {
             add_term(simd, &mut y, entries[j], &x[j]);
@@ -173,6 +189,7 @@ fn scatter<S: Simd, const PARTS: usize, const W: usize>(
 #[inline(always)]
 fn gather<S: Simd, const PARTS: usize, const W: usize>(
     simd: S,
+    prefetcher: Prefetcher,
     panel: &mut [[Line; PARTS]],
     first: usize,
     rows: &[u32],
@@ -183,6 +200,7 @@ fn gather<S: Simd, const PARTS: usize, const W: usize>(
     x.copy_from_slice(&panel[first..first + W]);
     // Backwards like the strips, so that the entries are one stream for the prefetcher.
     for (&row, entries) in rows.iter().zip(below.as_chunks::<W>().0).rev() {
+        prefetcher.fetch(entries, -AHEAD);
         let y = panel[row as usize];
         for j in 0..W {
             add_term(simd, &mut x[j], entries[j], &y);

@@ -155,6 +155,25 @@ impl<'a, T: Scalar> Entries<'a, T> {
         }
     }
 
+    /// Calls `visit(i, j, aᵢⱼ, aⱼᵢ)` for every stored entry of a square matrix.
+    #[inline]
+    pub(crate) fn for_each_mirrored(&self, mut visit: impl FnMut(usize, usize, T, T)) {
+        match self {
+            Self::Sparse(a) => a.for_each_mirrored(visit),
+            Self::Dense(a) => self.for_each(|i, j, value| visit(i, j, value, a[(j, i)])),
+        }
+    }
+
+    /// Whether every entry off the diagonal is zero.
+    pub(crate) fn is_diagonal(&self) -> bool {
+        match self {
+            Self::Sparse(a) => a.triplets().all(|(i, j, _)| i == j),
+            Self::Dense(a) => {
+                (0..a.ncols()).all(|j| (0..a.nrows()).all(|i| i == j || a[(i, j)].is_zero()))
+            }
+        }
+    }
+
     /// The entry at (`row`, `column`); zero if it is not stored, or lies outside the matrix.
     pub fn get(&self, row: usize, column: usize) -> T {
         match self {

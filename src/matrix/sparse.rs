@@ -9,8 +9,12 @@ use faer::{Mat, MatMut, MatRef};
 use super::{Entries, LinearOperator, check_shapes};
 use crate::chebyshev::{Bounds, ChebyshevSeries};
 use crate::error::{Error, Result};
-use crate::kernel::{Kernel, MAX_ORDER, Pattern};
+use crate::kernel::{Kernel, MAX_ORDER, Pattern, panel};
 use crate::scalar::{Scalar, convert};
+use crate::{dense, parallel};
+
+/// A thread needs about this many entries of a product with one vector to repay being woken.
+const ENTRIES_PER_TASK: usize = 100_000;
 
 /// A sparse matrix in compressed rows, whose products run on the tuned kernel.
 ///
@@ -201,24 +205,45 @@ impl<T: Scalar> SparseMatrix<T> {
         (self.kernel, self.adjoint) = Default::default();
     }
 
-    /// A·`x` without the kernel, whose layout a few products would not repay.
-    #[inline(never)]
-    pub(crate) fn plain_product(&self, x: MatRef<'_, T>) -> Mat<T> {
-        const WIDTH: usize = 4;
+    /// A·`x`, on the rows as they are stored.
+    pub(crate) fn times(&self, x: MatRef<'_, T>, threads: usize) -> Mat<T> {
         let mut y = Mat::zeros(self.shape().0, x.ncols());
-        for (first, mut y) in crate::dense::column_blocks(y.as_mut(), WIDTH) {
-            let last = first + y.ncols() - 1;
-            let rows: Vec<[T; WIDTH]> = (0..x.nrows())
-                .map(|i| std::array::from_fn(|k| x[(i, last.min(first + k))]))
-                .collect();
-            for i in 0..y.nrows() {
-                let mut sums = [T::zero(); WIDTH];
-                self.row(i)
-                    .for_each(|(j, value)| (0..WIDTH).for_each(|k| sums[k] += value * rows[j][k]));
-                (0..y.ncols()).for_each(|k| y[(i, k)] = sums[k]);
+        self.product_into(x, y.as_mut(), threads);
+        y
+    }
+
+    #[inline(never)]
+    pub(crate) fn product_into(&self, x: MatRef<'_, T>, y: MatMut<'_, T>, threads: usize) {
+        if x.ncols() > 1 {
+            return panel::product(self.pattern(), &self.values, x, y, threads);
+        }
+        // One vector would leave most of a panel empty.
+        let tasks = threads.min(self.nonzeros() / ENTRIES_PER_TASK).max(1);
+        let height = y.nrows().div_ceil(tasks);
+        parallel::map(tasks, dense::column_blocks(y.transpose_mut(), height), |(first, strip)| {
+            for (x, y) in x.col_iter().zip(strip.row_iter_mut()) {
+                for (i, y) in (first..).zip(y.iter_mut()) {
+                    *y = self.row(i).fold(T::zero(), |sum, (j, value)| sum + value * x[j]);
+                }
+            }
+        });
+    }
+
+    /// Calls `visit(i, j, aᵢⱼ, aⱼᵢ)` for every stored entry of a square matrix.
+    #[inline]
+    pub(super) fn for_each_mirrored(&self, mut visit: impl FnMut(usize, usize, T, T)) {
+        // The rows ask for their mirror images in ascending order, so no search goes back.
+        let mut next = self.starts.clone();
+        for i in 0..self.shape().0 {
+            for (j, value) in self.row(i) {
+                let (at, end) = (&mut next[j], self.starts[j + 1]);
+                while *at < end && (self.columns[*at] as usize) < i {
+                    *at += 1;
+                }
+                let is_stored = *at < end && self.columns[*at] as usize == i;
+                visit(i, j, value, if is_stored { self.values[*at] } else { T::zero() });
             }
         }
-        y
     }
 
     pub(crate) fn pattern(&self) -> Pattern<'_> {
@@ -278,15 +303,7 @@ impl<T: Scalar> LinearOperator<T> for SparseMatrix<T> {
 
     fn apply(&self, x: MatRef<'_, T>, y: MatMut<'_, T>) -> Result<()> {
         check_shapes(self.shape(), x, &y)?;
-        if x.ncols() == 1 {
-            // One vector would leave most of a panel empty.
-            let x = x.col(0);
-            for (i, y) in y.col_mut(0).iter_mut().enumerate() {
-                *y = self.row(i).fold(T::zero(), |sum, (j, value)| sum + value * x[j]);
-            }
-        } else {
-            self.kernel().product(x, y, None);
-        }
+        self.product_into(x, y, 1);
         Ok(())
     }
 

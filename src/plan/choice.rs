@@ -50,6 +50,12 @@ impl Choice {
             if best.0 == Method::Dense && !compared && dense >= QUICK_DENSE {
                 best = (FEW_PASSES, 0.0);
             }
+            // A contour's forecast assumes a round region with few eigenvalues. Shift-invert adapts to any.
+            let fits =
+                forecast.inversion.is_some_and(|plan| plan.seconds(0.0, threads).is_finite());
+            if fits && matches!(best.0, Method::Contour { .. }) {
+                best.0 = Method::ShiftInvert;
+            }
         } else if best.0 == Method::Polynomial {
             let best_with = |density| {
                 let mut finer = forecast.clone();
@@ -65,6 +71,14 @@ impl Choice {
                 },
                 Err(error) => return Err(error),
             };
+        }
+        // Where no method fits, the one that needs the least memory says how much is missing.
+        if let Some(plan) = forecast
+            .inversion
+            .filter(|_| best.1 == 0.0 && forecast.best(interval, threads).1.is_infinite())
+        {
+            task.sizing.require(plan.factor_bytes())?;
+            best.0 = Method::ShiftInvert;
         }
         Ok(Self { method: best.0, first_pass: best.1, spent: 0.0, dense, passes: 1 })
     }

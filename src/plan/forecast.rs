@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use super::{CostModel, SamplingTask, Task};
+use super::cost::Arithmetic;
+use super::{CostModel, Inversion, SamplingTask, Task};
 use crate::error::Result;
 use crate::estimate::Density;
 use crate::factor::Fill;
@@ -16,9 +17,7 @@ const INERTIA_SHARE: f64 = 0.1;
 /// Work below this many seconds is not worth saving.
 pub(super) const NEGLIGIBLE: f64 = 4e-3;
 /// The count that is assumed where neither the user nor a density tells it.
-const USUAL_COUNT: f64 = 32.0;
-/// The bytes of a complex factorization per entry of the Cholesky factor, with room for its workspace.
-const BYTES_PER_ENTRY: f64 = 32.0;
+pub(super) const USUAL_COUNT: f64 = 32.0;
 /// The numbers of contour moments to choose from, each with the passes that it takes to 1e-12.
 const CONTOUR_RULES: [(usize, f64); 2] = [(8, 2.0), (4, 3.0)];
 /// A rule has four nodes per moment, and conjugate nodes share a factorization.
@@ -39,7 +38,9 @@ pub(crate) enum Method {
 #[derive(Clone)]
 pub(crate) struct Forecast {
     pub(super) costs: CostModel,
-    pub(super) fill: Option<Fill>,
+    /// The size of a factorization, and what it is made of at a node of a contour.
+    pub(super) fill: Option<(Fill, Arithmetic)>,
+    pub(crate) inversion: Option<Inversion>,
     pub(super) density: Option<Arc<Density>>,
     count: Option<f64>,
     accuracy: f64,
@@ -56,6 +57,7 @@ impl Forecast {
         let mut this = Self {
             costs: CostModel::new(problem)?,
             fill: None,
+            inversion: None,
             density: None,
             count: task.sizing.count,
             accuracy: task.accuracy.relative_target(),
@@ -68,9 +70,15 @@ impl Forecast {
         }
         let affordable = NEGLIGIBLE.max(ANALYSIS_SHARE * this.best(interval, problem.threads()).1);
         if this.costs.analysis().is_some_and(|analysis| analysis <= affordable) {
-            this.fill = problem.analysis().ok().map(|analysis| analysis.fill());
-            let room = |fill: Fill| task.sizing.budget as f64 / (BYTES_PER_ENTRY * fill.entries);
-            this.room = this.fill.map_or(0.0, room);
+            this.fill =
+                problem.expected_fill().ok().map(|fill| (fill, Arithmetic::of(problem, false)));
+            let columns = COLUMNS_PER_VALUE * this.count.unwrap_or(USUAL_COUNT) + SPARE_COLUMNS;
+            let left = task.sizing.left_by(problem, columns as usize) as f64;
+            this.room =
+                this.fill.map_or(0.0, |(fill, arithmetic)| left / arithmetic.factor_bytes(fill));
+            // A user's solver may be iterative, and then one shift among the eigenvalues is the worst case.
+            let plan = Inversion::new(problem, &task.accuracy.working, task.sizing.budget);
+            this.inversion = plan.ok().filter(|_| !task.sizing.has_own_solver);
         }
         Ok(this)
     }
@@ -88,7 +96,7 @@ impl Forecast {
     /// Whether `slices` counts by inertia are cheap beside a solve of this many `seconds`.
     pub(crate) fn affords_inertia(&self, slices: usize, seconds: f64) -> bool {
         let cost = |fill| self.costs.inertia(fill) * slices as f64;
-        self.fill.is_some_and(|fill| cost(fill) <= NEGLIGIBLE.max(INERTIA_SHARE * seconds))
+        self.fill.is_some_and(|(fill, _)| cost(fill) <= NEGLIGIBLE.max(INERTIA_SHARE * seconds))
     }
 
     /// The time of a dense solve; infinite if there is no room for one.
@@ -112,14 +120,17 @@ impl Forecast {
             consider(Method::Polynomial, task.forecast());
             count = known.unwrap_or_else(|| density.between(window));
         }
-        if let Some(fill) = self.fill.filter(|_| self.room >= threads as f64) {
+        if let Some(inversion) = self.inversion {
+            consider(Method::ShiftInvert, inversion.seconds(count, threads));
+        }
+        if let Some((fill, arithmetic)) = self.fill.filter(|_| self.room >= threads as f64) {
             for (moments, passes) in CONTOUR_RULES {
                 let nodes = FACTORIZATIONS_PER_MOMENT * moments as f64;
                 let columns = COLUMNS_PER_VALUE * count + SPARE_COLUMNS;
                 // The factors that do not fit in memory are made again in every later pass.
                 let factorizations = nodes + (nodes - self.room).max(0.0) * (passes - 1.0);
                 let solves = passes * nodes * columns / moments as f64;
-                let seconds = costs.shifted(fill, factorizations, solves)
+                let seconds = costs.shifted(fill, arithmetic, factorizations, solves)
                     + passes * costs.projection(columns, columns, count);
                 consider(Method::Contour { moments }, seconds);
             }

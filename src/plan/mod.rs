@@ -3,6 +3,7 @@
 mod choice;
 mod cost;
 mod forecast;
+mod inversion;
 mod sampling;
 mod schedule;
 mod slices;
@@ -11,10 +12,11 @@ mod stiffness;
 pub(crate) use choice::Choice;
 pub(crate) use cost::CostModel;
 pub(crate) use forecast::{Forecast, Method};
+pub(crate) use inversion::{Inversion, has_real_shift, is_narrow};
 pub(crate) use sampling::{SamplingPlan, SamplingTask};
 pub(crate) use schedule::{Schedule, thinned};
-pub(crate) use slices::Slicing;
-pub(crate) use stiffness::{cuts_by_scale, stiff_rows};
+pub(crate) use slices::{Slicing, cuts_by_count};
+pub(crate) use stiffness::{cuts_by_scale, is_stiff};
 
 use crate::accuracy::Accuracy;
 use crate::error::{Error, Result};
@@ -31,6 +33,10 @@ pub(crate) struct Sizing {
     pub(crate) is_exact: bool,
     pub(crate) block: Option<usize>,
     pub(crate) budget: usize,
+    /// Whether the shifted solver is the user's, whose costs are unknown.
+    pub(crate) has_own_solver: bool,
+    /// Whether one shift may give way to several, if it meets a crowd of eigenvalues.
+    pub(crate) may_divide: bool,
 }
 
 /// The square matrices of the subspace's dimension that a projection holds at once.
@@ -48,33 +54,53 @@ fn rows_per_rank<T: Scalar>(problem: &Problem<'_, T>) -> f64 {
     problem.order().div_ceil(ranks) as f64
 }
 
+fn subspace_bytes<T: Scalar>(problem: &Problem<'_, T>, columns: usize) -> f64 {
+    let (rows, m) = (rows_per_rank(problem), columns as f64);
+    let rank = m.min(problem.order() as f64);
+    let plain = problem.is_hermitian() && !problem.is_pencil();
+    let copies = if plain { HERMITIAN_COPIES } else { GENERAL_COPIES };
+    size_of::<T>() as f64 * (rows * (m + copies * rank) + SMALL_MATRICES * m * m)
+}
+
 impl Sizing {
+    /// Nothing is known, and all must fit in `budget` bytes.
+    pub(crate) fn within(budget: usize) -> Self {
+        Self {
+            count: None,
+            is_exact: false,
+            block: None,
+            budget,
+            has_own_solver: false,
+            may_divide: false,
+        }
+    }
+
     /// Checks that a subspace of this many columns, and its projection, fit in the memory budget.
     pub(crate) fn reserve<T: Scalar>(
         &self,
         problem: &Problem<'_, T>,
         columns: usize,
     ) -> Result<()> {
-        let (rows, m) = (rows_per_rank(problem), columns as f64);
-        let rank = m.min(problem.order() as f64);
-        let plain = problem.is_hermitian() && !problem.is_pencil();
-        let copies = if plain { HERMITIAN_COPIES } else { GENERAL_COPIES };
-        let entries = rows * (m + copies * rank) + SMALL_MATRICES * m * m;
-        self.require(size_of::<T>() as f64 * entries)
+        self.require(subspace_bytes(problem, columns))
     }
 
-    /// The same for a Krylov basis, whose projection needs no second block of its size.
+    /// The bytes that such a subspace leaves for factorizations.
+    pub(crate) fn left_by<T: Scalar>(&self, problem: &Problem<'_, T>, columns: usize) -> usize {
+        self.budget.saturating_sub(subspace_bytes(problem, columns) as usize)
+    }
+
+    /// Checks that a Krylov basis fits beside factors of `factor_bytes`. Its projection needs no
+    /// second block of its size.
     pub(crate) fn reserve_krylov<T: Scalar>(
         &self,
         problem: &Problem<'_, T>,
         columns: usize,
         entry_bytes: usize,
+        factor_bytes: usize,
     ) -> Result<()> {
         let (rows, m) = (rows_per_rank(problem), columns as f64);
-        self.require(
-            entry_bytes as f64 * rows * m
-                + size_of::<T>() as f64 * (KRYLOV_COPIES * rows + SMALL_MATRICES * m) * m,
-        )
+        let projection = size_of::<T>() as f64 * (KRYLOV_COPIES * rows + SMALL_MATRICES * m) * m;
+        self.require(entry_bytes as f64 * rows * m + projection + factor_bytes as f64)
     }
 
     fn require(&self, bytes: f64) -> Result<()> {

@@ -1,9 +1,10 @@
 //! How many slices, and where.
 
 use super::{Forecast, Method, Task};
+use crate::accuracy::Accuracy;
 use crate::dense;
 use crate::error::Result;
-use crate::estimate::Density;
+use crate::estimate::{Counter, Density};
 use crate::scalar::Scalar;
 
 /// A slice with fewer eigenvalues than this never pays.
@@ -14,6 +15,11 @@ const LEAST_WIDTH: f64 = 2000.0;
 const SAMPLES: usize = 4;
 /// Each number of rounds that is tried exceeds the last by one part in this many.
 const ROUNDS_STEP: usize = 4;
+
+/// A piece with more than this many times a slice's count is cut again, in up to this many rounds.
+/// What is still too full then is a cluster, which no cut would part.
+const OVERFULL: f64 = 1.4;
+const COUNTING_ROUNDS: usize = 3;
 
 /// What the user has settled about slices.
 #[derive(Clone, Copy, Debug)]
@@ -38,6 +44,8 @@ impl Slicing {
             && density.resolves(interval)
             && self.automatic
             && self.slices.is_none()
+            // Shift-invert makes its own slices, by inertia, once it meets a crowd.
+            && (self.ranks > 1 || forecast.best(interval, problem.threads()).0 != Method::ShiftInvert)
         {
             best = self.cheapest(task, forecast, density, best);
         }
@@ -100,6 +108,46 @@ impl Slicing {
         }
         best
     }
+}
+
+/// The ends of slices that hold up to about `size` eigenvalues each, by inertia.
+#[inline(never)]
+pub(crate) fn cuts_by_count<T: Scalar>(
+    counter: &Counter<'_, T>,
+    accuracy: &Accuracy,
+    size: f64,
+) -> Result<Vec<f64>> {
+    let ((first, last), least) =
+        (accuracy.working.real_extent(), LEAST_WIDTH * accuracy.usual_error());
+    let ends = counter.count((first, last), accuracy.inertia_pads())?;
+    // Each point with the number of eigenvalues between the first and it.
+    let mut marks = vec![(first, 0.0), (last, ends.count as f64)];
+    for _ in 0..COUNTING_ROUNDS {
+        let mut points = Vec::new();
+        for piece in marks.windows(2) {
+            let (width, count) = (piece[1].0 - piece[0].0, piece[1].1 - piece[0].1);
+            let parts = if count > OVERFULL * size {
+                (count / size).ceil().min(width / least)
+            } else {
+                1.0
+            } as usize;
+            points.extend((1..parts).map(|k| piece[0].0 + width * k as f64 / parts as f64));
+        }
+        let counted = counter.counts_at(points)?;
+        marks
+            .extend(counted.into_iter().map(|(point, below)| (point, (below - ends.below) as f64)));
+        marks = dense::pick(&marks, &dense::order_by(marks.len(), |k| marks[k].0));
+    }
+    let (lower, upper) = accuracy.asked.real_extent();
+    let (mut cuts, mut before) = (vec![lower], 0.0);
+    for pair in marks[1..].windows(2) {
+        if pair[1].1 - before > OVERFULL * size {
+            cuts.push(pair[0].0);
+            before = pair[0].1;
+        }
+    }
+    cuts.push(upper);
+    Ok(cuts)
 }
 
 /// The ends of up to `slices` slices of about equal counts.

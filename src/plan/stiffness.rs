@@ -1,6 +1,6 @@
 //! When ‖A‖ is too coarse a scale for a region, and how an interval of many scales is cut.
 
-use super::CostModel;
+use super::Inversion;
 use super::choice::BEARABLE;
 use crate::accuracy::stiffness_limit;
 use crate::error::Result;
@@ -8,16 +8,17 @@ use crate::problem::{Problem, RowSizes};
 use crate::region::Region;
 use crate::scalar::Scalar;
 
-/// The sizes of the rows, if `region` should be searched on its own scale, through the inverted pencil.
+/// Whether `region` must be searched on its own scale, through the inverted pencil.
 ///
 /// That takes a factorization. Where one would take very long or exceed the `budget`, products
 /// serve for as long as they keep a quarter of the digits.
-pub(crate) fn stiff_rows<T: Scalar>(
+pub(crate) fn is_stiff<T: Scalar>(
     problem: &Problem<'_, T>,
     region: &Region,
+    sizes: RowSizes,
     budget: usize,
-) -> Result<Option<RowSizes>> {
-    let (sizes, limit) = (problem.row_sizes()?, stiffness_limit(T::EPSILON));
+) -> Result<bool> {
+    let limit = stiffness_limit(T::EPSILON);
     let reach = if region.reach() > 0.0 { region.reach() } else { sizes.softest };
     let mut ratio = sizes.stiffest / reach;
     if problem.is_hermitian() {
@@ -25,13 +26,12 @@ pub(crate) fn stiff_rows<T: Scalar>(
         ratio = ratio.max(sizes.stiffest / finest(region.real_extent(), sizes) / limit);
     }
     if ratio.is_nan() || ratio <= limit {
-        return Ok(None);
+        return Ok(false);
     } else if ratio > limit.powi(3) || !problem.is_stored() {
-        return Ok(Some(sizes));
+        return Ok(true);
     }
-    let (costs, fill) = (CostModel::without_mass_solves(problem), problem.analysis()?.fill());
-    Ok((costs.one_shift(fill) <= BEARABLE && costs.factor_bytes(fill) <= budget as f64)
-        .then_some(sizes))
+    let plan = Inversion::new(problem, region, budget)?;
+    Ok(plan.one_run(0.0, problem.threads()) <= BEARABLE && plan.factor_bytes() <= budget as f64)
 }
 
 /// The smallest scale that the eigenvalues of `interval` may have.

@@ -58,8 +58,9 @@ impl<T: Scalar> Problem<'_, T> {
             Some(Operand::Owned(Arc::new(copy)))
         };
         let Some(a) = scale(&self.a) else { return self.clone() };
-        let (b, factors) = (self.b.as_ref().and_then(scale), Arc::default());
-        Self { a, b, scaling: Some(Arc::new(scaling)), factors, ..self.clone() }
+        let (b, factors) = (self.b.as_ref().and_then(scale), self.factors.for_same_pattern());
+        let (scaling, folded) = (Some(Arc::new(scaling)), Arc::default());
+        Self { a, b, scaling, factors, folded, ..self.clone() }
     }
 
     /// The stored Hermitian pencil, known to have this `form` once both matrices are multiplied by

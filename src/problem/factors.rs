@@ -1,6 +1,6 @@
 //! The factorizations of a stored problem, and what is known of its definiteness.
 
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 use faer::{Mat, MatMut, MatRef};
 
@@ -8,7 +8,7 @@ use super::Problem;
 use super::operand::on_vectors_of;
 use crate::dense;
 use crate::error::{Error, Result};
-use crate::factor::{Analysis, Factored, Graph, Inertia, Symmetry, combination};
+use crate::factor::{Analysis, Factored, Fill, Graph, Inertia, Orderings, Symmetry, combination};
 use crate::matrix::{Entries, SparseMatrix};
 use crate::random::Random;
 use crate::scalar::{Scalar, c64};
@@ -36,9 +36,16 @@ pub(crate) type SparseFactors = Doubles<Factored<f64>, Factored<c64>>;
 /// What is computed from stored entries at most once.
 #[derive(Default)]
 pub(super) struct Cache {
-    analysis: OnceLock<Result<Analysis>>,
+    orderings: Arc<OnceLock<Result<Orderings>>>,
     is_symmetric: OnceLock<bool>,
     mass: OnceLock<Result<MassFactor>>,
+}
+
+impl Cache {
+    /// The cache of a problem with the same pattern, or its transpose.
+    pub(super) fn for_same_pattern(&self) -> Arc<Self> {
+        Arc::new(Self { orderings: Arc::clone(&self.orderings), ..Self::default() })
+    }
 }
 
 pub(crate) enum MassFactor {
@@ -101,6 +108,11 @@ impl<T: Scalar> Problem<'_, T> {
         matches!(self.form, Form::Definite { .. }) && self.massless.is_empty()
     }
 
+    /// Whether B is stored and not diagonal, so that B⁻¹ takes a factorization.
+    pub(crate) fn has_coupled_mass(&self) -> bool {
+        self.mass_inverse.is_none() && self.mass_entries().is_some_and(|b| !b.is_diagonal())
+    }
+
     fn stored(&self) -> Result<(Entries<'_, T>, Option<Entries<'_, T>>)> {
         let a = self.entries().filter(|_| self.is_stored()).ok_or(Error::Unsupported {
             what: "a sparse direct solver needs stored matrices",
@@ -109,12 +121,23 @@ impl<T: Scalar> Problem<'_, T> {
         Ok((a, self.mass_entries()))
     }
 
-    /// The ordering and the tree that serve zB − A for every z.
     #[inline(never)]
-    pub(crate) fn analysis(&self) -> Result<&Analysis> {
+    fn orderings(&self) -> Result<&Orderings> {
         let (a, b) = self.stored()?;
-        let analyse = || Analysis::new(&Graph::new(self.nrows(), &a, b.as_ref()));
-        self.factors.analysis.get_or_init(analyse).as_ref().map_err(Error::clone)
+        // Complex arithmetic takes four times the operations, and an LU twice.
+        let weight = if self.real { 1.0 } else { 4.0 } * if self.hermitian { 1.0 } else { 2.0 };
+        let analyse = || Orderings::new(Graph::new(self.nrows(), &a, b.as_ref()), weight);
+        self.factors.orderings.get_or_init(analyse).as_ref().map_err(Error::clone)
+    }
+
+    /// The likely size of a factorization of zB − A.
+    pub(crate) fn expected_fill(&self) -> Result<Fill> {
+        self.orderings().map(Orderings::expected_fill)
+    }
+
+    /// The ordering and the tree that serve zB − A for every z.
+    pub(crate) fn analysis(&self) -> Result<&Analysis> {
+        self.orderings().map(Orderings::best)
     }
 
     /// The symmetry of zB − A for a real or a complex z.
@@ -122,7 +145,7 @@ impl<T: Scalar> Problem<'_, T> {
         let is_symmetric = || {
             let mut symmetric = true;
             for matrix in [self.entries(), self.mass_entries()].into_iter().flatten() {
-                matrix.for_each(|i, j, value| symmetric = symmetric && value == matrix.get(j, i));
+                matrix.for_each_mirrored(|_, _, value, mirrored| symmetric &= value == mirrored);
             }
             symmetric
         };
@@ -188,7 +211,7 @@ impl<T: Scalar> Problem<'_, T> {
             let diagonal: Vec<f64> = (0..self.nrows()).map(|i| b.get(i, i).to_c64().re).collect();
             if !diagonal.iter().all(|&entry| entry > 0.0) {
                 return Err(Error::NotPositiveDefinite);
-            } else if b.count() == diagonal.len() {
+            } else if b.is_diagonal() {
                 return Ok(MassFactor::Diagonal(
                     diagonal.iter().map(|entry| 1.0 / entry).collect(),
                 ));

@@ -5,14 +5,16 @@ mod basis;
 mod conjugate_gradients;
 mod equilibrate;
 mod factors;
+mod field_of_values;
+mod folded;
 mod inner;
 pub(crate) mod operand;
 mod polynomial;
 mod sizes;
 
 use std::fmt;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, OnceLock};
 
 pub(crate) use basis::{Basis, independent_columns, truncate};
 pub(crate) use conjugate_gradients::conjugate_gradients;
@@ -20,6 +22,7 @@ use equilibrate::Scaling;
 use factors::Cache;
 pub(crate) use factors::{Doubles, Form, SparseFactors};
 use faer::{Mat, MatMut, MatRef};
+use folded::Folded;
 pub use inner::Orthonormal;
 use operand::{Operand, by_columns};
 pub(crate) use sizes::RowSizes;
@@ -46,6 +49,7 @@ pub struct Problem<'a, T: Scalar> {
     rows: Rows,
     scaling: Option<Arc<Scaling>>,
     factors: Arc<Cache>,
+    folded: Arc<OnceLock<Option<Folded<T>>>>,
     form: Form,
     /// The rows whose mass is nothing beside their stiffness.
     massless: Arc<[usize]>,
@@ -89,7 +93,7 @@ impl<'a, T: Scalar> Problem<'a, T> {
     fn unchecked(a: Operand<'a, T>, hermitian: bool, real: bool) -> Self {
         let threads = rayon::current_num_threads();
         let rows = Rows { local: a.get().nrows(), distribution: a.get().distribution(), threads };
-        let (factors, products) = Default::default();
+        let (factors, folded, products) = Default::default();
         Self {
             a,
             b: None,
@@ -101,6 +105,7 @@ impl<'a, T: Scalar> Problem<'a, T> {
             form: Form::Definite { least: None },
             massless: Arc::default(),
             factors,
+            folded,
             products,
         }
     }
@@ -128,7 +133,8 @@ impl<'a, T: Scalar> Problem<'a, T> {
     fn with_mass_operand(self, b: Operand<'a, T>, real: bool) -> Result<Self> {
         let fits = Error::require_size("the mass matrix", self.rows.local, b.get().nrows());
         self.rows.agree(fits.and_then(|()| b.validate("the mass matrix", self.hermitian)))?;
-        Ok(Self { b: Some(b), real: self.real && real, factors: Arc::default(), ..self })
+        let (factors, folded) = Default::default();
+        Ok(Self { b: Some(b), real: self.real && real, factors, folded, ..self })
     }
 
     pub(crate) fn with_mass_inverse(self, inverse: &'a dyn LinearOperator<T>) -> Result<Self> {
@@ -160,7 +166,7 @@ impl<'a, T: Scalar> Problem<'a, T> {
     /// The problem Aᴴy = λ̄Bᴴy.
     pub(crate) fn adjoint(&self) -> Self {
         let b = self.b.as_ref().map(Operand::adjoint);
-        Self { a: self.a.adjoint(), b, factors: Arc::default(), ..self.clone() }
+        Self { a: self.a.adjoint(), b, factors: self.factors.for_same_pattern(), ..self.clone() }
     }
 
     /// The order n, over all ranks.

@@ -81,8 +81,8 @@ impl<'a, T: Scalar> Operand<'a, T> {
         }
         let mut asymmetry = 0f64;
         if hermitian {
-            entries.for_each(|i, j, value| {
-                let skew = (value - entries.get(j, i).conjugated()).to_c64().l1_norm();
+            entries.for_each_mirrored(|i, j, value, mirrored| {
+                let skew = (value - mirrored.conjugated()).to_c64().l1_norm();
                 if skew > 0.0 && !is_rounding::<T>(skew, sizes[i], sizes[j]) {
                     asymmetry = asymmetry.max(skew / sizes[i].min(sizes[j]));
                 }
@@ -105,20 +105,25 @@ impl<'a, T: Scalar> Operand<'a, T> {
         rows: &Rows,
         adjoint: bool,
         x: MatRef<'_, T>,
-        y: MatMut<'_, T>,
+        mut y: MatMut<'_, T>,
     ) -> Result<()> {
+        let require_finite = |y: MatRef<'_, T>| {
+            let what = "a product with the operator";
+            rows.are_finite(y).then_some(()).ok_or(Error::NonFinite { what })
+        };
         let operator = self.get();
+        // Sharing out a sparse matrix's rows, and not the columns, keeps its panels full.
+        if let Some(Entries::Sparse(matrix)) = self.entries().filter(|_| !adjoint) {
+            matrix.product_into(x, y.as_mut(), rows.threads);
+            return require_finite(y.as_ref());
+        }
         rows.agree(by_columns(rows.concurrency(), x, y, |x, mut y| {
             if adjoint {
                 operator.apply_adjoint(x, y.as_mut())?
             } else {
                 operator.apply(x, y.as_mut())?
             }
-            if y.as_ref().is_all_finite() {
-                Ok(())
-            } else {
-                Err(Error::NonFinite { what: "a product with the operator" })
-            }
+            require_finite(y.as_ref())
         }))
     }
 

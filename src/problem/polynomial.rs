@@ -55,9 +55,7 @@ impl<T: Scalar> Problem<'_, T> {
             return Ok(());
         }
         let size = dense::largest(self.lengths(x)?);
-        let fused = (!self.is_pencil())
-            .then(|| self.a.get().fused_series(series, x, out.as_mut(), self.threads()));
-        if let Some(result) = fused.flatten() {
+        if let Some(result) = self.fused_series(series, x, out.as_mut()) {
             self.count_products(degree * x.ncols());
             self.rows.agree(result)?;
         } else {
@@ -87,7 +85,7 @@ impl<T: Scalar> Problem<'_, T> {
         )
     }
 
-    /// Re xⱼᴴTₖ(Â)xⱼ in row k = 0, …, 2·`steps` and column j.
+    /// Re xⱼᴴTₖ(Â)xⱼ in row k = 0, …, 2·`steps` and column j, for Â or a matrix similar to it.
     #[inline(never)]
     pub(crate) fn moments(
         &self,
@@ -98,8 +96,9 @@ impl<T: Scalar> Problem<'_, T> {
         self.check_degree(steps)?;
         // Half the steps suffice where the polynomials are self-adjoint in the plain inner product.
         let doubling = self.hermitian && !self.is_pencil();
-        let fused = doubling.then(|| self.a.get().fused_moments(bounds, steps, x, self.threads()));
-        let moments = if let Some(result) = fused.flatten() {
+        let standard = self.hermitian.then(|| self.standard_form()).flatten();
+        let fused = standard.and_then(|a| a.fused_moments(bounds, steps, x, self.threads()));
+        let moments = if let Some(result) = fused {
             self.count_products(steps * x.ncols());
             self.rows.sum(self.rows.agree(result)?)
         } else {

@@ -3,7 +3,7 @@
 //! The vectors that are returned are T·Uz, for which B⁻¹A − σ gives Uz back. So their residuals need
 //! no product with A and no inverse of B, and no scaling of the rows changes them.
 
-use faer::{Mat, MatRef};
+use faer::Mat;
 
 use super::Projection;
 use super::hermitian::HermitianForm;
@@ -11,6 +11,7 @@ use super::pencil::{Reduced, SmallPencil};
 use crate::accuracy::Accuracy;
 use crate::dense;
 use crate::error::Result;
+use crate::krylov::Relation;
 use crate::scalar::{Scalar, c64};
 
 /// A Hermitian projection keeps the Ritz values within this many times the region's distance from σ.
@@ -35,11 +36,11 @@ impl<T: Scalar> Projection<T> {
     #[inline(never)]
     pub(crate) fn of_inverse(
         hermitian: bool,
-        shift: c64,
-        hessenberg: MatRef<'_, c64>,
+        relation: &Relation,
         accuracy: Accuracy,
         threads: usize,
     ) -> Result<Self> {
+        let (shift, hessenberg) = (relation.shift, relation.hessenberg.as_ref());
         let distance = (accuracy.working.centre() - shift).norm() + accuracy.span();
         let size = dense::largest(dense::column_norms(hessenberg));
         let rounding = accuracy.scales.rounding(1.0 + (distance + shift.norm()) * size);
@@ -53,7 +54,8 @@ impl<T: Scalar> Projection<T> {
             return Ok(this);
         }
         let reduced = Reduced { matrix: hessenberg.get(..m, ..).to_owned(), shift: Some(shift) };
-        let mut this = Self::of_general(pencil.clone(), reduced, true, accuracy, threads)?;
+        let pairs = relation.eigenpairs(false)?.clone();
+        let mut this = Self::of_general(pencil.clone(), reduced, pairs, true, accuracy, threads)?;
         this.inverted =
             Some(Inverted { shift, lift: pencil.j.clone(), pencil, preimage: None, rounding });
         Ok(this)

@@ -93,7 +93,8 @@ impl<T: Scalar> Projection<T> {
         let (pencil, singular) =
             (SmallPencil::from_columns(small.as_ref(), vectors.ncols()), problem.is_pencil());
         let reduced = pencil.reduced(&accuracy.working, singular)?;
-        Ok((Self::of_general(pencil, reduced, singular, accuracy, threads)?, vectors))
+        let pairs = dense::eig(reduced.matrix.as_ref())?;
+        Ok((Self::of_general(pencil, reduced, pairs, singular, accuracy, threads)?, vectors))
     }
 
     fn empty(accuracy: Accuracy, threads: usize) -> Self {
@@ -123,12 +124,13 @@ impl<T: Scalar> Projection<T> {
     fn of_general(
         pencil: SmallPencil<T>,
         mut reduced: Reduced,
+        eigenpairs: (Vec<c64>, Mat<c64>),
         singular: bool,
         accuracy: Accuracy,
         threads: usize,
     ) -> Result<Self> {
         let mut this = Self { pencil: pencil.into(), singular, ..Self::empty(accuracy, threads) };
-        let system = Eigensystem::new(&mut reduced, T::EPSILON)?;
+        let system = Eigensystem::new(&mut reduced, eigenpairs, T::EPSILON)?;
         this.ritz = this.evaluate(dense::cast(system.vectors.as_ref()));
         // A vector that J nearly annihilates has a meaningless quotient, but a huge Ritz value.
         for (quotient, &eigenvalue) in this.ritz.values.iter_mut().zip(&system.eigenvalues) {
@@ -220,7 +222,8 @@ impl<T: Scalar> Projection<T> {
     }
 
     /// The singular values and vectors of the builder's columns, if the removal policy
-    /// [asked](crate::SpuriousFilter::needs_singular_basis) for them. Any builder serves.
+    /// [asked](crate::SpuriousFilter::needs_singular_basis) for them. Any builder serves; the columns of a
+    /// Krylov basis are orthonormal, so their singular values are all 1.
     pub fn singular_basis(&self) -> Option<&SingularBasis<T>> {
         self.singular_basis.as_ref()
     }

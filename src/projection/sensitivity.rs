@@ -75,15 +75,19 @@ pub(super) struct Eigensystem {
 }
 
 impl Eigensystem {
-    /// An exactly defective matrix first gets a rounding error of its own, of the size `epsilon`.
-    pub(super) fn new(reduced: &mut Reduced, epsilon: f64) -> Result<Self> {
-        let solve = |matrix: MatRef<'_, c64>| {
-            let (eigenvalues, vectors) = dense::eig(matrix)?;
+    /// From the matrix's `eigenpairs`. An exactly defective matrix first gets a rounding error of its
+    /// own, of the size `epsilon`.
+    pub(super) fn new(
+        reduced: &mut Reduced,
+        eigenpairs: (Vec<c64>, Mat<c64>),
+        epsilon: f64,
+    ) -> Result<Self> {
+        let with_duals = |(eigenvalues, vectors): (Vec<c64>, Mat<c64>)| {
             let mut duals = Mat::identity(vectors.nrows(), vectors.ncols());
             Lu::new(vectors.as_ref()).solve(duals.as_mut(), true);
-            Ok(Self { eigenvalues, vectors, duals })
+            Self { eigenvalues, vectors, duals }
         };
-        let plain: Self = solve(reduced.matrix.as_ref())?;
+        let plain = with_duals(eigenpairs);
         if dense::largest(dense::column_norms(plain.duals.as_ref())) <= DEGENERATE / epsilon {
             return Ok(plain);
         }
@@ -91,7 +95,7 @@ impl Eigensystem {
         let size = 0.5 * epsilon * reduced.matrix.norm_max() / (m as f64).sqrt();
         reduced.matrix +=
             dense::tabulate(m, m, &|i, j| size * Random::new(j as u64).entry::<c64>(i, true));
-        solve(reduced.matrix.as_ref())
+        dense::eig(reduced.matrix.as_ref()).map(with_duals)
     }
 }
 

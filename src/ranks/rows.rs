@@ -13,6 +13,10 @@ use crate::scalar::{Scalar, c64, parts};
 
 /// Fewer entries than this are not worth a thread.
 const ENTRIES_PER_THREAD: usize = 1 << 15;
+/// The rows that a product takes at a time where its result must pass through a buffer.
+const CHUNK: usize = 2048;
+/// The rows of `f64` in a cache line.
+const ROWS_PER_LINE: usize = 8;
 /// The entries per column of the sketching matrix. Eight suffice even for a diagonal operator,
 /// whose eigenvectors each live on one row.
 const SKETCH_ENTRIES: usize = 8;
@@ -74,7 +78,10 @@ impl Rows {
     /// A run of rows for each thread, for a block of this many columns.
     fn strips(&self, columns: usize) -> Vec<Range<usize>> {
         let count = self.tasks(columns).min(self.local / columns.max(1)).max(1);
-        (0..count).map(|k| k * self.local / count..(k + 1) * self.local / count).collect()
+        // A strip that starts within a cache line would split every vector that it loads.
+        let edge =
+            |k: usize| (k * self.local / count).next_multiple_of(ROWS_PER_LINE).min(self.local);
+        (0..count).map(|k| edge(k)..edge(k + 1)).collect()
     }
 
     fn for_each_strip<T: Scalar>(
@@ -101,6 +108,33 @@ impl Rows {
         parallel::map(self.threads, dense::column_blocks(y, width), |(first, block)| {
             work(first, block)
         });
+    }
+
+    /// `each` of every column of `x`, where `each` takes a block of them.
+    fn by_columns<T: Scalar>(
+        &self,
+        x: MatRef<'_, T>,
+        each: &(dyn Fn(MatRef<'_, T>) -> Vec<f64> + Sync),
+    ) -> Vec<f64> {
+        let width = x.ncols().div_ceil(self.tasks(x.ncols())).max(1);
+        let block = |first: usize| each(x.subcols(first, width.min(x.ncols() - first)));
+        parallel::map(self.threads, (0..x.ncols()).step_by(width).collect(), block).concat()
+    }
+
+    /// Whether this rank's rows are all finite.
+    #[inline(never)]
+    pub(crate) fn are_finite<T: Scalar>(&self, x: MatRef<'_, T>) -> bool {
+        // The norm is the faster loop, and only overflows where entries nearly do.
+        dense::largest(self.by_columns(x, &dense::column_norms)).is_finite() || x.is_all_finite()
+    }
+
+    /// Multiplies column j by `factor(j)`.
+    pub(crate) fn scale_columns<T: Scalar>(
+        &self,
+        x: MatMut<'_, T>,
+        factor: &(dyn Fn(usize) -> f64 + Sync),
+    ) {
+        self.for_each_block(x, &|first, block| dense::scale_columns(block, |j| factor(first + j)));
     }
 
     fn sum_of_strips<T: Scalar>(
@@ -139,7 +173,7 @@ impl Rows {
     /// The length of every column, without overflow.
     #[inline(never)]
     pub(crate) fn norms<T: Scalar>(&self, x: MatRef<'_, T>) -> Vec<f64> {
-        let local = dense::column_norms(x);
+        let local = self.by_columns(x, &dense::column_norms);
         let Some(distribution) = &self.distribution else { return local };
         let ranks = gather(distribution.communicator(), &local);
         (0..local.len())
@@ -152,6 +186,34 @@ impl Rows {
         let mut y = Mat::zeros(self.local, c.ncols());
         self.add_combination(y.as_mut(), 1.0, x, c);
         y
+    }
+
+    /// Y = X·C, where X is of `f64` or `c64`. It goes a few rows at a time, so that no second block is
+    /// needed in the precision of X.
+    #[inline(never)]
+    pub(crate) fn combine_into<T: Scalar, W: Scalar>(
+        &self,
+        y: MatMut<'_, T>,
+        x: MatRef<'_, W>,
+        c: MatRef<'_, T>,
+    ) {
+        let (width, is_split) = (c.ncols(), T::IS_COMPLEX && !W::IS_COMPLEX);
+        let c: Mat<W> = if is_split { dense::split_parts(c) } else { dense::cast(c) };
+        self.for_each_strip(y, &|rows, y| {
+            for (top, chunk) in dense::column_blocks(y.transpose_mut(), CHUNK) {
+                let part =
+                    dense::product(x.subrows(rows.start + top, chunk.ncols()), c.as_ref(), 1);
+                for (j, column) in chunk.row_iter_mut().enumerate() {
+                    let (first, last) =
+                        (part.col_as_slice(j), part.col_as_slice(j + c.ncols() - width));
+                    for ((to, first), last) in column.iter_mut().zip(first).zip(last) {
+                        let (first, last) = (first.to_c64(), last.to_c64());
+                        *to =
+                            T::from_c64(if is_split { c64::new(first.re, last.re) } else { first });
+                    }
+                }
+            }
+        });
     }
 
     /// Y += `factor`·X·C.
@@ -169,6 +231,18 @@ impl Rows {
         });
     }
 
+    /// Replaces X by X·C, for a C that is no wider than it is high, without a second block.
+    #[inline(never)]
+    pub(crate) fn rotate<T: Scalar>(&self, x: &mut Mat<T>, c: MatRef<'_, T>) {
+        self.for_each_strip(x.as_mut(), &|_, strip| {
+            for (_, chunk) in dense::column_blocks(strip.transpose_mut(), CHUNK) {
+                let rotated = dense::product(chunk.as_ref().transpose(), c, 1);
+                chunk.transpose_mut().subcols_mut(0, c.ncols()).copy_from(rotated);
+            }
+        });
+        x.truncate(self.local, c.ncols());
+    }
+
     /// Replaces X by `map` of it, a few rows at a time, so that no second block is needed.
     /// `map` gets those rows of the columns `chosen`, and must write as many columns.
     pub(crate) fn transform<T: Scalar>(
@@ -177,11 +251,11 @@ impl Rows {
         chosen: &[usize],
         map: &(dyn Fn(MatRef<'_, T>, MatMut<'_, T>) + Sync),
     ) {
-        const CHUNK: usize = 512;
+        const WIDE_CHUNK: usize = 512;
         self.for_each_strip(x.as_mut(), &|_, mut strip| {
-            let mut buffer = Mat::zeros(CHUNK.min(strip.nrows()), chosen.len());
-            for top in (0..strip.nrows()).step_by(CHUNK) {
-                let count = CHUNK.min(strip.nrows() - top);
+            let mut buffer = Mat::zeros(WIDE_CHUNK.min(strip.nrows()), chosen.len());
+            for top in (0..strip.nrows()).step_by(WIDE_CHUNK) {
+                let count = WIDE_CHUNK.min(strip.nrows() - top);
                 let mut rows = strip.as_mut().subrows_mut(top, count);
                 for (to, &from) in chosen.iter().enumerate() {
                     buffer.get_mut(..count, to).copy_from(rows.as_ref().col(from));

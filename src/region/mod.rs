@@ -256,7 +256,8 @@ impl Region {
         }
     }
 
-    fn bounding_box(&self) -> (c64, c64) {
+    /// The lower left and the upper right corner.
+    pub(crate) fn bounding_box(&self) -> (c64, c64) {
         if let Shape::Ellipse(ellipse) = &self.0 {
             let corner = c64::new(ellipse.half_width, ellipse.half_height);
             return (ellipse.centre - corner, ellipse.centre + corner);

@@ -25,6 +25,11 @@ impl<T: Scalar> Inverse<'_, T> {
         self.problem.is_real() && self.shift.im == 0.0
     }
 
+    /// About the memory of the factors.
+    pub(crate) fn bytes(&self) -> usize {
+        self.factors.bytes()
+    }
+
     /// (A − σB)⁻¹·`rhs`.
     pub(crate) fn solve<W: Scalar>(&self, rhs: Mat<W>) -> Result<Mat<W>> {
         self.solves.fetch_add(rhs.ncols(), Ordering::Relaxed);
@@ -36,11 +41,15 @@ impl<T: Scalar> Inverse<'_, T> {
             self.factors.solve_real(x.as_mut()).map(|()| dense::into_cast::<_, W>(x))
         };
         let finite = |x: Mat<W>| {
-            x.is_all_finite().then_some(x).ok_or(Error::SingularShift { shift: self.shift })
+            self.problem
+                .rows()
+                .are_finite(x.as_ref())
+                .then_some(x)
+                .ok_or(Error::SingularShift { shift: self.shift })
         };
         let mut x = self.problem.rows().agree(solved.and_then(finite))?;
         // The factors are those of σB − A.
-        dense::scale_columns(x.as_mut(), |_| -1.0);
+        self.problem.rows().scale_columns(x.as_mut(), &|_| -1.0);
         Ok(x)
     }
 

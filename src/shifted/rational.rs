@@ -50,7 +50,7 @@ struct Term {
 pub(crate) struct Resolvents<'p, T: Scalar> {
     problem: &'p Problem<'p, T>,
     solver: &'p dyn ShiftedSolver<T>,
-    budget: usize,
+    pub(crate) budget: usize,
     kept: Vec<(c64, Box<dyn Factorization + 'p>)>,
     inverse: Option<Inverse<'p, T>>,
     complaints: usize,
@@ -128,7 +128,8 @@ impl<'p, T: Scalar> Resolvents<'p, T> {
             self.solves += solves;
             for entry in made {
                 let held: usize = self.kept.iter().map(|(_, factors)| factors.bytes()).sum();
-                if held + entry.1.bytes() <= self.budget {
+                // Those that are not kept need room too, while they are used.
+                if held + (1 + batch.len()) * entry.1.bytes() <= self.budget {
                     self.kept.push(entry);
                 }
             }

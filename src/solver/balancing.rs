@@ -18,16 +18,19 @@ const PARALLEL: f64 = 1e-2;
 /// Values within this many error bounds of each other have vectors that rounding mixes.
 const COPY_DISTANCE: f64 = 1e3;
 
+/// Whether the search gave up before it ran out of passes.
+pub(super) fn has_stalled<T>(job: &Job<'_, T>, outcome: &Outcome<T>) -> bool {
+    matches!(outcome.error, Some(Error::NotConverged { passes, .. }) if passes < job.options.max_passes)
+}
+
 /// Whether the search stalled, or a multiple value's vectors are nearly parallel in the user's coordinates.
 pub(super) fn may_have_harmed<T: Scalar>(
     job: &Job<'_, T>,
     problem: &Problem<'_, T>,
     outcome: &Outcome<T>,
 ) -> Result<bool> {
-    if let Some(error) = &outcome.error {
-        return Ok(
-            matches!(error, Error::NotConverged { passes, .. } if *passes < job.options.max_passes),
-        );
+    if outcome.error.is_some() {
+        return Ok(has_stalled(job, outcome));
     }
     has_parallel_copies(problem, &outcome.pairs)
 }

@@ -21,7 +21,8 @@ use crate::subspace::{AutomaticBuilder, SubspaceBuilder};
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Certify {
-    /// Where the two factorizations are predicted to cost under a tenth of the solve.
+    /// Where the two factorizations are predicted to add little to the solve, and wherever a
+    /// problem is very stiff or its mass is not definite.
     #[default]
     IfCheap,
     /// Whatever it costs. A count that cannot be certified is [`Error::NotCertified`].

@@ -3,10 +3,13 @@
 mod balancing;
 mod buckling;
 mod conjugates;
+mod cover;
 mod driver;
+mod finish;
 mod history;
 mod job;
 mod left;
+mod parts;
 mod preset;
 mod report;
 mod run;
@@ -60,7 +63,7 @@ pub fn eigh<T: Scalar>(
     Solver::hermitian(a, interval).solve()
 }
 
-/// Every eigenpair of the diagonalizable `a` in the closed `region`, with nothing to tune.
+/// Every eigenpair of the square `a` in the closed `region`, with nothing to tune.
 ///
 /// ```
 /// use eigensieve::{Region, c64, eig, faer::mat};
@@ -118,6 +121,8 @@ impl<'a, T: Scalar> Solver<'a, T, Hermitian> {
     }
 
     /// Solves Ax = λBx, for a Hermitian positive definite B. The vectors are B-orthonormal.
+    ///
+    /// If both matrices are stored, B may be semi-definite, or else indefinite beside a definite A.
     pub fn mass(mut self, b: &'a dyn LinearOperator<T>) -> Self {
         self.problem = self.problem.and_then(|problem| problem.with_mass(b));
         self
@@ -148,7 +153,8 @@ impl<'a, T: Scalar> Solver<'a, T, Hermitian> {
 }
 
 impl<'a, T: Scalar> Solver<'a, T, General> {
-    /// Ax = λx for a diagonalizable A, real or complex, in a closed region.
+    /// Ax = λx for any square A, real or complex, in a closed region. A defective eigenvalue is
+    /// [marked](Solution::ill_conditioned).
     pub fn general<S: Scalar<Complex = T>>(a: &'a dyn LinearOperator<S>, region: Region) -> Self {
         Self { problem: Problem::general(a), region, job: Job::new(), kind: PhantomData }
     }
@@ -210,8 +216,8 @@ impl<'a, T: Scalar, K: Kind> Solver<'a, T, K> {
         self
     }
 
-    /// The solver of the contour builders' shifted systems. The default is direct for stored
-    /// matrices, and else iterative. Naming one turns off the equilibration of a pencil.
+    /// The solver of the systems with zB − A. The default is direct for stored matrices, and else
+    /// iterative. Naming one turns off all scaling of the problem, so that it sees the matrices as given.
     pub fn shifted_solver(mut self, solver: impl ShiftedSolver<T> + 'a) -> Self {
         self.job.shifted_solver = Some(Box::new(solver));
         self
@@ -251,8 +257,8 @@ impl<'a, T: Scalar, K: Kind> Solver<'a, T, K> {
         self
     }
 
-    /// The bytes that the subspace and its projection may take, per rank. Factorizations are kept
-    /// across passes while they fit in half as much again. The default is 16 GiB.
+    /// The bytes that the subspace, its projection and the factorizations may take, per rank. The
+    /// default is 16 GiB.
     pub fn memory_budget(mut self, bytes: usize) -> Self {
         self.job.options.budget = bytes;
         self

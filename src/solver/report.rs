@@ -148,6 +148,8 @@ pub(crate) struct Outcome<T> {
     pub(crate) conditions: Option<Vec<f64>>,
     pub(crate) report: Report,
     pub(crate) error: Option<Error>,
+    /// Whether the search gave way, for its region to be cut up.
+    pub(crate) is_crowded: bool,
 }
 
 impl<T: Scalar> Outcome<T> {
@@ -160,6 +162,7 @@ impl<T: Scalar> Outcome<T> {
             conditions: None,
             report: Report::empty(),
             error: None,
+            is_crowded: false,
         }
     }
 
@@ -178,8 +181,8 @@ impl<T: Scalar> Outcome<T> {
 
 /// The eigenpairs of a region. Every one meets the tolerance, by a real product with A.
 ///
-/// Hermitian values ascend, and their vectors are (B-)orthonormal; with an indefinite B, xᴴBx = ±1. General values are ordered by
-/// real and then imaginary part, and their vectors have length 1.
+/// Hermitian values ascend, and their vectors are (B-)orthonormal; with an indefinite B, xᴴBx = ±1.
+/// General values are ordered by real and then imaginary part, and their vectors have length 1.
 #[derive(Clone, Debug)]
 pub struct Solution<T: Scalar, K: Kind = Hermitian> {
     values: Vec<K::Value<T>>,
@@ -193,8 +196,9 @@ pub struct Solution<T: Scalar, K: Kind = Hermitian> {
 
 impl<T: Scalar, K: Kind> Solution<T, K> {
     pub(super) fn from_outcome(outcome: Outcome<T>) -> Result<Self, Failure<Self>> {
-        let Outcome { pairs, on_boundary, ill_conditioned, left, conditions, report, error } =
-            outcome;
+        let Outcome {
+            pairs, on_boundary, ill_conditioned, left, conditions, report, error, ..
+        } = outcome;
         let values = pairs.values.iter().map(|&value| K::value::<T>(value)).collect();
         let solution =
             Self { values, pairs, on_boundary, ill_conditioned, left, conditions, report };
@@ -234,15 +238,15 @@ impl<T: Scalar, K: Kind> Solution<T, K> {
         &self.pairs.residuals
     }
 
-    /// How far each value may be from its eigenvalue. No far-away entry inflates it. For a general
-    /// problem it includes an estimate of that eigenvalue's own condition number.
+    /// How far each value may be from its eigenvalue. It is small beside the region however large
+    /// ‖A‖ is. For a general problem it includes an estimate of that eigenvalue's own condition number.
     pub fn error_bounds(&self) -> &[f64] {
         &self.pairs.errors
     }
 
     /// Whether each value is defective, or so ill conditioned that it has lost a third of its digits,
-    /// or that its bound is not small beside the region. It is counted with its algebraic multiplicity, but its bound is wide, and its
-    /// vector may be nearly parallel to others. No Hermitian problem has such a value.
+    /// or that its bound is not small beside the region. It is counted with its algebraic
+    /// multiplicity, and its vector may be nearly parallel to others. No Hermitian problem has such a value.
     pub fn ill_conditioned(&self) -> &[bool] {
         &self.ill_conditioned
     }

@@ -1,19 +1,20 @@
 //! One solve from end to end: its setting, slices or one search, and the finishing touches.
 
-use super::job::{Certify, Job};
-use super::report::{Completeness, Outcome};
-use super::setting::Setting;
-use super::{balancing, buckling, conjugates, left, slicing};
-use crate::accuracy::Accuracy;
-use crate::dense;
+use super::finish::finish;
+use super::job::Job;
+use super::parts::search_all;
+use super::report::Outcome;
+use super::setting::{Request, Scale, Setting};
+use super::{balancing, cover, left};
 use crate::error::{Error, Result};
 use crate::estimate::prepared;
+use crate::matrix::Entries;
 use crate::parallel;
-use crate::problem::{Form, Problem};
+use crate::problem::Problem;
 use crate::random::Random;
 use crate::region::Region;
 use crate::scalar::{Family, Scalar, c32, c64};
-use crate::shifted::{AutomaticSolver, DenseDirect, Probed, ShiftedSolver, probe_mass_inverse};
+use crate::shifted::{Probed, ShiftedSolver, probe_mass_inverse};
 
 /// Runs the copy of the solver that was compiled with this crate. A dependent then builds quickly,
 /// and runs fast in a debug build that optimizes its dependencies.
@@ -118,15 +119,22 @@ fn solve<T: Scalar>(
     let probed = solver.map(Probed);
     let solver = probed.as_ref().map(|solver| solver as &dyn ShiftedSolver<T>);
     // A user's solver knows the matrices as they were given.
-    let problem =
-        prepared(original, region.far_reach(), solver.is_none(), Random::new(job.options.seed));
-    let problem = job.agree(problem)?;
-    let outcome = solve_prepared(job, original, &problem, solver, region, seeded)?;
+    let prepare =
+        || prepared(original, region.far_reach(), solver.is_none(), Random::new(job.options.seed));
+    // An ordering takes one thread. Where it is all but sure to be needed, it is made meanwhile.
+    let will_factorize = solver.is_none()
+        && (job.builder().is_automatic() || job.builder().inverts_the_pencil())
+        && matches!(original.entries(), Some(Entries::Sparse(_)))
+        && (original.has_coupled_mass() || !original.is_hermitian());
+    let order = || drop(will_factorize.then(|| original.analysis()));
+    let problem = job.agree(parallel::beside(original.rows().concurrency(), &order, &prepare))?;
+    let request = Request { job, original, solver, seeded };
+    let outcome = solve_prepared(request, &problem, region, true)?;
     if problem.is_equilibrated()
         && !problem.is_hermitian()
         && balancing::may_have_harmed(job, &problem, &outcome)?
     {
-        let plain = solve_prepared(job, original, original, solver, region, seeded);
+        let plain = solve_prepared(request, original, region, outcome.error.is_some());
         if let Some(mut plain) =
             plain.ok().filter(|plain| balancing::is_better(original, plain, &outcome))
         {
@@ -137,81 +145,40 @@ fn solve<T: Scalar>(
     Ok(outcome)
 }
 
-/// Solves `problem`, which is the `original` one or a scaled copy.
+/// Solves `problem`, which is the user's own or a scaled copy. It `tries_hard` unless an answer is at hand.
 fn solve_prepared<T: Scalar>(
-    job: &Job<'_, T>,
-    original: &Problem<'_, T>,
+    request: Request<'_, T>,
     problem: &Problem<'_, T>,
-    solver: Option<&dyn ShiftedSolver<T>>,
     region: &Region,
-    seeded: bool,
+    tries_hard: bool,
 ) -> Result<Outcome<T>> {
-    let mut outcome = Outcome::certainly_empty(original.nrows());
-    let densifies = job.builder().is_automatic() && DenseDirect::beats_krylov(problem);
-    let solver = solver.unwrap_or(if densifies { &DenseDirect } else { &AutomaticSolver });
-    let prepared = Setting::new(job, original, problem, solver, region, seeded)
-        .and_then(|setting| setting.planned(problem, region));
-    let (setting, cuts) = job.agree(prepared)?;
-    match cuts {
-        Some(cuts) if cuts.len() > 2 || job.options.ranks.is_some() => {
-            outcome = slicing::solve(&setting, problem, &cuts)?
-        }
-        Some(_) => outcome = setting.search(problem, region, 0),
-        None if !setting.is_proven_empty(problem, region) => {
-            outcome.report.completeness = Completeness::Probable
-        }
-        None => {}
-    }
-    if job.options.certify == Certify::Always
-        && outcome.error.is_none()
-        && outcome.report.completeness != Completeness::Certified
+    let job = request.job;
+    let searched = match job.builder().is_automatic() && !problem.is_hermitian() {
+        true => cover::clipped(region, &[request.original, problem]),
+        false => Some(region.clone()),
+    };
+    let Some(searched) = searched else { return Ok(Outcome::certainly_empty(problem.nrows())) };
+    let solve_on = |scale: Scale| {
+        let (setting, cuts) = job.agree(
+            Setting::new(request, problem, &searched, scale)
+                .and_then(|setting| setting.planned(problem, &searched)),
+        )?;
+        let outcome = search_all(&setting, problem, &searched, cuts)?;
+        Ok::<_, Error>((finish(&setting, problem, region, outcome)?, setting.is_local()))
+    };
+    let (outcome, was_local) = solve_on(Scale::Best)?;
+    // A norm may be large because the matrix is far from normal, and not because it is stiff. Its
+    // inverse is then further from normal still, and the matrix itself gives the better answer.
+    if was_local
+        && tries_hard
+        && !problem.is_hermitian()
+        && (balancing::has_stalled(job, &outcome)
+            || matches!(outcome.error, Some(Error::IllConditioned { .. })))
+        && let Ok((mut by_norm, _)) = solve_on(Scale::Norm)
+        && by_norm.error.is_none()
     {
-        let reason = match problem.is_hermitian() && problem.is_stored() {
-            true => {
-                "no factorization near an end of the interval could be verified; move that end a little"
-            }
-            false => {
-                "inertia needs a stored Hermitian problem, and only the dense builder proves another's count"
-            }
-        };
-        outcome.error = Some(Error::NotCertified { reason });
+        by_norm.report.add_work(&outcome.report);
+        return Ok(by_norm);
     }
-    outcome.report.norm = setting.scales.given.a;
-    match setting.accuracy(region) {
-        Some(accuracy) => finish(problem, &Accuracy { is_strict: false, ..accuracy }, outcome),
-        None => Ok(outcome),
-    }
-}
-
-/// Keeps the pairs of the closed region, in order and in the user's coordinates.
-fn finish<T: Scalar>(
-    problem: &Problem<'_, T>,
-    accuracy: &Accuracy,
-    mut outcome: Outcome<T>,
-) -> Result<Outcome<T>> {
-    if problem.is_real() && !problem.is_hermitian() && outcome.error.is_none() {
-        conjugates::symmetrize(problem, accuracy, &mut outcome.pairs)?;
-    }
-    let pairs = outcome.pairs.retain(|pairs, k| accuracy.admits(pairs.values[k], pairs.errors[k]));
-    let by_imaginary_part = dense::order_by(pairs.len(), |k| pairs.values[k].im);
-    let order = dense::sorted_by(&by_imaginary_part, |k| pairs.values[k].re);
-    let mut pairs = pairs.select(&order);
-    if problem.form() == Form::Buckling {
-        let normalized = buckling::normalize(problem, accuracy, &mut pairs);
-        outcome.error = outcome.error.or(normalized.err());
-    }
-    problem.export(pairs.vectors.as_mut());
-    if problem.is_equilibrated() && !problem.is_hermitian() {
-        dense::normalize(&mut pairs.vectors);
-    }
-    let on_boundary = pairs
-        .values
-        .iter()
-        .zip(&pairs.errors)
-        .map(|(&value, &error)| accuracy.is_on_boundary(value, error))
-        .collect();
-    let is_wide = |k: usize| !problem.is_hermitian() && pairs.errors[k] > accuracy.widest_error();
-    let ill_conditioned =
-        (0..pairs.len()).map(|k| pairs.is_ill_conditioned(k) || is_wide(k)).collect();
-    Ok(Outcome { pairs, on_boundary, ill_conditioned, ..outcome })
+    Ok(outcome)
 }

@@ -6,13 +6,35 @@ use super::report::{Completeness, Outcome};
 use crate::accuracy::{Accuracy, Scales};
 use crate::error::{Error, Result};
 use crate::estimate::{Certificate, Counter, Survey};
-use crate::plan::{Forecast, Sizing, Slicing, Task, cuts_by_scale, stiff_rows};
+use crate::plan::{
+    Forecast, Inversion, Sizing, Slicing, Task, cuts_by_count, cuts_by_scale, is_narrow, is_stiff,
+};
 use crate::problem::{Problem, RowSizes};
 use crate::random::Random;
 use crate::region::Region;
 use crate::scalar::Scalar;
-use crate::shifted::ShiftedSolver;
+use crate::shifted::{AutomaticSolver, DenseDirect, ShiftedSolver};
 use crate::subspace::BuildContext;
+
+/// What is asked for, beside the region.
+#[derive(Clone, Copy)]
+pub(super) struct Request<'r, T: Scalar> {
+    pub(super) job: &'r Job<'r, T>,
+    /// The problem as the user gave it.
+    pub(super) original: &'r Problem<'r, T>,
+    /// The user's solver, if there is one.
+    pub(super) solver: Option<&'r dyn ShiftedSolver<T>>,
+    /// Whether the job's starting block and resumed pairs apply.
+    pub(super) seeded: bool,
+}
+
+/// The scale on which errors are measured.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Scale {
+    /// The region's own, where that is needed or costs nothing.
+    Best,
+    Norm,
+}
 
 #[derive(Clone)]
 pub(super) struct Setting<'s, T: Scalar> {
@@ -23,7 +45,7 @@ pub(super) struct Setting<'s, T: Scalar> {
     pub(super) tolerance: f64,
     pub(super) sizing: Sizing,
     /// The sizes of the rows, if the region is searched on its own scale.
-    stiff: Option<RowSizes>,
+    local: Option<RowSizes>,
     /// Whether to count by inertia.
     inertia: bool,
     /// Whether the job's starting block and resumed pairs apply.
@@ -31,25 +53,35 @@ pub(super) struct Setting<'s, T: Scalar> {
 }
 
 impl<'s, T: Scalar> Setting<'s, T> {
-    /// Surveys `problem`, which is the user's `original` one or an equilibrated copy.
+    /// Surveys `problem`, which is the user's own or an equilibrated copy.
     pub(super) fn new(
-        job: &'s Job<'s, T>,
-        original: &Problem<'_, T>,
+        Request { job, original, solver, seeded }: Request<'s, T>,
         problem: &Problem<'_, T>,
-        solver: &'s dyn ShiftedSolver<T>,
         region: &Region,
-        seeded: bool,
+        scale: Scale,
     ) -> Result<Self> {
         let (options, random) = (&job.options, Random::new(job.options.seed));
         let tolerance = options.tolerance;
-        let (stiff, extent) = (stiffness(job, problem, region)?, region.real_extent());
-        let (scales, survey) = if let Some(sizes) = stiff {
+        let sizing = Sizing {
+            count: options.count.map(|count| count.min(problem.order()) as f64),
+            block: options.block,
+            has_own_solver: solver.is_some(),
+            ..Sizing::within(options.budget)
+        };
+        let densifies = job.builder().is_automatic() && DenseDirect::beats_krylov(problem);
+        let solver = solver.unwrap_or(if densifies { &DenseDirect } else { &AutomaticSolver });
+        let local =
+            if scale == Scale::Best { local_scale(job, problem, region, sizing)? } else { None };
+        let extent = region.real_extent();
+        let (scales, survey) = if let Some(sizes) = local {
             let hull = if has_inertia(problem) {
                 Counter::new(problem, random, false)?.hull(extent, sizes)?
             } else {
                 extent
             };
             (Scales::local(problem, sizes, tolerance, random)?, Survey::of_hull(hull, random)?)
+        } else if !problem.is_hermitian() && job.builder().uses_shifted_solves() {
+            (Scales::new(problem, tolerance, random)?, Survey::of_hull(extent, random)?)
         } else {
             let scales = Scales::new(problem, tolerance, random)?;
             let mut survey = Survey::new(problem, Some(extent), random)?;
@@ -63,17 +95,12 @@ impl<'s, T: Scalar> Setting<'s, T> {
             tolerance,
             random,
         )?;
-        let sizing = Sizing {
-            count: options.count.map(|count| count.min(problem.order()) as f64),
-            is_exact: false,
-            block: options.block,
-            budget: options.budget,
-        };
-        // A stiff problem is factorized anyway, and its count is the cheapest test for stopping.
-        let is_wanted = options.certify == Certify::Always
-            || (options.certify == Certify::IfCheap && stiff.is_some());
-        let inertia = has_inertia(problem) && is_wanted;
-        Ok(Self { job, solver, survey, scales, tolerance, sizing, stiff, inertia, seeded })
+        let inertia = has_inertia(problem) && options.certify == Certify::Always;
+        Ok(Self { job, solver, survey, scales, tolerance, sizing, local, inertia, seeded })
+    }
+
+    pub(super) fn is_local(&self) -> bool {
+        self.local.is_some()
     }
 
     /// The accuracy for `region`, or `None` if the spectrum does not reach it.
@@ -99,8 +126,16 @@ impl<'s, T: Scalar> Setting<'s, T> {
         };
         let may_slice = slicing.automatic || options.slices.is_some() || options.ranks.is_some();
         let may_certify = has_inertia(problem) && options.certify == Certify::IfCheap;
-        if let Some(sizes) = self.stiff.filter(|_| problem.is_hermitian()) {
-            let by_scale = cuts_by_scale(accuracy.working.real_extent(), sizes, T::EPSILON);
+        if let Some(sizes) = self.local.filter(|_| problem.is_hermitian()) {
+            // Where the rounding of a stiff problem may mislead the witnesses, the count is worth any price.
+            let is_cheap =
+                |plan: Inversion| plan.affords_inertia(self.sizing.count, problem.threads());
+            self.inertia |= may_certify
+                && (!accuracy.is_mild() || self.inversion(problem, region).is_some_and(is_cheap));
+            // The margin of a wide interval may reach over many scales beyond its small end.
+            let (asked, working) = (region.real_extent(), accuracy.working.real_extent());
+            let by_scale =
+                cuts_by_scale((asked.0.max(working.0), asked.1.min(working.1)), sizes, T::EPSILON);
             let cuts = slicing.plan_evenly(&mut self.task(problem, &accuracy), by_scale)?;
             return Ok((self, Some(cuts)));
         } else if !problem.is_hermitian() || !(may_slice || may_certify) {
@@ -123,12 +158,40 @@ impl<'s, T: Scalar> Setting<'s, T> {
         Ok((self, Some(cuts)))
     }
 
+    fn inversion(&self, problem: &Problem<'_, T>, region: &Region) -> Option<Inversion> {
+        Inversion::new(problem, &self.accuracy(region)?.working, self.sizing.budget).ok()
+    }
+
+    /// The same for a search that may give way to several, if the user has left that to the planner.
+    pub(super) fn divisible(&self, problem: &Problem<'_, T>) -> Self {
+        let (job, options) = (self.job, &self.job.options);
+        let is_free = job.builder().is_automatic()
+            && job.start.is_none()
+            && options.slices.is_none()
+            && options.adaptive;
+        let may_divide = is_free && problem.is_stored() && !self.sizing.has_own_solver;
+        Self { sizing: Sizing { may_divide, ..self.sizing }, ..self.clone() }
+    }
+
+    /// Slices for an interval that was too crowded for one shift, and the setting in which to search them.
+    pub(super) fn by_count(
+        &self,
+        problem: &Problem<'_, T>,
+        region: &Region,
+    ) -> Option<(Self, Vec<f64>)> {
+        let (accuracy, size) =
+            (self.accuracy(region)?, self.inversion(problem, region)?.slice_size());
+        let cuts = cuts_by_count(&self.counter(problem).ok()?, &accuracy, size).ok()?;
+        let inertia = self.job.options.certify != Certify::Never;
+        (cuts.len() > 2).then(|| (Self { inertia, ..self.clone() }, cuts))
+    }
+
     fn task<'t>(&'t mut self, problem: &'t Problem<'t, T>, accuracy: &'t Accuracy) -> Task<'t, T> {
         Task { problem, accuracy, survey: &mut self.survey, sizing: self.sizing }
     }
 
     fn counter<'c>(&self, problem: &'c Problem<'c, T>) -> Result<Counter<'c, T>> {
-        Counter::new(problem, self.survey.random, self.stiff.is_some())
+        Counter::new(problem, self.survey.random, self.local.is_some())
     }
 
     fn certificate(
@@ -184,25 +247,40 @@ impl<'s, T: Scalar> Setting<'s, T> {
     }
 }
 
-/// The sizes of the rows, if `region` must and can be searched on its own scale.
-fn stiffness<T: Scalar>(
+/// The sizes of the rows, if `region` is to be searched on its own scale: because the problem is stiff
+/// there, or because shift-invert will serve, which needs no survey.
+fn local_scale<T: Scalar>(
     job: &Job<'_, T>,
     problem: &Problem<'_, T>,
     region: &Region,
+    sizing: Sizing,
 ) -> Result<Option<RowSizes>> {
+    let (options, builder) = (&job.options, job.builder());
     let is_ordinary = !problem.is_hermitian() || problem.has_definite_mass();
-    if !job.options.must_resolve {
+    if !options.must_resolve {
         return if is_ordinary { Ok(None) } else { Err(Error::NotPositiveDefinite) };
     } else if !is_ordinary {
         return problem.row_sizes().map(Some);
     }
     // Only inertia can find the end of an open interval.
-    let can_invert =
-        problem.is_stored() || (job.shifted_solver.is_some() && region.radius().is_finite());
-    match can_invert && job.builder().uses_shifted_solves() {
-        true => stiff_rows(problem, region, job.options.budget),
-        false => Ok(None),
+    let can_invert = problem.is_stored() || (sizing.has_own_solver && region.radius().is_finite());
+    if !(can_invert && builder.uses_shifted_solves()) {
+        return Ok(None);
     }
+    let sizes = problem.row_sizes()?;
+    if is_stiff(problem, region, sizes, sizing.budget)? {
+        return Ok(Some(sizes));
+    }
+    // Slices that the user asks for are placed by the density, which is part of the survey.
+    let is_sliced = options.slices.is_some() || options.ranks.is_some();
+    if is_sliced || !has_inertia(problem) || !is_narrow(region, sizes) {
+        return Ok(None);
+    }
+    let inverts = match builder.is_automatic() && !sizing.has_own_solver {
+        true => Inversion::surely_wins(problem, region, sizes, sizing, Random::new(options.seed))?,
+        false => builder.inverts_the_pencil(),
+    };
+    Ok(inverts.then_some(sizes))
 }
 
 fn has_inertia<T: Scalar>(problem: &Problem<'_, T>) -> bool {

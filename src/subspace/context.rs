@@ -11,7 +11,7 @@ use crate::accuracy::Accuracy;
 use crate::chebyshev::Bounds;
 use crate::error::{Error, Result};
 use crate::estimate::{Density, Survey, trace_count};
-use crate::plan::{Sizing, Task};
+use crate::plan::{Inversion, Sizing, Task, has_real_shift};
 use crate::problem::Problem;
 use crate::quadrature::{self, Node};
 use crate::region::Region;
@@ -34,14 +34,14 @@ const NOISY_COUNT: f64 = 16.0;
 /// The shifts that are tried in turn, as offsets from the centre in units of the radius. They are no
 /// round numbers, since eigenvalues often are.
 const SHIFT_OFFSETS: [f64; 4] = [0.013_7, -0.029_3, 0.061_9, -0.127_1];
-/// A real problem gets a real shift, at a quarter of the cost, if the centre is within this share of
-/// the radius from the axis.
-const NEARLY_REAL: f64 = 0.25;
 /// The rounding error of a Krylov run, in units of ε times its largest θ.
 const SHIFT_ERROR: f64 = 32.0;
 /// A shift may always be nearer to an eigenvalue than the radius by the first factor, which a few
 /// hundred eigenvalues make usual, and never by more than the second.
 const CLEARANCE_RANGE: (f64, f64) = (2e3, 1e5);
+
+/// Makes something at a shift, and tells how far that is from the nearest eigenvalue.
+type Attempt<'a, Context, R> = dyn Fn(&mut Context, c64) -> Result<(R, f64)> + 'a;
 
 /// The problem, the region, the starting block and the estimates, for the length of one search.
 ///
@@ -58,6 +58,8 @@ pub struct BuildContext<'p, T: Scalar> {
     pub(crate) least_width: usize,
     pub(crate) pass: usize,
     pub(crate) previous_basis: Option<Mat<T>>,
+    /// Whether the search ended because the region is better served by several shifts.
+    pub(crate) is_crowded: bool,
     memory: Vec<Box<dyn Any + Send>>,
 }
 
@@ -75,11 +77,12 @@ impl<'p, T: Scalar> BuildContext<'p, T> {
             block: StartBlock::new(problem.nrows(), survey.random),
             survey,
             sizing,
-            resolvents: Resolvents::new(problem, solver, sizing.budget / 2),
+            resolvents: Resolvents::new(problem, solver, sizing.budget),
             growth: 1.0,
             least_width: 1,
             pass: 1,
             previous_basis: None,
+            is_crowded: false,
             memory: Vec::new(),
         }
     }
@@ -246,8 +249,25 @@ impl<'p, T: Scalar> BuildContext<'p, T> {
     pub fn rational(&mut self, series: &RationalSeries, x: MatRef<'_, T>) -> Result<Mat<T>> {
         Error::require_size("a block of vectors", self.problem.nrows(), x.nrows())?;
         self.previous_basis = None;
-        self.reserve(x.ncols().saturating_mul(series.functions()))?;
+        let columns = x.ncols().saturating_mul(series.functions());
+        self.reserve(columns)?;
+        self.resolvents.budget =
+            self.sizing.left_by(self.problem, columns + self.block.locked.ncols());
         self.resolvents.apply(series, x)
+    }
+
+    /// The plan of shift-invert, if it is the built-in direct solver that will factorize.
+    pub(super) fn inversion(&self) -> Option<Inversion> {
+        let plan = || Inversion::new(self.problem, self.region(), self.sizing.budget).ok();
+        (!self.sizing.has_own_solver).then(plan).flatten()
+    }
+
+    /// Ends the search, for its region to be cut up, if `count` eigenvalues are too many for one shift.
+    pub(super) fn leave_a_crowd(&mut self, count: usize) -> Result<()> {
+        let is_crowd = |plan: Inversion| count as f64 > plan.crowd();
+        self.is_crowded =
+            self.pass == 1 && self.sizing.may_divide && self.inversion().is_some_and(is_crowd);
+        if self.is_crowded { Err(Error::Stopped) } else { Ok(()) }
     }
 
     /// What `attempt` makes at a shift near `centre`, or else near the region's, that is clear of the
@@ -255,11 +275,11 @@ impl<'p, T: Scalar> BuildContext<'p, T> {
     pub(crate) fn at_a_clear_shift<R>(
         &mut self,
         centre: Option<c64>,
-        attempt: &dyn Fn(&mut Self, c64) -> Result<(R, f64)>,
+        attempt: &Attempt<'_, Self, R>,
     ) -> Result<R> {
         let (accuracy, problem) = (&self.accuracy, self.problem);
         let (mut middle, span) = (centre.unwrap_or(accuracy.working.centre()), accuracy.span());
-        if problem.is_hermitian() || (problem.is_real() && middle.im.abs() <= NEARLY_REAL * span) {
+        if has_real_shift(problem, middle, span) {
             middle.im = 0.0;
         }
         // Rounding errors grow by the ratio of the span to that distance.

@@ -118,12 +118,10 @@ impl<T: Scalar> InverseKrylov<T> {
             return Ok(false);
         }
         let columns = 2 * self.relation.columns() - self.dimension();
-        context.sizing.reserve_krylov(
-            context.problem(),
-            columns,
-            self.relation.bytes_per_entry(),
-        )?;
-        self.relation.step(context.resolvents.invert_at(self.relation.shift)?).map(|()| true)
+        let inverse = context.resolvents.invert_at(self.relation.shift)?;
+        let entry_bytes = self.relation.bytes_per_entry();
+        context.sizing.reserve_krylov(inverse.problem, columns, entry_bytes, inverse.bytes())?;
+        self.relation.step(inverse).map(|()| true)
     }
 
     /// Each Ritz value λ with its residual, in the units of λ. It costs one small eigendecomposition.

@@ -73,6 +73,12 @@ pub trait SubspaceBuilder<T: Scalar>: Send + Sync {
     fn uses_shifted_solves(&self) -> bool {
         false
     }
+
+    /// Whether it also returns only [`InverseKrylov`] spaces. A narrow interval of a stored problem is
+    /// then searched on its own scale, with no survey of the spectrum and no factorization of B.
+    fn inverts_the_pencil(&self) -> bool {
+        false
+    }
 }
 
 macro_rules! forward {
@@ -92,6 +98,10 @@ macro_rules! forward {
 
             fn uses_shifted_solves(&self) -> bool {
                 (**self).uses_shifted_solves()
+            }
+
+            fn inverts_the_pencil(&self) -> bool {
+                (**self).inverts_the_pencil()
             }
         }
     )*};

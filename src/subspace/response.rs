@@ -55,7 +55,7 @@ pub fn filter_response(
     survey.set_bounds(bounds);
     let scale = bounds.lower().abs().max(bounds.upper().abs());
     let accuracy = Accuracy::exact::<c64>(region, scale, c64::DEFAULT_TOLERANCE);
-    let sizing = Sizing { count: Some(1.0), is_exact: false, block: Some(1), budget: usize::MAX };
+    let sizing = Sizing { count: Some(1.0), block: Some(1), ..Sizing::within(usize::MAX) };
     let mut context = BuildContext::new(&problem, &AutomaticSolver, accuracy, survey, sizing);
     context.resolvents.accept_near_poles();
     context.block.seed_with(&problem, Mat::ones(n, 1))?;

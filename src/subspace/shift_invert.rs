@@ -11,13 +11,20 @@ use crate::scalar::{Scalar, c64};
 const BLOCK: usize = 8;
 /// The first look at the Ritz values comes after this many steps. It shows a shift on an eigenvalue.
 const FIRST_STEPS: usize = 3;
+/// A pass takes at least this many steps. Fewer may show nothing of the values at the edge of the region.
+const LEAST_STEPS: usize = 7;
 /// No run converges with fewer columns per eigenvalue, so it is not checked before it has them.
 const LEAST_COLUMNS_PER_VALUE: f64 = 2.4;
 /// A pass ends, converged or not, at this many columns per eigenvalue, and these steps besides.
 const MOST_COLUMNS_PER_VALUE: f64 = 10.0;
 const SPARE_STEPS: f64 = 30.0;
-/// Between two checks a run grows by at least the first share, and while nothing has converged, by the second.
-const GROWTH_RANGE: (f64, f64) = (0.06, 0.3);
+/// Where the count is unknown, memory is set aside as for this many eigenvalues.
+const LIKELY_COUNT: usize = 64;
+/// Between two checks a run grows by a share in this range.
+const GROWTH_RANGE: (f64, f64) = (0.03, 0.4);
+/// The last pairs gain a digit for about this share more columns, and gain faster as they go.
+const SHARE_PER_DIGIT: f64 = 0.05;
+const SPEED_UP: f64 = 0.8;
 /// A later pass grows it by at least this share, since the driver wants more than the checks can see.
 const EXTENSION: f64 = 0.3;
 /// Residuals are brought to this share of the target, since the driver's own check rounds differently.
@@ -71,12 +78,19 @@ struct Run<T> {
 struct Tally {
     converged: usize,
     open: Vec<c64>,
+    /// The digits that the worst of those lacks.
+    missing_digits: f64,
     nearest_outside: Option<c64>,
+    /// Those that are no further from the shift than the region reaches. All of them must converge.
+    within_reach: usize,
 }
 
 impl Tally {
     fn new<T: Scalar>(context: &BuildContext<'_, T>, krylov: &InverseKrylov<T>) -> Result<Self> {
         let (accuracy, ritz) = (&context.accuracy, krylov.ritz_values()?);
+        let reach = (accuracy.working.centre() - krylov.shift()).norm() + accuracy.working.radius();
+        let within_reach =
+            ritz.iter().filter(|pair| (pair.0 - krylov.shift()).norm() <= reach).count();
         let (wanted, others): (Vec<_>, Vec<_>) =
             ritz.into_iter().partition(|pair| accuracy.wants(pair.0));
         let open: Vec<c64> = wanted
@@ -84,10 +98,18 @@ impl Tally {
             .filter(|pair| pair.1 > AIM * accuracy.target)
             .map(|pair| pair.0)
             .collect();
+        let worst = dense::largest(wanted.iter().map(|pair| pair.1));
+        let missing_digits = (worst / (AIM * accuracy.target)).log10();
         let nearest = dense::order_by(others.len(), |k| accuracy.asked.distance(others[k].0));
         let nearest_outside =
             nearest.first().map(|&k| others[k].0).filter(|value| value.is_finite());
-        Ok(Self { converged: wanted.len() - open.len(), open, nearest_outside })
+        Ok(Self {
+            converged: wanted.len() - open.len(),
+            open,
+            missing_digits,
+            nearest_outside,
+            within_reach,
+        })
     }
 }
 
@@ -99,13 +121,11 @@ impl ShiftInvert {
         start: &Mat<T>,
         centre: Option<c64>,
     ) -> Result<InverseKrylov<T>> {
-        let room = most_columns(context, 0, start.ncols());
-        let room =
-            if context.sizing.reserve_krylov(context.problem(), room, size_of::<c64>()).is_ok() {
-                room
-            } else {
-                0
-            };
+        // Memory that is set aside costs nothing until it is used, and a move would double it.
+        let likely = if context.sizing.is_exact { 0 } else { LIKELY_COUNT };
+        let mut room = most_columns(context, likely, start.ncols());
+        let column_bytes = size_of::<c64>() * context.problem().nrows().max(1);
+        room = room.min(context.sizing.budget / column_bytes);
         let run_at = |context: &mut BuildContext<'_, T>, shift| {
             let mut krylov = InverseKrylov::with_room(context, shift, start.as_ref(), room)?;
             (0..FIRST_STEPS).try_for_each(|_| krylov.step(context).map(drop))?;
@@ -126,6 +146,16 @@ fn most_columns<T: Scalar>(context: &BuildContext<'_, T>, seen: usize, block: us
     (columns as usize).min(context.problem().order())
 }
 
+/// How many more columns the worst pair needs, from the columns and its missing digits at two checks.
+fn columns_to_go(before: Option<(f64, f64)>, (columns, missing): (f64, f64)) -> f64 {
+    let usual = SHARE_PER_DIGIT * columns;
+    let measured = before.map(|before| SPEED_UP * (columns - before.0) / (before.1 - missing));
+    // While new values still enter the region, the worst pair seems to gain little or nothing.
+    let per_digit =
+        measured.filter(|&measured| 0.0 < measured && measured < usual).unwrap_or(usual);
+    if missing > 0.0 { per_digit * missing } else { 0.0 }
+}
+
 /// Runs on to at least `goal` columns, and then until the Ritz values in the region have converged.
 fn converge<T: Scalar>(
     context: &mut BuildContext<'_, T>,
@@ -135,7 +165,7 @@ fn converge<T: Scalar>(
 ) -> Result<Tally> {
     let exact =
         context.sizing.count.filter(|_| context.sizing.is_exact).map(|count| count as usize);
-    let (first, mut earlier) = (krylov.dimension(), None);
+    let (first, mut earlier, mut last_check) = (krylov.dimension(), None, None);
     loop {
         let mut is_invariant = false;
         while !is_invariant && (krylov.dimension() as f64) < goal {
@@ -159,10 +189,18 @@ fn converge<T: Scalar>(
         {
             return Ok(tally);
         }
-        // Pairs converge outwards from the shift, at about one column each once the first have.
-        let missing = exact.unwrap_or(seen).saturating_sub(tally.converged) as f64;
-        let guess = if tally.converged == 0 { f64::INFINITY } else { missing };
-        goal = columns + guess.clamp(GROWTH_RANGE.0 * columns, GROWTH_RANGE.1 * columns);
+        context.leave_a_crowd(if context.problem().is_hermitian() {
+            seen
+        } else {
+            tally.within_reach
+        })?;
+        let more = columns_to_go(
+            last_check.replace((columns, tally.missing_digits)),
+            (columns, tally.missing_digits),
+        );
+        // Counted pairs that have not shown yet will take at least a column each.
+        let more = more.max(exact.unwrap_or(0).saturating_sub(seen) as f64);
+        goal = columns + more.clamp(GROWTH_RANGE.0 * columns, GROWTH_RANGE.1 * columns);
         goal = goal.max(LEAST_COLUMNS_PER_VALUE * seen as f64).min(2.0 * columns);
         earlier = tally.open.is_empty().then_some(tally.converged);
     }
@@ -171,6 +209,7 @@ fn converge<T: Scalar>(
 impl<T: Scalar> SubspaceBuilder<T> for ShiftInvert {
     #[inline(never)]
     fn build(&self, context: &mut BuildContext<'_, T>) -> Result<Subspace<T>> {
+        context.leave_a_crowd(context.sizing.count.unwrap_or(0.0) as usize)?;
         let start = context.start(BLOCK)?;
         let (block, width) = (context.block.identity(), start.ncols().max(1));
         let earlier = context.recall::<Run<T>>();
@@ -179,7 +218,8 @@ impl<T: Scalar> SubspaceBuilder<T> for ShiftInvert {
         let goes_on = earlier.is_some();
         let (mut krylov, goal) = match earlier {
             Some(Run { krylov, .. }) => {
-                let goal = (1.0 + EXTENSION) * krylov.dimension() as f64;
+                let columns = krylov.dimension() as f64;
+                let goal = columns + f64::max(EXTENSION * columns, (LEAST_STEPS * width) as f64);
                 (krylov, goal)
             }
             None => {
@@ -187,7 +227,11 @@ impl<T: Scalar> SubspaceBuilder<T> for ShiftInvert {
                     (context.sizing.count.unwrap_or(0.0), context.block.locked.ncols() as f64);
                 (
                     self.begin(context, &start, stragglers)?,
-                    locked + LEAST_COLUMNS_PER_VALUE * (count - locked),
+                    locked
+                        + f64::max(
+                            LEAST_COLUMNS_PER_VALUE * (count - locked),
+                            (LEAST_STEPS * width) as f64,
+                        ),
                 )
             }
         };
@@ -202,7 +246,13 @@ impl<T: Scalar> SubspaceBuilder<T> for ShiftInvert {
         let stragglers = stragglers.map(|value| accuracy.working.nearest(value));
         let subspace = if goes_on { krylov.subspace_from(start) } else { krylov.subspace() };
         let at = if shift.im == 0.0 { format!("{:.4e}", shift.re) } else { format!("{shift:.4e}") };
-        let details = format!("shift {at}, {} columns in blocks of {width}", krylov.dimension());
+        let mut details =
+            format!("shift {at}, {} columns in blocks of {width}", krylov.dimension());
+        if let Some(plan) = context.inversion() {
+            let (count, threads) = (tally.converged as f64, context.problem().threads());
+            let (seconds, megabytes) = (plan.one_run(count, threads), plan.bytes(count) / 1e6);
+            details += &format!("; predicted {seconds:.2} s, {megabytes:.0} MB");
+        }
         context.remember(Run { krylov, block, stragglers });
         Ok(subspace.details(details))
     }
@@ -212,6 +262,10 @@ impl<T: Scalar> SubspaceBuilder<T> for ShiftInvert {
     }
 
     fn uses_shifted_solves(&self) -> bool {
+        true
+    }
+
+    fn inverts_the_pencil(&self) -> bool {
         true
     }
 }

@@ -66,6 +66,10 @@ fn table<'a, T: Scalar, K: Kind>(
                 filter.name()
             );
             let mut solver: Solver<'_, T, K> = pose();
+            // Blocks of eight would fill so small a space.
+            if *name == "shift-invert" {
+                solver = solver.block_size(4);
+            }
             // Krylov solves are slow, and one row of the table shows that a builder works with them.
             if form == Form::MatrixFree && row != krylov_row {
                 solver = solver.shifted_solver(DenseDirect::new());
@@ -101,7 +105,7 @@ fn table<'a, T: Scalar, K: Kind>(
 
 /// Real, so that polynomial builders apply to the general problem too; 0.02 is double.
 fn spectrum() -> impl Iterator<Item = f64> + Clone {
-    spaced(-1.0, -0.3, 36).chain([-0.1, 0.02, 0.02, 0.07, 0.13]).chain(spaced(0.3, 1.0, 39))
+    spaced(-1.0, -0.3, 56).chain([-0.1, 0.02, 0.02, 0.07, 0.13]).chain(spaced(0.3, 1.0, 59))
 }
 
 fn forms<T: Scalar>(a: &SparseMatrix<T>, run: impl Fn(&dyn LinearOperator<T>, Form)) {

@@ -66,7 +66,12 @@ fn the_presets_keep_their_counts() {
 fn a_narrow_interval_in_a_wide_spectrum_gets_no_polynomial() {
     let a =
         mapped(&grid::<f64>(&[70, 61]), |i, j, entry| if i == j && i == 0 { 1e7 } else { entry });
-    assert_cost(&seeded::hermitian(&a, 0.1..=0.2).threads(2).solve().unwrap(), "contour", 2, 4_900);
+    assert_cost(
+        &seeded::hermitian(&a, 0.1..=0.2).threads(2).solve().unwrap(),
+        "shift-invert",
+        1,
+        90,
+    );
     assert_cost(
         &seeded::hermitian(&diagonal::<f64>(50, |i| i as f64), 1.0..=9.0).solve().unwrap(),
         "dense",
@@ -85,21 +90,16 @@ fn an_open_end_costs_a_definite_matrix_no_more_passes() {
         let a = eigensieve::SparseMatrix::from_triplets(1202, 1202, entries).unwrap();
         let found = seeded::hermitian(&a, interval).threads(2).solve().unwrap();
         assert_eq!(found.len(), grid_values(&[40, 30], 0.0, 0.3).len());
-        assert_cost(&found, "contour", 2, 20_000);
+        assert_cost(&found, "shift-invert", 1, 75);
     }
 }
 
 #[test]
 fn a_small_matrix_free_problem_never_waits_for_gmres() {
-    // The Jordan block spoils the dense solve, so contour moments take over.
     let entries = (0..200).map(|i| (i, i, i.max(2) as f64)).chain([(0, 1, 1.0), (1, 2, 1.0)]);
     let a = eigensieve::SparseMatrix::from_triplets(200, 200, entries).unwrap();
     let found = eig(&matrix_free(&a), eigensieve::Region::disc(30.0, 1.5)).unwrap();
-    assert!(
-        found.len() == 3 && found.report().builder == "contour" && found.report().products < 2500,
-        "{:?}",
-        found.report()
-    );
+    assert!(found.len() == 3 && found.report().products < 270, "{:?}", found.report());
 }
 
 #[test]

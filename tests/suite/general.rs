@@ -5,8 +5,7 @@ use std::f64::consts::{PI, TAU};
 use eigensieve::gallery::Synthetic;
 use eigensieve::operator::Bounds;
 use eigensieve::subspace::{
-    ContourMoments, Feast, GaussLegendre, Quadrature, Trapezoid, WholeSpace, Zolotarev,
-    filter_response,
+    ContourMoments, Feast, GaussLegendre, Quadrature, Trapezoid, Zolotarev, filter_response,
 };
 use eigensieve::{Contour, Error, Region, SparseMatrix, c64};
 
@@ -272,38 +271,58 @@ fn left_vectors_and_condition_numbers() {
     }
 }
 
+fn builders_that_solve() -> impl Iterator<Item = &'static str> {
+    CONTOUR.into_iter().chain(["shift-invert", "dense"])
+}
+
 #[test]
-fn defective_and_hopeless_problems_say_so() {
-    let jordan = |size: usize| {
+fn a_defective_value_is_counted_whole_and_marked() {
+    for (size, name) in
+        [2, 6].into_iter().flat_map(|size| builders_that_solve().map(move |name| (size, name)))
+    {
         let entries = (0..200)
             .map(|i| (i, i, if i < size { 0.0 } else { i as f64 }))
             .chain((1..size).map(|i| (i - 1, i, 1.0)));
-        (SparseMatrix::from_triplets(200, 200, entries).unwrap(), Region::disc(0.0, 1.0))
-    };
-    // Strong convection: the eigenvectors' condition number is 3^100.
-    let convection = mapped(&grid::<f64>(&[200]), |i, j, entry| {
-        if j > i {
-            0.5 * entry
-        } else if j < i {
-            1.5 * entry
-        } else {
-            entry
+        let a = SparseMatrix::from_triplets(200, 200, entries).unwrap();
+        let solve = |centre: f64| {
+            seeded::general(&a, Region::disc(centre, 1.0)).subspace(builder(name)).solve()
+        };
+        let found = solve(0.0).unwrap_or_else(|failure| panic!("{name} {size}: {failure}"));
+        assert_eq!(found.ill_conditioned(), vec![true; size], "{name}");
+        assert!(
+            found
+                .values()
+                .iter()
+                .zip(found.error_bounds())
+                .all(|(value, &bound)| value.norm() <= bound)
+        );
+        // On the boundary, the ring that rounding makes of the larger block leaves the count in doubt.
+        if size > 2 {
+            let failure = solve(-1.0).unwrap_err();
+            assert!(matches!(failure.error(), Error::IllConditioned { .. }), "{name}: {failure}");
         }
-    });
-    for (a, region) in [jordan(2), jordan(6), (convection, Region::disc(1.0, 0.2))] {
-        for builder in CONTOUR.map(builder).into_iter().chain([Box::new(WholeSpace::new()) as _]) {
-            let result = seeded::general(&a, region.clone()).subspace(&*builder).solve();
-            let error = result
-                .map(|found| found.values().to_vec())
-                .expect_err(&builder.name())
-                .into_parts()
-                .0;
-            assert!(
-                matches!(error, Error::IllConditioned { .. }),
-                "{} in {region:?}: {error}",
-                builder.name()
-            );
-        }
+    }
+}
+
+#[test]
+fn strong_convection_is_balanced_away() {
+    // The eigenvectors' condition number is 3^100, all of it in a diagonal scaling.
+    let drift = |i: usize, j: usize| 1.0 + 0.5 * (i as f64 - j as f64);
+    let (a, region) =
+        (mapped(&grid::<f64>(&[200]), |i, j, entry| drift(i, j) * entry), Region::disc(1.0, 0.2));
+    let value = |k: i32| c64::from(2.0 - 3f64.sqrt() * (PI * f64::from(k) / 201.0).cos());
+    let expected: Vec<c64> = (1..=200).map(value).filter(|&value| region.contains(value)).collect();
+    for name in builders_that_solve() {
+        let found = seeded::general(&a, region.clone()).subspace(builder(name)).solve();
+        assert_same_values(found.unwrap().values(), &expected, 1e-10, name);
+    }
+    // Without the entries there is no balancing, and no answer.
+    for name in CONTOUR.into_iter().chain(["dense"]) {
+        let free = matrix_free(&a);
+        let solver = seeded::general(&free, region.clone()).subspace(builder(name));
+        let failure =
+            solver.shifted_solver(eigensieve::operator::DenseDirect::new()).solve().unwrap_err();
+        assert!(matches!(failure.error(), Error::IllConditioned { .. }), "{name}: {failure}");
     }
 }
 

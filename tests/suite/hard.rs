@@ -200,8 +200,10 @@ fn a_start_ten_times_too_small_grows() {
             || seeded::hermitian(&a, 1.0..=1.8).subspace(builder(name)).certify(Certify::Never);
         let found = solver().expected_count(expected.len() / 10).solve().unwrap();
         assert_hermitian(&a, None, &found, &expected, name);
+        // These two size their runs by what they see, and not by the hint.
+        let sizes_itself = ["sampling", "shift-invert"].contains(&name);
         assert!(
-            name == "sampling" || found.report().history.iter().any(|pass| pass.next == Step::Grow),
+            sizes_itself || found.report().history.iter().any(|pass| pass.next == Step::Grow),
             "{name}"
         );
         assert_hermitian(&a, None, &solver().block_size(1).solve().unwrap(), &expected, name);

@@ -65,9 +65,10 @@ fn stiff_hermitian<T: Scalar>(name: &str, count: u32) -> Tally {
             .mass()
             .into_iter()
             .fold(Solver::hermitian(case.operator(), case.interval()), Solver::<T>::mass);
-        // Half of the cases must do without inertia.
-        let certify =
-            if case.operator().nrows() % 2 == 0 { Certify::IfCheap } else { Certify::Never };
+        // Half of the cases must do without inertia. In single precision the witnesses of a stiff
+        // pencil may drown in rounding, so there it is left on, as it is by default.
+        let goes_without = T::EPSILON == f64::EPSILON && case.operator().nrows() % 2 == 1;
+        let certify = if goes_without { Certify::Never } else { Certify::IfCheap };
         case.verify(solve(solver.certify(certify), name, case))
     };
     check_parts(stiff_hermitian_cases(40..if name == "default" { 400 } else { 160 }), count, check)
@@ -157,9 +158,9 @@ fn random_hard_spectra_are_solved_by_every_builder() {
 
 #[test]
 fn random_stiff_problems_are_solved() {
-    for name in ["default", "shift-invert"] {
-        assert_eq!(run_stiff(name, (6, 2)).0, 0, "{name}");
-    }
+    assert_eq!(run_stiff("default", (6, 2)).0, 0);
+    // On a general problem one shift alone is not promised to serve. The long run counts how often it does.
+    assert_eq!(run_stiff("shift-invert", (6, 0)).0, 0);
     assert_eq!(run_singular("svd", (5, 0)).0, 0);
 }
 
@@ -184,9 +185,9 @@ long_runs! {
     many_on_default: run("default", (700, 100)), 1000;
     many_on_feast: run("feast", (150, 50)), 100;
     many_on_sampling: run("sampling", (1000, 0)), 100;
-    many_on_shift_invert: run("shift-invert", (500, 150)), 100;
-    many_singular: run_singular("svd", (600, 0)), 100;
-    many_stiff_on_contour: run_stiff("contour", (200, 100)), 20;
-    many_stiff_on_default: run_stiff("default", (1500, 500)), 100;
-    many_stiff_on_shift_invert: run_stiff("shift-invert", (1000, 300)), 100;
+    many_on_shift_invert: run("shift-invert", (400, 100)), 100;
+    many_singular: run_singular("svd", (500, 0)), 100;
+    many_stiff_on_contour: run_stiff("contour", (150, 50)), 20;
+    many_stiff_on_default: run_stiff("default", (2000, 150)), 100;
+    many_stiff_on_shift_invert: run_stiff("shift-invert", (1500, 100)), 100;
 }

@@ -20,6 +20,7 @@ mod pencils;
 mod properties;
 mod ranks;
 mod seeded;
+mod shift_invert;
 mod singular;
 mod stability;
 mod stiff;

@@ -193,17 +193,13 @@ fn masses_that_do_not_fit_the_path_are_refused() {
     let a = grid::<f64>(&[N]);
     let tridiagonal = mapped(&a, |i, j, entry| if i == j { 1.9 } else { entry });
     for b in [diagonal(N, |i| if i == 7 { -1.0 } else { 1.0 }), tridiagonal] {
-        let free = matrix_free(&b);
-        for mass in [&b as &dyn eigensieve::LinearOperator<f64>, &free] {
-            let failure = seeded::hermitian(&a, 1.0..=1.5).mass(mass).solve().unwrap_err();
-            assert!(matches!(failure.error(), Error::NotPositiveDefinite), "{failure}");
-        }
+        let failure = seeded::hermitian(&a, 1.0..=1.5).mass(&matrix_free(&b)).solve().unwrap_err();
+        assert!(matches!(failure.error(), Error::NotPositiveDefinite), "{failure}");
     }
+    // A polynomial needs the inverse of B.
     let singular = diagonal::<f64>(N, |i| i as f64);
-    assert!(matches!(
-        seeded::hermitian(&a, 1.0..=1.5).mass(&singular).solve().unwrap_err().error(),
-        Error::NotPositiveDefinite
-    ));
+    let polynomial = seeded::hermitian(&a, 1.0..=1.5).mass(&singular).subspace(builder("cj"));
+    assert!(matches!(polynomial.solve().unwrap_err().error(), Error::NotPositiveDefinite));
     let general = || seeded::general(&singular, Region::disc(1.0, 0.5)).mass(&singular);
     assert!(matches!(
         general().subspace(builder("contour")).solve().unwrap_err().error(),

@@ -133,9 +133,10 @@ fn hidden_weight<T: Scalar>(
     if !outside.is_finite() || remainder.misses_an_eigenvalue() {
         return Ok(f64::INFINITY);
     }
+    let negligible = enough * deviation - outside;
     // Once no pair is open, the weight is the only measure of progress, so it is computed in full.
     let enough = if verified.open.is_empty() { f64::INFINITY } else { enough * deviation };
-    Ok((remainder.hidden_weight(enough)? + outside) / deviation)
+    Ok((remainder.hidden_weight(negligible, enough)? + outside) / deviation)
 }
 
 /// Whether the pairs account for the certificate's count, if their error bounds let that be told.

@@ -67,7 +67,8 @@ impl<T: Scalar> Search<'_, T> {
         report.passes = report.history.len();
         (report.factorizations, report.solves) =
             (context.resolvents.factorizations, context.resolvents.solves());
-        let mut outcome = Outcome { pairs: state.pairs, report, ..Outcome::empty(0) };
+        let is_crowded = context.is_crowded;
+        let mut outcome = Outcome { pairs: state.pairs, report, is_crowded, ..Outcome::empty(0) };
         if let Err(error) = result {
             outcome.fail(error);
         }

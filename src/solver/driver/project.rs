@@ -171,15 +171,9 @@ fn projection_of<T: Scalar>(
             return Ok((projection, Space::Plain(basis), dimension));
         }
     };
-    let (hessenberg, dimension) =
-        (relation.hessenberg.as_ref(), relation.dimension().max(least_dimension));
-    let projection = Projection::of_inverse(
-        problem.is_hermitian(),
-        relation.shift,
-        hessenberg,
-        accuracy,
-        problem.threads(),
-    )?;
+    let dimension = relation.dimension().max(least_dimension);
+    let projection =
+        Projection::of_inverse(problem.is_hermitian(), &relation, accuracy, problem.threads())?;
     Ok((projection, Space::Krylov(relation), dimension))
 }
 

@@ -11,6 +11,10 @@ use crate::error::Result;
 use crate::scalar::{Scalar, c64};
 use crate::shifted::Inverse;
 
+/// A bound by the norms serves if it is within this factor of the usual one. It overstates by up to
+/// the condition number of B, which is about 100 for a consistent mass.
+const PLAIN_BOUND: f64 = 256.0;
+
 /// Tx for each column, of length 1.
 fn purified<T: Scalar>(inverse: &Inverse<'_, T>, vectors: MatRef<'_, T>) -> Result<Mat<T>> {
     let mut image = inverse.apply(vectors)?;
@@ -19,7 +23,7 @@ fn purified<T: Scalar>(inverse: &Inverse<'_, T>, vectors: MatRef<'_, T>) -> Resu
     Ok(image)
 }
 
-/// Purifies and checks the pairs.
+/// Checks the pairs, and purifies them unless a mild problem's pass as they are.
 ///
 /// T stretches the errors along the values nearest to its shift. Gram–Schmidt takes those out of
 /// a Hermitian problem's vectors, if the nearest come first. Far from normal, T may do more harm
@@ -27,11 +31,19 @@ fn purified<T: Scalar>(inverse: &Inverse<'_, T>, vectors: MatRef<'_, T>) -> Resu
 pub(super) fn measure_purified<T: Scalar>(
     accuracy: &Accuracy,
     inverse: &Inverse<'_, T>,
-    values: Vec<c64>,
+    mut values: Vec<c64>,
     mut vectors: Mat<T>,
 ) -> Result<Measured<T>> {
     let problem = inverse.problem;
     if problem.is_hermitian() {
+        if accuracy.is_mild() {
+            let plain = accuracy.measure(problem, None, values, vectors)?;
+            let is_sharp = |&error: &f64| error <= PLAIN_BOUND * accuracy.usual_error();
+            if !plain.converged.contains(&false) && plain.pairs.errors.iter().all(is_sharp) {
+                return Ok(plain);
+            }
+            (values, vectors) = (plain.pairs.values, plain.pairs.vectors);
+        }
         vectors = purified(inverse, vectors.as_ref())?;
         vectors = problem.orthonormalized(vectors.as_ref())?;
         return accuracy.measure(problem, Some(inverse), values, vectors);

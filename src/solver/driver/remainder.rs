@@ -9,6 +9,7 @@ use faer::{Mat, MatRef};
 
 use crate::dense;
 use crate::error::Result;
+use crate::parallel;
 use crate::projection::{Candidates, Projection, SmallPencil};
 use crate::scalar::{Scalar, c64};
 
@@ -29,6 +30,33 @@ pub(super) struct Remainder<'a, T> {
     pencil: SmallPencil<T>,
     /// B times the witnesses, in the rows of the pencil.
     witnesses: Mat<T>,
+    expansion: Option<Expansion<T>>,
+}
+
+/// The witnesses in the Ritz vectors of a general problem's Krylov space, but for the converged ones.
+/// It gives a good y at any point for the price of a product, where the best y takes a factorization.
+struct Expansion<T> {
+    shift: c64,
+    values: Vec<c64>,
+    /// In the columns of the pencil.
+    vectors: Mat<T>,
+    weights: Mat<c64>,
+}
+
+fn longest<T: Scalar>(columns: MatRef<'_, T>) -> f64 {
+    dense::largest(dense::column_norms(columns))
+}
+
+/// The indices of the Ritz values that the `converged` pairs leave.
+fn unconverged<T: Scalar>(projection: &Projection<T>, converged: &Candidates<T>) -> Vec<usize> {
+    let values = projection.ritz().values();
+    let mut left: Vec<usize> = (0..values.len()).collect();
+    for found in converged.values() {
+        let distance = |k: usize| (values[left[k]] - found).l1_norm();
+        let nearest = (0..left.len()).min_by(|&i, &j| distance(i).total_cmp(&distance(j)));
+        nearest.map(|k| left.swap_remove(k));
+    }
+    left
 }
 
 /// Whether a Hermitian problem is proven to have an eigenvalue in the interval beside the `converged` ones.
@@ -73,6 +101,23 @@ impl<'a, T: Scalar> Remainder<'a, T> {
         };
         let (m, k) = vectors.shape();
         let (q, rest) = (m - k, dense::orthonormal_frame(vectors.as_ref(), k..m, threads));
+        let expansion =
+            projection.inverted.as_ref().filter(|_| !projection.is_hermitian()).map(|inverted| {
+                let (open, duals) =
+                    (unconverged(projection, converged), projection.sensitivity.duals.as_ref());
+                let ritz = projection.ritz().select(&open);
+                let witnesses: Mat<c64> = dense::cast(witnesses.get(..m, ..));
+                Expansion {
+                    shift: inverted.shift,
+                    values: ritz.values().to_vec(),
+                    vectors: dense::inner(rest.as_ref(), ritz.vectors(), threads),
+                    weights: dense::inner(
+                        dense::select(duals, &open).as_ref(),
+                        witnesses.as_ref(),
+                        1,
+                    ),
+                }
+            });
         let images = [
             times(&pencil.j, vectors.as_ref()),
             times(&pencil.j, rest.as_ref()),
@@ -83,10 +128,10 @@ impl<'a, T: Scalar> Remainder<'a, T> {
             dense::beside(pencil.j.nrows(), &images.each_ref().map(Mat::as_ref)).as_ref(),
             threads,
         );
-        let deflated = triangle.get(k.., k..);
+        let deflated = triangle.get(k..pencil.j.nrows().min(triangle.nrows()), k..);
         let (pencil, witnesses) =
             (SmallPencil::from_columns(deflated, q), deflated.get(.., 2 * q..).to_owned());
-        Self { projection, converged, pencil, witnesses }
+        Self { projection, converged, pencil, witnesses, expansion }
     }
 
     fn of_hermitian(
@@ -108,6 +153,7 @@ impl<'a, T: Scalar> Remainder<'a, T> {
             converged,
             pencil: SmallPencil { h, j: Mat::identity(2 * q, q) },
             witnesses,
+            expansion: None,
         }
     }
 
@@ -123,14 +169,7 @@ impl<'a, T: Scalar> Remainder<'a, T> {
     fn values(&self) -> Result<Vec<c64>> {
         let (projection, q) = (self.projection, self.pencil.h.ncols());
         if projection.inverted.is_some() {
-            let mut values = projection.ritz().values().to_vec();
-            for found in self.converged.values() {
-                let nearest = (0..values.len()).min_by(|&i, &j| {
-                    (values[i] - found).l1_norm().total_cmp(&(values[j] - found).l1_norm())
-                });
-                nearest.map(|k| values.swap_remove(k));
-            }
-            Ok(values)
+            Ok(dense::pick(projection.ritz().values(), &unconverged(projection, self.converged)))
         } else if projection.is_hermitian() {
             Ok(dense::eigh(self.pencil.h.get(..q, ..), 1)?.0.iter().map(c64::from).collect())
         } else {
@@ -177,11 +216,11 @@ impl<'a, T: Scalar> Remainder<'a, T> {
     }
 
     /// The most weight that an eigenvector of the region can have in a witness. It stops early at a
-    /// weight above `enough`.
+    /// weight above `enough`, and may overstate one that is below `negligible`.
     ///
     /// The bound peaks at the Ritz values, so it is tested at those in and near the region, and on a
     /// coarse grid.
-    pub(super) fn hidden_weight(&self, enough: f64) -> Result<f64> {
+    pub(super) fn hidden_weight(&self, negligible: f64, enough: f64) -> Result<f64> {
         let (values, working) = (self.values()?, self.projection.region());
         let order = dense::order_by(values.len(), |k| working.distance(values[k]));
         let inside = values.iter().filter(|&&value| working.contains(value)).count();
@@ -195,7 +234,7 @@ impl<'a, T: Scalar> Remainder<'a, T> {
             .iter()
             .filter(|_| working.as_interval().is_some())
             .map(|point| 0.5 * (point + centre));
-        let (mut tested, mut weight) = (Vec::new(), 0.0);
+        let mut points = Vec::new();
         for point in near
             .chain(self.far_points())
             .chain(boundary.iter().copied())
@@ -203,12 +242,38 @@ impl<'a, T: Scalar> Remainder<'a, T> {
             .chain([centre])
             .map(|point| self.clamp(point))
         {
-            if weight <= enough && !tested.contains(&point) {
-                tested.push(point);
-                weight = dense::largest([weight, self.misfit(point)]);
+            if !points.contains(&point) {
+                points.push(point);
+            }
+        }
+        let (threads, mut weight) = (self.projection.threads(), 0.0);
+        for batch in points.chunks(threads) {
+            if weight <= enough {
+                let misfit = |point| {
+                    self.quick_misfit(point)
+                        .filter(|&bound| bound <= negligible)
+                        .unwrap_or_else(|| self.misfit(point))
+                };
+                let misfits = parallel::map(threads, batch.to_vec(), misfit);
+                weight = dense::largest(misfits.into_iter().chain([weight]));
             }
         }
         Ok(weight)
+    }
+
+    /// An upper bound on [`misfit`](Self::misfit), from the y that the Ritz vectors give.
+    fn quick_misfit(&self, point: c64) -> Option<f64> {
+        let (Expansion { shift, values, vectors, weights }, inverted) =
+            (self.expansion.as_ref()?, self.projection.inverted.as_ref()?);
+        // The pencil multiplies the Ritz vector of λₖ by (λₖ − λ)/(λₖ − σ).
+        let undo = |k: usize| 1.0 + (point - shift) * (values[k] - point).finv();
+        let divided = dense::tabulate(weights.nrows(), weights.ncols(), &|k, j| {
+            T::from_c64(undo(k) * weights[(k, j)])
+        });
+        let y = dense::product(vectors.as_ref(), divided.as_ref(), 1);
+        let rest =
+            dense::product(self.pencil.shifted(point).as_ref(), y.as_ref(), 1) - &self.witnesses;
+        Some(longest(rest.as_ref()).hypot(inverted.rounding * longest(y.as_ref())))
     }
 
     /// The largest over the witnesses s of the least ‖Bs − (A − λB)Uy‖ + δ‖y‖, at λ = `point`.
@@ -218,16 +283,25 @@ impl<'a, T: Scalar> Remainder<'a, T> {
     fn misfit(&self, point: c64) -> f64 {
         let shifted = self.pencil.shifted(point);
         let (rows, q) = shifted.shape();
-        let mut system = dense::beside(rows, &[shifted.as_ref(), self.witnesses.as_ref()]);
+        let system = dense::beside(rows, &[shifted.as_ref(), self.witnesses.as_ref()]);
+        let mut triangle = dense::triangle(system.as_ref(), 1);
+        let misfit = longest(triangle.get(q.., q..));
         // A Hermitian problem has no such vector, and `holds_an_eigenvalue` sees any that is this good.
         let (accuracy, inverted) = (&self.projection.accuracy, self.projection.inverted.as_ref());
-        if !self.projection.is_hermitian() || inverted.is_some() {
-            let plain = accuracy.rounding * accuracy.scales.mass_norm();
-            let level = T::from_real(inverted.map_or(plain, |inverted| inverted.rounding));
-            system.resize_with(rows + q, system.ncols(), |i, j| {
-                if i == rows + j { level } else { T::zero() }
-            });
+        if self.projection.is_hermitian() && inverted.is_none() {
+            return misfit;
         }
-        dense::largest(dense::column_norms(dense::triangle(system.as_ref(), 1).get(q.., q..)))
+        let plain = accuracy.rounding * accuracy.scales.mass_norm();
+        let level = inverted.map_or(plain, |inverted| inverted.rounding);
+        let mut y = triangle.get(..q, q..).to_owned();
+        dense::solve_triangle(triangle.get(..q, ..q), y.as_mut());
+        // Only a y that is too long for its fit is worth a second factorization.
+        let penalty = level * longest(y.as_ref());
+        if penalty <= misfit {
+            return misfit.hypot(penalty);
+        }
+        let size = triangle.ncols();
+        triangle.resize_with(size + q, size, |i, j| T::from_real(level * f64::from(i == size + j)));
+        longest(dense::triangle(triangle.as_ref(), 1).get(q.., q..))
     }
 }

@@ -30,7 +30,7 @@ impl<T: Scalar> Space<T> {
     ) -> Result<Mat<T>> {
         match self {
             Self::Plain(basis) => Ok(problem.rows().combine(basis.as_ref(), coordinates)),
-            Self::Krylov(relation) => relation.combine(problem.rows(), coordinates),
+            Self::Krylov(relation) => Ok(relation.combine(problem.rows(), coordinates)),
         }
     }
 

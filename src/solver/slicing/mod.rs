@@ -2,6 +2,8 @@
 
 mod seams;
 
+pub(super) use seams::widest_gap;
+
 use super::report::{Completeness, Outcome, Report};
 use super::setting::Setting;
 use crate::accuracy::Pairs;

@@ -22,6 +22,21 @@ fn share<T, P: bytemuck::Pod>(job: &Job<'_, T>, items: Vec<P>) -> Vec<P> {
         .map_or_else(|| items.clone(), |ranks| gather(&**ranks, &items).concat())
 }
 
+/// The middle of the widest stretch of `zone` that none of the `spans` covers, if there is one.
+pub(in crate::solver) fn widest_gap(spans: &[[f64; 2]], (lower, upper): (f64, f64)) -> Option<f64> {
+    let within =
+        dense::indices_where(spans.len(), &mut |k| spans[k][1] >= lower && spans[k][0] <= upper);
+    let ascending = dense::pick(spans, &dense::sorted_by(&within, |k| spans[k][0]));
+    let (mut covered, mut widest) = (lower, (0.0, None));
+    for span in ascending.into_iter().chain([[upper; 2]]) {
+        if span[0] - covered > widest.0 {
+            widest = (span[0] - covered, Some(f64::midpoint(span[0], covered)));
+        }
+        covered = covered.max(span[1]);
+    }
+    widest.1
+}
+
 /// Moves each cut to the widest gap of its zone, and leaves each slice the pairs between its cuts.
 /// Both neighbours know the whole zone, so they agree on which side every eigenvalue lies.
 pub(super) fn separate<T: Scalar>(
@@ -39,21 +54,12 @@ pub(super) fn separate<T: Scalar>(
             .collect::<Vec<_>>()
     };
     let spans = share(job, parts.iter().flat_map(spans).collect());
-    let spans = dense::pick(&spans, &dense::order_by(spans.len(), |k| spans[k][0]));
     let mut cuts = vec![f64::NEG_INFINITY];
     let mut clear = true;
-    for &(lower, upper) in &zones[1..zones.len() - 1] {
-        let (mut covered, mut widest) = (lower, (0.0, lower));
-        for span in
-            spans.iter().filter(|span| span[1] >= lower && span[0] <= upper).chain([&[upper; 2]])
-        {
-            if span[0] - covered > widest.0 {
-                widest = (span[0] - covered, f64::midpoint(span[0], covered));
-            }
-            covered = covered.max(span[1]);
-        }
-        clear &= widest.0 > 0.0;
-        cuts.push(widest.1);
+    for &zone in &zones[1..zones.len() - 1] {
+        let gap = widest_gap(&spans, zone);
+        clear &= gap.is_some();
+        cuts.push(gap.unwrap_or(zone.0));
     }
     cuts.push(f64::INFINITY);
     let own = |(slice, pairs): (usize, Pairs<T>)| {

@@ -1,0 +1,126 @@
+//! Between a block of columns and a panel whose rows are in the same order, and the product on such panels.
+//!
+//! A few products do not repay the kernel's own layout, so they run on the matrix as it is stored.
+
+use std::marker::PhantomData;
+
+use bytemuck::{cast_slice, cast_slice_mut};
+use faer::{MatMut, MatRef};
+use pulp::{Arch, Simd, WithSimd};
+
+use super::line::{Lane, Line};
+use super::sweep::add_term;
+use super::{Pattern, lanes};
+use crate::dense;
+use crate::parallel;
+use crate::scalar::{Scalar, parts};
+
+/// The rows that are moved at a time. Their lines stay in the cache while the columns go by.
+const RUN: usize = 128;
+/// A thread needs about this many rows of a panel to repay being woken.
+const ROWS_PER_TASK: usize = 4096;
+
+fn rows_per_task(rows: usize, threads: usize) -> usize {
+    rows.div_ceil(threads).max(ROWS_PER_TASK)
+}
+
+/// Makes `panel` that of `x`, which has at most a line's columns. Its other lanes are zero.
+#[inline(never)]
+pub(crate) fn pack<T: Scalar>(x: MatRef<'_, T>, panel: &mut Vec<Line>, threads: usize) {
+    let (parts, height) = (parts::<T>(), rows_per_task(x.nrows(), threads));
+    if x.ncols() < lanes::<T>() {
+        panel.clear();
+    }
+    panel.resize(x.nrows() * parts, Line::ZERO);
+    let strips = (0..).step_by(height).zip(panel.chunks_mut(height * parts)).collect();
+    parallel::map(threads, strips, |(first, strip): (usize, &mut [Line])| {
+        for (top, lines) in (first..).step_by(RUN).zip(strip.chunks_mut(RUN * parts)) {
+            let run = x.subrows(top, lines.len() / parts);
+            for (lane, column) in run.col_iter().enumerate() {
+                for (row, value) in lines.chunks_exact_mut(parts).zip(column.iter()) {
+                    for (line, &number) in row.iter_mut().zip(cast_slice::<T, T::Real>(&[*value])) {
+                        cast_slice_mut(std::slice::from_mut(line))[lane] = number;
+                    }
+                }
+            }
+        }
+    });
+}
+
+/// Overwrites `y` run by run, with the lines that `fill` writes for the rows from its first argument on.
+#[inline(never)]
+pub(crate) fn unpack<T: Scalar>(
+    y: MatMut<'_, T>,
+    threads: usize,
+    fill: &(dyn Fn(usize, &mut [Line]) + Sync),
+) {
+    let (parts, height) = (parts::<T>(), rows_per_task(y.nrows(), threads));
+    parallel::map(threads, dense::column_blocks(y.transpose_mut(), height), |(first, strip)| {
+        let mut lines = [Line::ZERO; 2 * RUN];
+        for (offset, run) in dense::column_blocks(strip, RUN) {
+            let lines = &mut lines[..run.ncols() * parts];
+            fill(first + offset, lines);
+            for (lane, column) in run.row_iter_mut().enumerate() {
+                for (row, value) in lines.chunks_exact(parts).zip(column.iter_mut()) {
+                    let numbers = cast_slice_mut::<T, T::Real>(std::slice::from_mut(value));
+                    for (line, number) in row.iter().zip(numbers) {
+                        *number = cast_slice(std::slice::from_ref(line))[lane];
+                    }
+                }
+            }
+        }
+    });
+}
+
+/// y = A·x for a matrix in compressed rows, whose rows the threads share.
+#[inline(never)]
+pub(crate) fn product<T: Scalar>(
+    pattern: Pattern<'_>,
+    values: &[T],
+    x: MatRef<'_, T>,
+    y: MatMut<'_, T>,
+    threads: usize,
+) {
+    let (arch, mut panel) = (Arch::new(), Vec::new());
+    for (first, y) in dense::column_blocks(y, lanes::<T>()) {
+        pack(x.subcols(first, y.ncols()), &mut panel, threads);
+        let x = &panel[..];
+        unpack(y, threads, &|top, y| {
+            let rows = Rows { pattern, values: cast_slice(values), top, x, y };
+            match (size_of::<T::Real>() == size_of::<f32>(), T::IS_COMPLEX) {
+                (true, false) => arch.dispatch(Typed::<f32, 1>(rows, PhantomData)),
+                (true, true) => arch.dispatch(Typed::<f32, 2>(rows, PhantomData)),
+                (false, false) => arch.dispatch(Typed::<f64, 1>(rows, PhantomData)),
+                (false, true) => arch.dispatch(Typed::<f64, 2>(rows, PhantomData)),
+            }
+        });
+    }
+}
+
+/// The rows of a product from `top` on.
+struct Rows<'a> {
+    pattern: Pattern<'a>,
+    values: &'a [u8],
+    top: usize,
+    x: &'a [Line],
+    y: &'a mut [Line],
+}
+
+struct Typed<'a, R, const PARTS: usize>(Rows<'a>, PhantomData<R>);
+
+impl<R: Lane, const PARTS: usize> WithSimd for Typed<'_, R, PARTS> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        let Rows { pattern, values, top, x, y } = self.0;
+        let (values, x) = (cast_slice::<u8, R>(values).as_chunks().0, x.as_chunks::<PARTS>().0);
+        for (row, y) in (top..).zip(y.as_chunks_mut::<PARTS>().0) {
+            let mut sum = [Line::ZERO; PARTS];
+            for (&column, &value) in pattern.row(row).iter().zip(&values[pattern.range(row)]) {
+                add_term(simd, &mut sum, value, &x[column as usize]);
+            }
+            *y = sum;
+        }
+    }
+}

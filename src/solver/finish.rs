@@ -1,0 +1,49 @@
+//! The finishing touches: which pairs belong to the answer, their order, and their marks.
+
+use super::report::Outcome;
+use super::setting::Setting;
+use super::{buckling, conjugates};
+use crate::accuracy::Accuracy;
+use crate::dense;
+use crate::error::Result;
+use crate::problem::{Form, Problem};
+use crate::region::Region;
+use crate::scalar::Scalar;
+
+/// Keeps the pairs of the closed region, in order and in the user's coordinates.
+pub(super) fn finish<T: Scalar>(
+    setting: &Setting<'_, T>,
+    problem: &Problem<'_, T>,
+    region: &Region,
+    mut outcome: Outcome<T>,
+) -> Result<Outcome<T>> {
+    outcome.report.norm = setting.scales.given.a;
+    let Some(accuracy) = setting.accuracy(region) else { return Ok(outcome) };
+    let accuracy = &Accuracy { is_strict: false, ..accuracy };
+    if problem.is_real() && !problem.is_hermitian() && outcome.error.is_none() {
+        conjugates::symmetrize(problem, accuracy, &mut outcome.pairs)?;
+    }
+    let pairs = outcome.pairs.retain(|pairs, k| accuracy.admits(pairs.values[k], pairs.errors[k]));
+    let by_imaginary_part = dense::order_by(pairs.len(), |k| pairs.values[k].im);
+    let order = dense::sorted_by(&by_imaginary_part, |k| pairs.values[k].re);
+    let mut pairs = pairs.select(&order);
+    if problem.form() == Form::Buckling {
+        let normalized = buckling::normalize(problem, accuracy, &mut pairs);
+        outcome.error = outcome.error.or(normalized.err());
+    }
+    problem.export(pairs.vectors.as_mut());
+    if !problem.is_hermitian() {
+        let (rows, lengths) = (problem.rows(), problem.rows().norms(pairs.vectors.as_ref()));
+        rows.scale_columns(pairs.vectors.as_mut(), &|k| dense::reciprocal::<T>(lengths[k]));
+    }
+    let on_boundary = pairs
+        .values
+        .iter()
+        .zip(&pairs.errors)
+        .map(|(&value, &error)| accuracy.is_on_boundary(value, error))
+        .collect();
+    let is_wide = |k: usize| !problem.is_hermitian() && pairs.errors[k] > accuracy.widest_error();
+    let ill_conditioned =
+        (0..pairs.len()).map(|k| pairs.is_ill_conditioned(k) || is_wide(k)).collect();
+    Ok(Outcome { pairs, on_boundary, ill_conditioned, ..outcome })
+}
