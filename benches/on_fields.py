@@ -1,0 +1,99 @@
+"""Measurements on the models of the acceptance check. `benches/measure` runs this."""
+
+import json
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import fields
+import numpy as np
+import scipy.sparse as sp
+from cases import FIELDS, PAPER
+from judge import as_file, as_matrix
+
+SOLVES = 10
+# A named builder that takes this many times the default's seconds is not the best one.
+PATIENCE = 1.5
+
+
+def centre(case: Any) -> complex:
+    return sum(case.region) / 2 if len(case.region) == 2 else complex(*case.region[:2])
+
+
+def files(case: Any, folder: Path) -> list[str]:
+    mass = [] if case.mass is None else ["--mass", as_file(case.mass, folder / "b.mtx")]
+    return [as_file(case.matrix, folder / "a.mtx"), *mass]
+
+
+def region(case: Any) -> list[str]:
+    return ["--interval" if len(case.region) == 2 else "--disc", *map(str, case.region)]
+
+
+def solve(binary: Path, words: list[str], limit: float | None = None) -> Any:
+    """The command's report, or None if it fails or runs out of time."""
+    try:
+        done = subprocess.run([binary, "solve", *words, "--json"], capture_output=True, timeout=limit)
+    except subprocess.TimeoutExpired:
+        return None
+    return json.loads(done.stdout) if done.returncode == 0 else None
+
+
+def pardiso(binary: Path, folder: Path) -> None:
+    """Analysis and factorization, and a solve with 8 vectors, at the centre of each region."""
+    from peers_mkl import Pardiso
+
+    for case in FIELDS:
+        a, shift = as_matrix(case.matrix), centre(case)
+        b = sp.eye_array(a.shape[0]) if case.mass is None else as_matrix(case.mass)
+        shifted = sp.csr_matrix(a - (shift if shift.imag else shift.real) * b)
+        file = as_file(shifted.copy, folder / "s.mtx")
+        ours = subprocess.check_output([binary.parent / "examples/factor_timing", file]).split()
+        started = time.perf_counter()
+        factors = Pardiso(shifted)
+        factorized, block = time.perf_counter(), np.ones((a.shape[0], 8), shifted.dtype, order="F")
+        for _ in range(SOLVES):
+            factors.solve(block)
+        each = (time.perf_counter() - factorized) / SOLVES
+        print(
+            f"{case.name:20} factorization {float(ours[0]):.2f} s, PARDISO {factorized - started:.2f} s;"
+            f" solve {1e3 * float(ours[1]):.1f} ms, PARDISO {1e3 * each:.1f} ms",
+            flush=True,
+        )
+
+
+def named(binary: Path, folder: Path) -> None:
+    """The default beside each named builder that can compete."""
+    for case in PAPER + FIELDS:
+        words = files(case, folder) + region(case)
+        started = time.perf_counter()
+        default = solve(binary, words)
+        limit = PATIENCE * (time.perf_counter() - started)
+        names = ["shift-invert", "contour"] + ["sampling"] * (len(case.region) == 2)
+        reports = [solve(binary, [*words, "--builder", name], limit) for name in names]
+        best = min(filter(None, reports), key=lambda report: report["seconds"], default=default)
+        print(
+            f"{case.name:22} {default['builder']:12} {default['seconds']:5.2f} s; named {best['builder']:12}"
+            f" {best['seconds']:5.2f} s; {default['seconds'] / best['seconds']:.2f} x",
+            flush=True,
+        )
+
+
+def tenfold(binary: Path, folder: Path) -> None:
+    """The cost model's time and memory beside the real ones, on a membrane and on ten times its points."""
+    for points in (90_000, 900_000):
+        k, m = fields.membrane(points)
+        words = [as_file(k.copy, folder / "a.mtx"), "--mass", as_file(m.copy, folder / "b.mtx")]
+        timed = ["/usr/bin/time", "-f", "peak: %M KiB", str(binary), "solve", *words]
+        done = subprocess.run([*timed, "--interval", "0", "1074", "-v"], capture_output=True, text=True, check=True)
+        print(f"order {k.shape[0]}:", done.stderr, done.stdout.splitlines()[-1], flush=True)
+
+
+MEASUREMENTS: dict[str, Callable[[Path, Path], None]] = {"pardiso": pardiso, "named": named, "tenfold": tenfold}
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        MEASUREMENTS[sys.argv[2]](Path(sys.argv[1]), Path(scratch))
