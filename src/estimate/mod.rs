@@ -86,6 +86,7 @@ impl<'a, T: Scalar> Estimator<'a, T> {
     }
 
     fn prepared(&self, reach: f64) -> Result<Problem<'a, T>> {
+        self.problem.rows().require_equal_threads()?;
         prepared(&self.problem, reach, true, self.random)
     }
 

@@ -84,6 +84,7 @@ impl<'a, T: Scalar> Problem<'a, T> {
     fn new(a: Operand<'a, T>, hermitian: bool, real: bool) -> Result<Self> {
         let this = Self::unchecked(a, hermitian, real);
         let (rows, a) = (&this.rows, &this.a);
+        rows.distribution.as_ref().map_or(Ok(()), |d| d.communicator().check())?;
         let owned = rows.distribution.as_ref().map_or(rows.local, |d| d.local_rows().len());
         let fits = Error::require_size("this rank's block of rows", owned, rows.local);
         rows.agree(fits.and_then(|()| a.validate("the matrix", hermitian)))?;

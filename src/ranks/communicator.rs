@@ -28,6 +28,20 @@ pub trait Communicator: Debug + Send + Sync {
     /// Sends and receives messages with the named ranks, all at once. There is at most one message
     /// each way between two ranks, and the receiver knows its length.
     fn exchange(&self, sends: &[(usize, &[u8])], receives: &mut [(usize, &mut [u8])]);
+
+    /// Checks, without communicating, that it can still be used. A solve asks before it begins.
+    ///
+    /// # Errors
+    /// If it cannot, as after MPI has ended. The default never fails.
+    fn check(&self) -> Result<()> {
+        Ok(())
+    }
+}
+
+/// Fails unless all ranks have as many `threads`. Block sizes follow them, and must be the same.
+pub(crate) fn require_equal_threads(communicator: &dyn Communicator, threads: usize) -> Result<()> {
+    let are_equal = gather(communicator, &[threads]).concat().iter().all(|&other| other == threads);
+    Error::require(are_equal, "number of threads", "it must be the same on every rank")
 }
 
 /// Every rank's `items`, in the order of ranks.

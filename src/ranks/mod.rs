@@ -6,7 +6,7 @@ mod rows;
 mod world;
 
 pub use communicator::{Communicator, Distribution};
-pub(crate) use communicator::{agree, gather};
+pub(crate) use communicator::{agree, gather, require_equal_threads};
 pub(crate) use rows::Rows;
 #[cfg(feature = "mpi")]
 pub use world::MpiWorld;

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use faer::{Mat, MatMut, MatRef};
 
-use super::{Distribution, gather};
+use super::{Distribution, gather, require_equal_threads};
 use crate::dense;
 use crate::error::Result;
 use crate::parallel;
@@ -55,6 +55,12 @@ impl Rows {
             Some(distribution) => distribution.agree(result),
             None => result,
         }
+    }
+
+    pub(crate) fn require_equal_threads(&self) -> Result<()> {
+        self.distribution
+            .as_ref()
+            .map_or(Ok(()), |d| require_equal_threads(d.communicator(), self.threads))
     }
 
     /// Sums a small matrix over the ranks.

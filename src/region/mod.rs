@@ -118,10 +118,11 @@ impl Region {
         self.distance(z) == 0.0
     }
 
-    /// The distance from `z` to the region: zero inside.
+    /// The distance from `z` to the region: zero inside, and infinite if it is a reversed interval.
     pub fn distance(&self, z: impl Into<c64>) -> f64 {
         let z = z.into();
-        if z.is_finite() { (self.nearest(z) - z).norm() } else { f64::INFINITY }
+        let has_points = self.as_interval().is_none_or(|(lower, upper)| lower <= upper);
+        if has_points && z.is_finite() { (self.nearest(z) - z).norm() } else { f64::INFINITY }
     }
 
     /// The distance from `z` to the boundary. An interval's boundary is its two ends.
@@ -164,7 +165,7 @@ impl Region {
     /// The point of the region that is nearest to `z`.
     pub(crate) fn nearest(&self, z: c64) -> c64 {
         match (&self.0, self.locate(z)) {
-            (&Shape::Interval(lower, upper), _) => z.re.clamp(lower, upper).into(),
+            (&Shape::Interval(lower, upper), _) => z.re.max(lower).min(upper).into(),
             (_, (_, true)) => z,
             (_, (foot, false)) => foot,
         }

@@ -316,7 +316,8 @@ impl<'a, T: Scalar, K: Kind> Solver<'a, T, K> {
     /// If the input is bad, an operator or part fails, or the run does not converge. The
     /// [`Failure`] names the cause, and carries the pairs that had converged.
     pub fn solve(self) -> Result<Solution<T, K>, Failure<Solution<T, K>>> {
-        Solution::from_outcome(match self.job.agree(self.problem) {
+        let ranks = self.job.options.ranks.as_ref().map_or(Ok(()), |ranks| ranks.check());
+        Solution::from_outcome(match ranks.and_then(|()| self.job.agree(self.problem)) {
             Ok(problem) => run::run(&self.job, &problem, &self.region),
             Err(error) => Outcome { error: Some(error), ..Outcome::empty(0) },
         })

@@ -12,6 +12,7 @@ use crate::matrix::Entries;
 use crate::parallel;
 use crate::problem::Problem;
 use crate::random::Random;
+use crate::ranks::require_equal_threads;
 use crate::region::Region;
 use crate::scalar::{Family, Scalar, c32, c64};
 use crate::shifted::{Probed, ShiftedSolver, probe_mass_inverse};
@@ -48,6 +49,10 @@ fn run_in_pool<T: Scalar>(
 ) -> Outcome<T> {
     let work = || {
         let problem = problem.on_threads(rayon::current_num_threads());
+        problem.rows().require_equal_threads()?;
+        if let Some(ranks) = &job.options.ranks {
+            require_equal_threads(&**ranks, problem.threads())?;
+        }
         let solver = job.shifted_solver.as_deref();
         let mut outcome = solve(job, &problem, solver, region, true)?;
         if job.options.left_vectors && outcome.error.is_none() {
