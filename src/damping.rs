@@ -9,6 +9,17 @@ pub trait Damping: Debug + Send + Sync {
     fn factor(&self, j: usize, degree: usize) -> f64;
 }
 
+macro_rules! forward {
+    ($($pointer:ty),*) => {$(
+        impl<D: Damping + ?Sized> Damping for $pointer {
+            fn factor(&self, j: usize, degree: usize) -> f64 {
+                (**self).factor(j, degree)
+            }
+        }
+    )*};
+}
+forward!(&D, Box<D>, std::sync::Arc<D>);
+
 /// ρⱼ = sin((j + 1)α)/((d + 2) sin α) + (1 − (j + 1)/(d + 2)) cos jα, with α = π/(d + 2).
 ///
 /// The damped step stays within [0, 1], and its tails fall like a power of the degree.

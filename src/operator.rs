@@ -7,7 +7,7 @@
 pub use crate::chebyshev::{Bounds, ChebyshevSeries};
 pub use crate::matrix::{
     DistributedMatrix, Entries, FnOperator, LinearOperator, SparseMatrix, from_block_fn,
-    from_vector_fn,
+    from_block_fn_mut, from_vector_fn, from_vector_fn_mut,
 };
 pub use crate::problem::{Orthonormal, Problem};
 #[cfg(feature = "mpi")]

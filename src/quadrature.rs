@@ -36,6 +36,17 @@ pub trait Quadrature: Debug + Send + Sync {
     fn nodes(&self, region: &Region) -> Result<Vec<Node>>;
 }
 
+macro_rules! forward {
+    ($($pointer:ty),*) => {$(
+        impl<Q: Quadrature + ?Sized> Quadrature for $pointer {
+            fn nodes(&self, region: &Region) -> Result<Vec<Node>> {
+                (**self).nodes(region)
+            }
+        }
+    )*};
+}
+forward!(&Q, Box<Q>, std::sync::Arc<Q>);
+
 /// The rational function Σ wⱼ/(zⱼ − λ).
 pub(crate) fn evaluate(nodes: &[Node], at: c64) -> c64 {
     nodes.iter().map(|node| node.weight.fdiv(node.point - at)).sum()

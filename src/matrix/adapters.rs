@@ -96,9 +96,27 @@ where
 }
 
 #[cfg(feature = "nalgebra")]
-impl<T: Scalar> LinearOperator<T> for nalgebra::DMatrix<T> {
-    dense_methods!(|a| faer_ext::IntoFaer::into_faer(a.view_range(.., ..)));
+impl<T: Scalar, R: nalgebra::Dim, C: nalgebra::Dim, S> LinearOperator<T>
+    for nalgebra::Matrix<T, R, C, S>
+where
+    S: nalgebra::RawStorage<T, R, C> + Send + Sync,
+{
+    dense_methods!(|a| faer_ext::IntoFaer::into_faer(a.view((0, 0), a.shape())));
 }
+
+#[cfg(feature = "nalgebra-sparse")]
+macro_rules! impl_for_nalgebra_sparse {
+    ($($matrix:ident),*) => {$(
+        impl<T: Scalar> LinearOperator<T> for nalgebra_sparse::$matrix<T> {
+            sparse_methods!(
+                |a| (Self::nrows(a), Self::ncols(a)),
+                a.triplet_iter().map(|(i, j, &value)| (i, j, value))
+            );
+        }
+    )*};
+}
+#[cfg(feature = "nalgebra-sparse")]
+impl_for_nalgebra_sparse!(CooMatrix, CscMatrix, CsrMatrix);
 
 fn untangle<T: Copy>(entry: Triplet<usize, usize, &T>) -> (usize, usize, T) {
     (entry.row, entry.col, *entry.val)

@@ -1,6 +1,7 @@
 //! Operators made of closures.
 
 use std::fmt;
+use std::sync::{Mutex, PoisonError};
 
 use faer::{ColRef, MatMut, MatRef};
 
@@ -58,6 +59,25 @@ pub fn from_vector_fn<'a, T: Scalar>(
         }
         Ok(())
     })
+}
+
+/// As [`from_block_fn`], for a closure that changes its own state, such as a scratch buffer. Its calls
+/// take turns, so its products use one thread.
+pub fn from_block_fn_mut<'a, T: Scalar>(
+    n: usize,
+    product: impl FnMut(MatRef<'_, T>, MatMut<'_, T>) -> Result<()> + Send + 'a,
+) -> FnOperator<'a, T> {
+    let product = Mutex::new(product);
+    from_block_fn(n, move |x, y| product.lock().unwrap_or_else(PoisonError::into_inner)(x, y))
+}
+
+/// As [`from_vector_fn`], for a closure that changes its own state. Its calls take turns.
+pub fn from_vector_fn_mut<'a, T: Scalar>(
+    n: usize,
+    product: impl FnMut(&[T], &mut [T]) -> Result<()> + Send + 'a,
+) -> FnOperator<'a, T> {
+    let product = Mutex::new(product);
+    from_vector_fn(n, move |x, y| product.lock().unwrap_or_else(PoisonError::into_inner)(x, y))
 }
 
 impl<'a, T: Scalar> FnOperator<'a, T> {

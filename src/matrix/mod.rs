@@ -3,11 +3,15 @@
 mod adapters;
 mod closure;
 mod distributed;
+mod pointers;
 pub(crate) mod sparse;
+mod symmetry;
 
 use std::borrow::Cow;
 
-pub use closure::{FnOperator, from_block_fn, from_vector_fn};
+pub use closure::{
+    FnOperator, from_block_fn, from_block_fn_mut, from_vector_fn, from_vector_fn_mut,
+};
 pub use distributed::DistributedMatrix;
 use faer::{Mat, MatMut, MatRef};
 pub use sparse::SparseMatrix;

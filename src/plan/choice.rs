@@ -39,7 +39,11 @@ pub(crate) struct Choice {
 impl Choice {
     pub(crate) fn new<T: Scalar>(task: &mut Task<'_, T>) -> Result<Self> {
         let (problem, interval, threads) = (task.problem, task.interval(), task.problem.threads());
-        if task.accuracy.is_local() {
+        if task.sizing.has_own_solver {
+            // Whoever names a solver wants it used, and knows its cost as the model cannot.
+            let method = if task.accuracy.is_local() { Method::ShiftInvert } else { FEW_PASSES };
+            return Ok(Self::settled(method));
+        } else if task.accuracy.is_local() {
             return Self::local(task);
         }
         let forecast = Forecast::new(task)?;
@@ -81,6 +85,11 @@ impl Choice {
             best.0 = Method::ShiftInvert;
         }
         Ok(Self { method: best.0, first_pass: best.1, spent: 0.0, dense, passes: 1 })
+    }
+
+    /// A `method` that no dense solve takes over from.
+    pub(crate) fn settled(method: Method) -> Self {
+        Self { method, first_pass: 0.0, spent: 0.0, dense: f64::INFINITY, passes: 1 }
     }
 
     /// On the region's own scale, only the inverted pencil serves: whole, or in a Krylov space.

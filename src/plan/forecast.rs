@@ -76,9 +76,8 @@ impl Forecast {
             let left = task.sizing.left_by(problem, columns as usize) as f64;
             this.room =
                 this.fill.map_or(0.0, |(fill, arithmetic)| left / arithmetic.factor_bytes(fill));
-            // A user's solver may be iterative, and then one shift among the eigenvalues is the worst case.
-            let plan = Inversion::new(problem, &task.accuracy.working, task.sizing.budget);
-            this.inversion = plan.ok().filter(|_| !task.sizing.has_own_solver);
+            this.inversion =
+                Inversion::new(problem, &task.accuracy.working, task.sizing.budget).ok();
         }
         Ok(this)
     }

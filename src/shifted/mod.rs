@@ -74,6 +74,21 @@ pub trait ShiftedSolver<T: Scalar>: Send + Sync {
     }
 }
 
+macro_rules! forward {
+    ($($pointer:ty),*) => {$(
+        impl<T: Scalar, S: ShiftedSolver<T> + ?Sized> ShiftedSolver<T> for $pointer {
+            fn factorize<'p>(&'p self, problem: &'p Problem<'p, T>, shift: c64) -> Result<Box<dyn Factorization + 'p>> {
+                (**self).factorize(problem, shift)
+            }
+
+            fn solves_adjoint(&self, problem: &Problem<'_, T>) -> bool {
+                (**self).solves_adjoint(problem)
+            }
+        }
+    )*};
+}
+forward!(&S, Box<S>, std::sync::Arc<S>);
+
 /// Solves with zB − A for one z. Threads call it concurrently, each with its own columns.
 pub trait Factorization: Send + Sync {
     /// Overwrites `x` with (zB − A)⁻¹x.

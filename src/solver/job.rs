@@ -15,7 +15,7 @@ use crate::ranks::Communicator;
 use crate::scalar::Scalar;
 use crate::shifted::ShiftedSolver;
 use crate::spurious::{RefinedRemoval, SpuriousFilter};
-use crate::subspace::{AutomaticBuilder, SubspaceBuilder};
+use crate::subspace::{AutomaticBuilder, Damping, Quadrature, SubspaceBuilder};
 
 /// When to prove the count by Sylvester's law of inertia, which needs a stored Hermitian problem.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -93,6 +93,8 @@ pub(super) struct Job<'a, T> {
     pub(super) extractor: Option<Box<dyn Extractor<T> + 'a>>,
     pub(super) removal_policy: Option<Box<dyn SpuriousFilter<T> + 'a>>,
     pub(super) shifted_solver: Option<Box<dyn ShiftedSolver<T> + 'a>>,
+    pub(super) quadrature: Option<Box<dyn Quadrature + 'a>>,
+    pub(super) damping: Option<Box<dyn Damping + 'a>>,
     pub(super) start: Option<Mat<T>>,
     pub(super) resumed: Option<Pairs<T>>,
     pub(super) observer: Option<Observer<'a>>,
@@ -126,6 +128,8 @@ impl<T: Scalar> Job<'_, T> {
             extractor: None,
             removal_policy: None,
             shifted_solver: None,
+            quadrature: None,
+            damping: None,
             start: None,
             resumed: None,
             observer: None,

@@ -40,7 +40,7 @@ use crate::region::Region;
 use crate::scalar::Scalar;
 use crate::shifted::ShiftedSolver;
 use crate::spurious::SpuriousFilter;
-use crate::subspace::SubspaceBuilder;
+use crate::subspace::{Damping, Quadrature, SubspaceBuilder};
 
 /// Every eigenpair of the Hermitian `a` in the closed `interval`, with nothing to tune.
 ///
@@ -125,6 +125,12 @@ impl<'a, T: Scalar> Solver<'a, T, Hermitian> {
     /// If both matrices are stored, B may be semi-definite, or else indefinite beside a definite A.
     pub fn mass(mut self, b: &'a dyn LinearOperator<T>) -> Self {
         self.problem = self.problem.and_then(|problem| problem.with_mass(b));
+        self
+    }
+
+    /// As [`mass`](Self::mass), for a real B beside a complex A.
+    pub fn real_mass<S: Scalar<Complex = T>>(mut self, b: &'a dyn LinearOperator<S>) -> Self {
+        self.problem = self.problem.and_then(|problem| problem.with_general_mass(b));
         self
     }
 
@@ -216,8 +222,23 @@ impl<'a, T: Scalar, K: Kind> Solver<'a, T, K> {
         self
     }
 
+    /// The quadrature rule of whichever contour builder runs, in place of that builder's own. Unlike
+    /// that, it may borrow.
+    pub fn quadrature(mut self, rule: impl Quadrature + 'a) -> Self {
+        self.job.quadrature = Some(Box::new(rule));
+        self
+    }
+
+    /// The damping of whichever builder of Chebyshev moments runs, in place of that builder's own.
+    /// Unlike that, it may borrow.
+    pub fn damping(mut self, damping: impl Damping + 'a) -> Self {
+        self.job.damping = Some(Box::new(damping));
+        self
+    }
+
     /// The solver of the systems with zB − A. The default is direct for stored matrices, and else
     /// iterative. Naming one turns off all scaling of the problem, so that it sees the matrices as given.
+    /// It also makes the default choose a builder that solves.
     pub fn shifted_solver(mut self, solver: impl ShiftedSolver<T> + 'a) -> Self {
         self.job.shifted_solver = Some(Box::new(solver));
         self

@@ -122,7 +122,9 @@ impl<'s, T: Scalar> Setting<'s, T> {
         let slicing = Slicing {
             slices: options.slices,
             ranks: options.ranks.as_ref().map_or(1, |ranks| ranks.size()),
-            automatic: job.builder().is_automatic() && job.start.is_none(),
+            automatic: job.builder().is_automatic()
+                && job.start.is_none()
+                && !self.sizing.has_own_solver,
         };
         let may_slice = slicing.automatic || options.slices.is_some() || options.ranks.is_some();
         let may_certify = has_inertia(problem) && options.certify == Certify::IfCheap;
@@ -242,7 +244,9 @@ impl<'s, T: Scalar> Setting<'s, T> {
             outcome.fail(error);
             return outcome;
         }
-        let context = BuildContext::new(problem, self.solver, accuracy, survey, sizing);
+        let mut context = BuildContext::new(problem, self.solver, accuracy, survey, sizing);
+        (context.quadrature, context.damping) =
+            (self.job.quadrature.as_deref(), self.job.damping.as_deref());
         Search { job: self.job, certificate, slice, seeded: self.seeded }.run(context)
     }
 }

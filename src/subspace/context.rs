@@ -9,11 +9,12 @@ use faer::{Mat, MatRef};
 use super::start::StartBlock;
 use crate::accuracy::Accuracy;
 use crate::chebyshev::Bounds;
+use crate::damping::Damping;
 use crate::error::{Error, Result};
 use crate::estimate::{Density, Survey, trace_count};
 use crate::plan::{Inversion, Sizing, Task, has_real_shift};
 use crate::problem::Problem;
-use crate::quadrature::{self, Node};
+use crate::quadrature::{self, Node, Quadrature};
 use crate::region::Region;
 use crate::scalar::{Scalar, c64};
 use crate::shifted::{RationalSeries, Resolvents, ShiftedSolver};
@@ -53,6 +54,9 @@ pub struct BuildContext<'p, T: Scalar> {
     pub(crate) sizing: Sizing,
     pub(crate) block: StartBlock<T>,
     pub(crate) resolvents: Resolvents<'p, T>,
+    /// What the solver was given in place of a builder's own.
+    pub(crate) quadrature: Option<&'p dyn Quadrature>,
+    pub(crate) damping: Option<&'p dyn Damping>,
     pub(crate) growth: f64,
     /// The width below which the block is known to be too narrow.
     pub(crate) least_width: usize,
@@ -78,6 +82,8 @@ impl<'p, T: Scalar> BuildContext<'p, T> {
             survey,
             sizing,
             resolvents: Resolvents::new(problem, solver, sizing.budget),
+            quadrature: None,
+            damping: None,
             growth: 1.0,
             least_width: 1,
             pass: 1,

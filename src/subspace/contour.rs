@@ -99,7 +99,7 @@ impl ContourMoments {
         struct Dilations(u8);
         check_size(self.moments, self.oversampling)?;
         let region = context.region().clone();
-        let exact = match &self.quadrature {
+        let exact = match context.quadrature.or(self.quadrature.as_deref()) {
             Some(rule) => rule.nodes(&region)?,
             None => {
                 quadrature::suited(&region, (NODES_PER_MOMENT * self.moments).max(LEAST_NODES))?

@@ -162,9 +162,9 @@ impl ChebyshevMoments {
     }
 
     /// cⱼ = (2/π) ∫ pₖ(cos θ) cos jθ dθ over `angles`, with c₀ halved, times ρⱼ.
-    fn series(
+    fn series<T: Scalar>(
         &self,
-        bounds: Bounds,
+        context: &BuildContext<'_, T>,
         (first, last): (f64, f64),
         degree: usize,
         moments: usize,
@@ -191,13 +191,14 @@ impl ChebyshevMoments {
                 moment.iter_mut().zip(&cosines).for_each(|(c, cosine)| *c += value * cosine);
             }
         }
-        let factors: Vec<f64> = (0..=degree).map(|j| self.damping.factor(j, degree)).collect();
+        let damping = context.damping.unwrap_or(&*self.damping);
+        let factors: Vec<f64> = (0..=degree).map(|j| damping.factor(j, degree)).collect();
         Error::require(
             factors.iter().all(|factor| factor.is_finite()),
             "damping",
             "a factor is not finite",
         )?;
-        let mut series = ChebyshevSeries::new(bounds);
+        let mut series = ChebyshevSeries::new(context.bounds());
         for mut moment in coefficients {
             moment[0] /= 2.0;
             moment.iter_mut().zip(&factors).for_each(|(c, factor)| *c *= factor);
@@ -248,7 +249,7 @@ impl<T: Scalar> SubspaceBuilder<T> for ChebyshevMoments {
         let (start, moments) = (context.start(width)?, context.useful_moments(self.moments, width));
         drop(context.take_previous_basis());
         context.reserve(start.ncols() * moments)?;
-        let series = self.series(context.bounds(), step, degree, moments)?;
+        let series = self.series(context, step, degree, moments)?;
         let columns = context.problem().chebyshev(&series, start.as_ref())?;
         let details = format!("degree {degree}, {moments} moments of {} vectors", start.ncols());
         Ok(Subspace::new(columns).filtered(gain(&series, angles(context))).details(details))
