@@ -214,7 +214,7 @@ pub enum Error {
         /// Why not.
         reason: &'static str,
     },
-    /// The observer ended the run.
+    /// The observer, or another hook, ended the run.
     #[error("the observer stopped the run")]
     Stopped,
     /// A dense factorization of a projected matrix failed.

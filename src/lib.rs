@@ -51,6 +51,7 @@ pub mod singular;
 mod solver;
 pub mod spurious;
 pub mod subspace;
+mod watch;
 
 pub use error::{Error, Result};
 pub use extract::Extractor;
@@ -67,6 +68,7 @@ pub use solver::{
 pub use sprs;
 pub use spurious::SpuriousFilter;
 pub use subspace::SubspaceBuilder;
+pub use watch::{Progress, Stage};
 
 /// Compiles and runs every Rust snippet of the manual.
 #[cfg(doctest)]

@@ -11,6 +11,7 @@ use crate::parallel;
 use crate::problem::{Form, Problem, RowSizes, SparseFactors};
 use crate::random::Random;
 use crate::scalar::Scalar;
+use crate::watch::Stage;
 
 /// A pad at which no factorization can be verified grows by this factor, so that few are tried.
 const PAD_GROWTH: f64 = 100.0;
@@ -69,12 +70,17 @@ impl<'c, T: Scalar> Counter<'c, T> {
         Ok(Self { problem, random: random.named("inertia"), adapts })
     }
 
+    pub(crate) fn problem(&self) -> &'c Problem<'c, T> {
+        self.problem
+    }
+
     /// The number of eigenvalues below `point`, up to a constant; `None` if it cannot be verified.
     fn below(
         &self,
         problem: &Problem<'_, T>,
         point: f64,
     ) -> Result<Option<(isize, SparseFactors)>> {
+        problem.watch().enter(Stage::Counting);
         // For a definite A, the inertia counts the eigenvalues between 0 and the point.
         let sign = if problem.form() == Form::Buckling && point < 0.0 { -1 } else { 1 };
         Ok(problem

@@ -7,6 +7,7 @@ use super::{Analysis, OUT_OF_MEMORY, Symmetry};
 use crate::error::Result;
 use crate::matrix::SparseMatrix;
 use crate::scalar::Scalar;
+use crate::watch::Watch;
 
 /// A row of D⁻¹: x ← `own`·x + `partner`·(the other row of a 2 × 2 pivot).
 #[derive(Clone, Copy, Debug)]
@@ -31,6 +32,7 @@ pub(super) struct Source<'s, W> {
     pub(super) analysis: &'s Analysis,
     pub(super) symmetry: Symmetry,
     pub(super) matrix: &'s SparseMatrix<W>,
+    pub(super) watch: &'s Watch,
 }
 
 /// One thread's current front, and its workspace.
@@ -129,7 +131,7 @@ impl<W: Scalar> Front<W> {
 
     /// Adds the entries of the supernode's rows and columns that no earlier front has taken.
     fn add_entries(&mut self, source: &Source<'_, W>, supernode: &Supernode) {
-        let (size, Source { analysis, matrix, symmetry }) = (self.size(), source);
+        let (size, Source { analysis, matrix, symmetry, .. }) = (self.size(), source);
         for (k, position) in supernode.own.clone().enumerate() {
             let unknown = analysis.order[position as usize] as usize;
             for (j, value) in matrix.row(unknown).filter(|&(j, _)| analysis.place[j] >= position) {

@@ -6,6 +6,7 @@ use crate::error::Result;
 use crate::matrix::SparseMatrix;
 use crate::random::Random;
 use crate::scalar::Scalar;
+use crate::watch::Watch;
 
 const PROBES: usize = 4;
 const STEPS: usize = 4;
@@ -32,8 +33,10 @@ impl<W: Scalar> Inertia<W> {
         matrix: SparseMatrix<W>,
         random: Random,
         threads: usize,
+        watch: &Watch,
     ) -> Result<Option<Self>> {
-        let Some(factored) = Factored::unchecked(analysis, matrix, Symmetry::Hermitian, threads)?
+        let Some(factored) =
+            Factored::unchecked(analysis, matrix, Symmetry::Hermitian, threads, watch)?
         else {
             return Ok(None);
         };

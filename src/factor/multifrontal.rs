@@ -66,6 +66,7 @@ impl<W: Scalar> Part<W> {
         let largest = sizes.max().unwrap_or(0) as f64;
         grow(&mut front.values, (DELAY_ROOM * largest * largest) as usize)?;
         for &s in supernodes {
+            source.watch.check()?;
             let supernode = &analysis.supernodes[s as usize];
             let children = supernode.children.iter().filter_map(|child| waiting.remove(child));
             front.assemble(source, supernode, children.collect())?;

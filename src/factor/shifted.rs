@@ -10,6 +10,7 @@ use crate::error::Result;
 use crate::matrix::{Entries, SparseMatrix};
 use crate::random::Random;
 use crate::scalar::{Scalar, c64};
+use crate::watch::Watch;
 
 /// The backward error above which every solve gets a step of iterative refinement.
 const BACKWARD_ERROR: f64 = 128.0 * f64::EPSILON;
@@ -68,8 +69,9 @@ impl<W: Scalar> Factored<W> {
         matrix: SparseMatrix<W>,
         symmetry: Symmetry,
         threads: usize,
+        watch: &Watch,
     ) -> Result<Option<Self>> {
-        Ok(Self::unchecked(analysis, matrix, symmetry, threads)?.map(Self::checked))
+        Ok(Self::unchecked(analysis, matrix, symmetry, threads, watch)?.map(Self::checked))
     }
 
     pub(super) fn unchecked(
@@ -77,6 +79,7 @@ impl<W: Scalar> Factored<W> {
         mut matrix: SparseMatrix<W>,
         symmetry: Symmetry,
         threads: usize,
+        watch: &Watch,
     ) -> Result<Option<Self>> {
         let scales = equilibrate(&matrix, symmetry);
         matrix.scale(&scales[0], &scales[1]);
@@ -84,7 +87,8 @@ impl<W: Scalar> Factored<W> {
             // The threads would otherwise wait for each other to make it.
             matrix.adjoint();
         }
-        let factors = Factors::new(&Source { analysis, symmetry, matrix: &matrix }, threads)?;
+        let factors =
+            Factors::new(&Source { analysis, symmetry, matrix: &matrix, watch }, threads)?;
         Ok(factors.map(|factors| Self { factors, scales, scaled: Some(matrix) }))
     }
 

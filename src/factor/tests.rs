@@ -7,6 +7,7 @@ use crate::dense;
 use crate::matrix::{LinearOperator, SparseMatrix};
 use crate::random::Random;
 use crate::scalar::{Scalar, c64};
+use crate::watch::Watch;
 
 /// Random entries on a square grid. A zero diagonal forces 2 × 2 and delayed pivots.
 fn lattice<W: Scalar>(side: usize, symmetry: Symmetry, diagonal: f64) -> SparseMatrix<W> {
@@ -42,7 +43,9 @@ fn solves_match<W: Scalar>() {
         {
             let a = lattice::<W>(side, symmetry, diagonal);
             let factored =
-                Factored::new(&analysis(&a), a.clone(), symmetry, threads).unwrap().unwrap();
+                Factored::new(&analysis(&a), a.clone(), symmetry, threads, &Watch::default())
+                    .unwrap()
+                    .unwrap();
             assert!(
                 factored.scaled.is_none() && (side < 70 || factored.factors.parts.len() == threads)
             );
@@ -76,7 +79,9 @@ fn the_inertia_is_that_of_the_eigenvalues_at_any_scaling() {
         let scales: Vec<f64> = (0..196).map(|i| 10f64.powi(i % 7 * 2 - 6)).collect();
         for _ in 0..2 {
             let inertia =
-                Inertia::new(&analysis(&a), a.clone(), Random::new(1), 1).unwrap().unwrap();
+                Inertia::new(&analysis(&a), a.clone(), Random::new(1), 1, &Watch::default())
+                    .unwrap()
+                    .unwrap();
             assert_eq!(inertia.positive, values.iter().filter(|&&value| value > 0.0).count());
             a.scale(&scales, &scales);
         }
@@ -94,7 +99,11 @@ fn a_cube_is_dissected_by_levels() {
 fn a_singular_matrix_has_no_factors() {
     let a = SparseMatrix::from_operator(&Mat::<f64>::ones(5, 5)).unwrap();
     for symmetry in [Symmetry::Hermitian, Symmetry::General] {
-        assert!(Factored::new(&analysis(&a), a.clone(), symmetry, 1).unwrap().is_none());
+        assert!(
+            Factored::new(&analysis(&a), a.clone(), symmetry, 1, &Watch::default())
+                .unwrap()
+                .is_none()
+        );
     }
 }
 
@@ -116,7 +125,8 @@ fn a_solid_is_dissected_on_the_graph_of_its_nodes() {
     let orderings = Orderings::new(graph(&a), 1.0).unwrap();
     assert!(orderings.best().fill().operations < 0.8 * analysis(&a).fill().operations);
 
-    let factored = Factored::new(orderings.best(), a.clone(), Symmetry::Hermitian, 2);
+    let factored =
+        Factored::new(orderings.best(), a.clone(), Symmetry::Hermitian, 2, &Watch::default());
     let mut x = a.times(Mat::ones(3 * points, 1).as_ref(), 1);
     factored.unwrap().unwrap().solve(x.as_mut(), false);
     assert!((x - Mat::<f64>::ones(3 * points, 1)).norm_max() < 1e-10);

@@ -21,6 +21,7 @@ use crate::chebyshev::{Bounds, ChebyshevSeries, double_moments, output_panels};
 use crate::dense;
 use crate::parallel;
 use crate::scalar::{Scalar, parts};
+use crate::watch::Watch;
 pub(crate) use line::Line;
 use sweep::{Sweep, Update};
 pub(crate) use triangle::Triangle;
@@ -50,6 +51,13 @@ impl<'a> Pattern<'a> {
 
 /// Fills the ghost rows of a panel (the second argument) from other ranks, given its own rows.
 pub(crate) type Halo<'a> = Option<&'a (dyn Fn(&[Line], &mut [Line]) + Sync)>;
+
+/// The halo, and who is told of each step. A recurrence that is stopped leaves its output unfinished.
+pub(crate) type Hooks<'a> = (Halo<'a>, Option<&'a Watch>);
+
+fn goes_on(watch: Option<&Watch>, columns: usize) -> bool {
+    watch.is_none_or(|watch| watch.advance(columns).is_ok())
+}
 
 /// A matrix in the kernel's layout. It is not generic, so it is compiled once, with this crate.
 #[derive(Clone)]
@@ -221,14 +229,15 @@ impl Kernel {
         x: MatRef<'_, T>,
         out: MatMut<'_, T>,
         threads: usize,
-        halo: Halo<'_>,
+        (halo, watch): Hooks<'_>,
     ) {
         let degree = series.degree();
         let panels = output_panels(out, x.ncols(), lanes::<T>());
         self.for_each_panel(x, panels, threads, halo, |mut run, mut outputs| {
             let mut sums: Vec<Vec<Line>> = vec![Vec::new(); outputs.len()];
-            let mut spare = Vec::new();
-            for step in 1..=degree {
+            let (mut spare, width) =
+                (Vec::new(), outputs.first().map_or(0, |output| output.ncols()));
+            for step in (1..=degree).take_while(|_| goes_on(watch, width)) {
                 let shares = series.shares(step, degree);
                 let mut active: Vec<Vec<Line>> = Vec::with_capacity(shares.len());
                 for share in &shares {
@@ -264,7 +273,7 @@ impl Kernel {
         steps: usize,
         x: MatRef<'_, T>,
         threads: usize,
-        halo: Halo<'_>,
+        (halo, watch): Hooks<'_>,
     ) -> Mat<f64> {
         let mut moments = Mat::<f64>::zeros(2 * steps + 1, x.ncols());
         for (j, norm) in dense::column_norms(x).into_iter().enumerate() {
@@ -272,7 +281,8 @@ impl Kernel {
         }
         let panels = dense::column_blocks(moments.as_mut(), lanes::<T>());
         self.for_each_panel(x, panels, threads, halo, |mut run, (_, mut products)| {
-            for step in 1..=steps {
+            let width = products.ncols();
+            for step in (1..=steps).take_while(|_| goes_on(watch, width)) {
                 for part in run.step(Update::chebyshev(bounds, step), Vec::new(), true) {
                     let dots = cast_slice::<Line, T::Real>(&part);
                     for lane in 0..products.ncols() {

@@ -110,10 +110,10 @@ fn series_matches<T: Scalar>() {
         double_moments(moments.as_mut());
         for kernel in kernels(&a) {
             let mut out = Mat::zeros(n, 3 * width);
-            kernel.series(&series, x.as_ref(), out.as_mut(), threads, None);
+            kernel.series(&series, x.as_ref(), out.as_mut(), threads, (None, None));
             assert_close(out.as_ref(), expected.as_ref(), T::EPSILON);
             assert_close(
-                kernel.moments(bounds, degree, x.as_ref(), threads, None).as_ref(),
+                kernel.moments(bounds, degree, x.as_ref(), threads, (None, None)).as_ref(),
                 moments.as_ref(),
                 4.0 * T::EPSILON,
             );

@@ -144,10 +144,9 @@ impl<T: Scalar> LinearOperator<T> for DistributedMatrix<T> {
         threads: usize,
     ) -> Option<Result<()>> {
         let checked = series.check_output(x, &out);
-        Some(
-            checked
-                .map(|()| self.with_halo(|halo| self.kernel.series(series, x, out, threads, halo))),
-        )
+        Some(checked.map(|()| {
+            self.with_halo(|halo| self.kernel.series(series, x, out, threads, (halo, None)))
+        }))
     }
 
     fn fused_moments(
@@ -157,7 +156,9 @@ impl<T: Scalar> LinearOperator<T> for DistributedMatrix<T> {
         x: MatRef<'_, T>,
         threads: usize,
     ) -> Option<Result<Mat<f64>>> {
-        Some(Ok(self.with_halo(|halo| self.kernel.moments(bounds, steps, x, threads, halo))))
+        Some(
+            Ok(self.with_halo(|halo| self.kernel.moments(bounds, steps, x, threads, (halo, None)))),
+        )
     }
 }
 

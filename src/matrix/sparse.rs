@@ -254,7 +254,7 @@ impl<T: Scalar> SparseMatrix<T> {
         &self.values
     }
 
-    fn kernel(&self) -> &Kernel {
+    pub(crate) fn kernel(&self) -> &Kernel {
         self.kernel
             .get_or_init(|| Box::new(Kernel::new(self.pattern(), &self.values, self.ncols, 0)))
     }
@@ -328,7 +328,7 @@ impl<T: Scalar> LinearOperator<T> for SparseMatrix<T> {
         threads: usize,
     ) -> Option<Result<()>> {
         let checked = self.check_square(x).and_then(|()| series.check_output(x, &out));
-        Some(checked.map(|()| self.kernel().series(series, x, out, threads, None)))
+        Some(checked.map(|()| self.kernel().series(series, x, out, threads, (None, None))))
     }
 
     fn fused_moments(
@@ -338,7 +338,10 @@ impl<T: Scalar> LinearOperator<T> for SparseMatrix<T> {
         x: MatRef<'_, T>,
         threads: usize,
     ) -> Option<Result<Mat<f64>>> {
-        Some(self.check_square(x).map(|()| self.kernel().moments(bounds, steps, x, threads, None)))
+        Some(
+            self.check_square(x)
+                .map(|()| self.kernel().moments(bounds, steps, x, threads, (None, None))),
+        )
     }
 }
 

@@ -66,7 +66,9 @@ impl Forecast {
             room: 0.0,
         };
         if problem.is_hermitian() && this.best(interval, problem.threads()).1 > NEGLIGIBLE {
-            this.density = Some(task.survey.rough_density(problem, interval)?);
+            let density = task.survey.rough_density(problem, interval)?;
+            problem.watch().expect(density.between(task.survey.angles(interval)));
+            this.density = Some(density);
         }
         let affordable = NEGLIGIBLE.max(ANALYSIS_SHARE * this.best(interval, problem.threads()).1);
         if this.costs.analysis().is_some_and(|analysis| analysis <= affordable) {

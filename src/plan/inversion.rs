@@ -50,6 +50,11 @@ const POLYNOMIAL_SLICE: f64 = 128.0;
 /// The symbolic analysis is only made if it costs at most this share of such a filter.
 const ANALYSIS_SHARE: f64 = 0.2;
 
+/// The columns that a run takes for `count` eigenvalues.
+pub(crate) fn usual_columns(count: f64) -> f64 {
+    COLUMNS_PER_VALUE * count + SPARE_COLUMNS
+}
+
 /// Whether a shift near `centre`, for a region of this `span`, is put on the real axis.
 pub(crate) fn has_real_shift<T: Scalar>(problem: &Problem<'_, T>, centre: c64, span: f64) -> bool {
     problem.is_hermitian() || (problem.is_real() && centre.im.abs() <= NEARLY_REAL * span)
@@ -136,7 +141,7 @@ impl Inversion {
     }
 
     fn columns(self, count: f64) -> f64 {
-        f64::min(COLUMNS_PER_VALUE * count + SPARE_COLUMNS, self.costs.order())
+        usual_columns(count).min(self.costs.order())
     }
 
     pub(crate) fn factor_bytes(self) -> f64 {

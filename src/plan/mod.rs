@@ -12,7 +12,7 @@ mod stiffness;
 pub(crate) use choice::Choice;
 pub(crate) use cost::CostModel;
 pub(crate) use forecast::{Forecast, Method};
-pub(crate) use inversion::{Inversion, has_real_shift, is_narrow};
+pub(crate) use inversion::{Inversion, has_real_shift, is_narrow, usual_columns};
 pub(crate) use sampling::{SamplingPlan, SamplingTask};
 pub(crate) use schedule::{Schedule, thinned};
 pub(crate) use slices::{Slicing, cuts_by_count};

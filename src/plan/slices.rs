@@ -120,6 +120,7 @@ pub(crate) fn cuts_by_count<T: Scalar>(
     let ((first, last), least) =
         (accuracy.working.real_extent(), LEAST_WIDTH * accuracy.usual_error());
     let ends = counter.count((first, last), accuracy.inertia_pads())?;
+    counter.problem().watch().expect(ends.count as f64);
     // Each point with the number of eigenvalues between the first and it.
     let mut marks = vec![(first, 0.0), (last, ends.count as f64)];
     for _ in 0..COUNTING_ROUNDS {

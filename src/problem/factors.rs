@@ -168,9 +168,11 @@ impl<T: Scalar> Problem<'_, T> {
         let (analysis, symmetry, threads) =
             (self.analysis()?, self.symmetry(shift.im == 0.0), self.threads());
         let factors = if self.real && shift.im == 0.0 {
-            Factored::new(analysis, self.shifted(shift)?, symmetry, threads)?.map(Doubles::Real)
+            Factored::new(analysis, self.shifted(shift)?, symmetry, threads, self.watch())?
+                .map(Doubles::Real)
         } else {
-            Factored::new(analysis, self.shifted(shift)?, symmetry, threads)?.map(Doubles::Complex)
+            Factored::new(analysis, self.shifted(shift)?, symmetry, threads, self.watch())?
+                .map(Doubles::Complex)
         };
         factors.ok_or(Error::SingularShift { shift })
     }
@@ -185,10 +187,12 @@ impl<T: Scalar> Problem<'_, T> {
     ) -> Result<Option<(usize, SparseFactors)>> {
         let (analysis, threads) = (self.analysis()?, self.threads());
         Ok(if self.real {
-            let inertia = Inertia::new(analysis, self.shifted(point.into())?, random, threads)?;
+            let inertia =
+                Inertia::new(analysis, self.shifted(point.into())?, random, threads, self.watch())?;
             inertia.map(|inertia| (inertia.positive, Doubles::Real(inertia.factored)))
         } else {
-            let inertia = Inertia::new(analysis, self.shifted(point.into())?, random, threads)?;
+            let inertia =
+                Inertia::new(analysis, self.shifted(point.into())?, random, threads, self.watch())?;
             inertia.map(|inertia| (inertia.positive, Doubles::Complex(inertia.factored)))
         })
     }

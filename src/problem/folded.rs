@@ -1,12 +1,15 @@
-//! A diagonal mass folded into the matrix, so that polynomials in B⁻¹A run on the tuned kernel.
+//! The fused paths of polynomials in B⁻¹A. A diagonal mass is folded into the matrix, so that it runs
+//! on the tuned kernel too.
 
-use faer::{MatMut, MatRef};
+use std::borrow::Cow;
+
+use faer::{Mat, MatMut, MatRef};
 
 use super::Problem;
-use crate::chebyshev::ChebyshevSeries;
+use crate::chebyshev::{Bounds, ChebyshevSeries};
 use crate::dense;
 use crate::error::Result;
-use crate::matrix::{Entries, LinearOperator, SparseMatrix};
+use crate::matrix::{Entries, SparseMatrix};
 use crate::scalar::Scalar;
 
 /// C = DAD with D = B^(−½). It is Hermitian, and p(B⁻¹A) = D·p(C)·D⁻¹.
@@ -37,11 +40,14 @@ impl<T: Scalar> Problem<'_, T> {
         self.folded.get_or_init(fold).as_ref()
     }
 
-    /// An operator that is similar to B⁻¹A and needs no B, if there is one. It has the same traces.
-    pub(super) fn standard_form(&self) -> Option<&dyn LinearOperator<T>> {
-        match self.is_pencil() {
-            true => self.folded().map(|folded| &folded.matrix as &dyn LinearOperator<T>),
-            false => Some(self.a.get()),
+    /// The stored matrix that is similar to B⁻¹A and needs no B, with the scales that make it so.
+    fn standard_form(&self) -> Option<(&SparseMatrix<T>, Option<&[f64]>)> {
+        match self.entries()? {
+            _ if self.is_pencil() => {
+                self.folded().map(|folded| (&folded.matrix, Some(&folded.scales[..])))
+            }
+            Entries::Sparse(Cow::Borrowed(matrix)) => Some((matrix, None)),
+            _ => None,
         }
     }
 
@@ -52,13 +58,44 @@ impl<T: Scalar> Problem<'_, T> {
         x: MatRef<'_, T>,
         mut out: MatMut<'_, T>,
     ) -> Option<Result<()>> {
-        if !self.is_pencil() {
-            return self.a.get().fused_series(series, x, out, self.threads());
-        }
-        let (Folded { matrix, scales }, mut x) = (self.folded()?, x.to_owned());
-        dense::scale_rows(x.as_mut(), scales, true);
-        let result = matrix.fused_series(series, x.as_ref(), out.as_mut(), self.threads());
-        dense::scale_rows(out, scales, false);
-        result
+        let threads = self.threads();
+        let Some((matrix, scales)) = self.standard_form() else {
+            let fused = (!self.is_pencil())
+                .then(|| self.a.get().fused_series(series, x, out, threads))??;
+            return Some(
+                self.rows.agree(fused).and_then(|()| self.advance(series.degree() * x.ncols())),
+            );
+        };
+        let scaled = scales.map(|scales| {
+            let mut x = x.to_owned();
+            dense::scale_rows(x.as_mut(), scales, true);
+            x
+        });
+        let x = scaled.as_ref().map_or(x, Mat::as_ref);
+        matrix.kernel().series(series, x, out.as_mut(), threads, (None, Some(self.watch())));
+        scales
+            .into_iter()
+            .zip([out])
+            .for_each(|(scales, out)| dense::scale_rows(out, scales, false));
+        Some(self.watch().check())
+    }
+
+    /// The moments of a Hermitian problem by a fused path, if there is one. A similar matrix has the same traces.
+    pub(super) fn fused_moments(
+        &self,
+        bounds: Bounds,
+        steps: usize,
+        x: MatRef<'_, T>,
+    ) -> Option<Result<Mat<f64>>> {
+        let Some((matrix, _)) = self.standard_form() else {
+            let fused = (!self.is_pencil())
+                .then(|| self.a.get().fused_moments(bounds, steps, x, self.threads()))??;
+            return Some(
+                self.rows.agree(fused).and_then(|moments| self.advance(0).map(|()| moments)),
+            );
+        };
+        let moments =
+            matrix.kernel().moments(bounds, steps, x, self.threads(), (None, Some(self.watch())));
+        Some(self.watch().check().map(|()| moments))
     }
 }

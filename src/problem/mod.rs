@@ -33,6 +33,7 @@ use crate::error::{Error, Result};
 use crate::matrix::{Entries, LinearOperator};
 use crate::ranks::Rows;
 use crate::scalar::Scalar;
+use crate::watch::Watch;
 
 /// The eigenproblem Ax = λBx, where B is the identity unless a mass matrix is given.
 ///
@@ -54,6 +55,7 @@ pub struct Problem<'a, T: Scalar> {
     /// The rows whose mass is nothing beside their stiffness.
     massless: Arc<[usize]>,
     products: Arc<AtomicUsize>,
+    watch: Arc<Watch>,
 }
 
 /// The value λⱼ that goes with column j.
@@ -94,7 +96,7 @@ impl<'a, T: Scalar> Problem<'a, T> {
     fn unchecked(a: Operand<'a, T>, hermitian: bool, real: bool) -> Self {
         let threads = rayon::current_num_threads();
         let rows = Rows { local: a.get().nrows(), distribution: a.get().distribution(), threads };
-        let (factors, folded, products) = Default::default();
+        let (factors, folded, products, watch) = Default::default();
         Self {
             a,
             b: None,
@@ -108,6 +110,7 @@ impl<'a, T: Scalar> Problem<'a, T> {
             factors,
             folded,
             products,
+            watch,
         }
     }
 
@@ -162,6 +165,20 @@ impl<'a, T: Scalar> Problem<'a, T> {
     /// The same problem with a count of products of its own.
     pub(crate) fn counted_apart(self) -> Self {
         Self { products: Arc::default(), ..self }
+    }
+
+    /// The same problem, whose work is shown to `watch`, and stops when that says so.
+    pub(crate) fn watched_by(self, watch: Arc<Watch>) -> Self {
+        Self { watch, ..self }
+    }
+
+    pub(crate) fn watch(&self) -> &Watch {
+        &self.watch
+    }
+
+    /// Counts `work` as done, and fails if the run was stopped. Ranks that share rows stop together.
+    pub(crate) fn advance(&self, work: usize) -> Result<()> {
+        self.rows.agree(self.watch.advance(work))
     }
 
     /// The problem Aᴴy = λ̄Bᴴy.
@@ -227,6 +244,10 @@ impl<'a, T: Scalar> Problem<'a, T> {
     #[inline(never)]
     pub(crate) fn apply_into(&self, x: MatRef<'_, T>, y: MatMut<'_, T>) -> Result<()> {
         self.count_products(x.ncols());
+        // Distributed rows are stopped at longer steps, where the ranks' agreement costs nothing.
+        self.watch
+            .advance(x.ncols())
+            .or_else(|stop| self.rows.distribution.as_ref().map(drop).ok_or(stop))?;
         self.a.apply(&self.rows, false, x, y)
     }
 

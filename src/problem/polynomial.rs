@@ -54,10 +54,11 @@ impl<T: Scalar> Problem<'_, T> {
         if out.ncols() == 0 {
             return Ok(());
         }
+        self.watch().plan_at_least(degree * x.ncols());
         let size = dense::largest(self.lengths(x)?);
         if let Some(result) = self.fused_series(series, x, out.as_mut()) {
             self.count_products(degree * x.ncols());
-            self.rows.agree(result)?;
+            result?;
         } else {
             out.fill(T::zero());
             let width = self.panel_width(x.ncols());
@@ -96,11 +97,10 @@ impl<T: Scalar> Problem<'_, T> {
         self.check_degree(steps)?;
         // Half the steps suffice where the polynomials are self-adjoint in the plain inner product.
         let doubling = self.hermitian && !self.is_pencil();
-        let standard = self.hermitian.then(|| self.standard_form()).flatten();
-        let fused = standard.and_then(|a| a.fused_moments(bounds, steps, x, self.threads()));
+        let fused = self.hermitian.then(|| self.fused_moments(bounds, steps, x)).flatten();
         let moments = if let Some(result) = fused {
             self.count_products(steps * x.ncols());
-            self.rows.sum(self.rows.agree(result)?)
+            self.rows.sum(result?)
         } else {
             let mut moments = Mat::zeros(2 * steps + 1, x.ncols());
             let panels = dense::column_blocks(moments.as_mut(), self.panel_width(x.ncols()));

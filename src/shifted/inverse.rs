@@ -32,6 +32,7 @@ impl<T: Scalar> Inverse<'_, T> {
 
     /// (A − σB)⁻¹·`rhs`.
     pub(crate) fn solve<W: Scalar>(&self, rhs: Mat<W>) -> Result<Mat<W>> {
+        self.problem.advance(rhs.ncols())?;
         self.solves.fetch_add(rhs.ncols(), Ordering::Relaxed);
         let solved = if W::IS_COMPLEX {
             let mut x: Mat<c64> = dense::into_cast(rhs);

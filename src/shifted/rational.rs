@@ -11,6 +11,7 @@ use crate::error::{Error, Result};
 use crate::parallel;
 use crate::problem::Problem;
 use crate::scalar::{Scalar, c64};
+use crate::watch::Stage;
 
 /// Columns per solve: enough for matrix products, few enough for the cache.
 const PANEL: usize = 32;
@@ -94,7 +95,9 @@ impl<'p, T: Scalar> Resolvents<'p, T> {
             Some(inverse) => Ok(self.inverse.insert(inverse)),
             None => {
                 (self.solves, self.factorizations) = (solves, self.factorizations + 1);
+                problem.watch().enter(Stage::Factorizing);
                 let factors = problem.rows().agree(self.solver.factorize(problem, shift))?;
+                problem.watch().enter(Stage::Building);
                 Ok(self.inverse.insert(Inverse { problem, shift, factors, solves: 0.into() }))
             }
         }
@@ -112,6 +115,7 @@ impl<'p, T: Scalar> Resolvents<'p, T> {
         self.kept.retain(|(shift, _)| terms.iter().any(|term| term.shift == *shift));
         let rhs = problem.apply_mass(x)?;
         let mut out = Mat::zeros(x.nrows(), x.ncols() * series.functions());
+        problem.watch().plan_at_least(terms.len() * x.ncols());
         let mut sizes = Vec::new();
         for batch in terms.chunks(problem.rows().concurrency()) {
             let made = self.factorize(batch)?;
@@ -200,6 +204,7 @@ impl<'p, T: Scalar> Resolvents<'p, T> {
                     .all(|&norm| norm == 0.0);
             let (mut sizes, mut solves) = (Vec::new(), 0);
             for (term, factors) in work {
+                self.problem.advance(rhs.ncols())?;
                 let mut y = rhs.clone();
                 rows.agree(factors.solve(y.as_mut()))?;
                 solves += y.ncols();

@@ -19,6 +19,8 @@ pub(super) fn finish<T: Scalar>(
 ) -> Result<Outcome<T>> {
     outcome.report.norm = setting.scales.given.a;
     let Some(accuracy) = setting.accuracy(region) else { return Ok(outcome) };
+    // What has been found is put in order even if the run was stopped.
+    let problem = &problem.clone().watched_by(Default::default());
     let accuracy = &Accuracy { is_strict: false, ..accuracy };
     if problem.is_real() && !problem.is_hermitian() && outcome.error.is_none() {
         conjugates::symmetrize(problem, accuracy, &mut outcome.pairs)?;

@@ -16,6 +16,7 @@ use crate::scalar::Scalar;
 use crate::shifted::ShiftedSolver;
 use crate::spurious::{RefinedRemoval, SpuriousFilter};
 use crate::subspace::{AutomaticBuilder, Damping, Quadrature, SubspaceBuilder};
+use crate::watch::Progress;
 
 /// When to prove the count by Sylvester's law of inertia, which needs a stored Hermitian problem.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -84,7 +85,8 @@ impl Options {
     }
 }
 
-type Observer<'a> = Box<dyn Fn(&Pass) -> bool + Send + Sync + 'a>;
+/// A user's hook, which returns whether the run should stop.
+pub(super) type Hook<'a, Seen> = Box<dyn Fn(&Seen) -> bool + Send + Sync + 'a>;
 
 /// A part that is `None` is the automatic one.
 pub(super) struct Job<'a, T> {
@@ -97,7 +99,8 @@ pub(super) struct Job<'a, T> {
     pub(super) damping: Option<Box<dyn Damping + 'a>>,
     pub(super) start: Option<Mat<T>>,
     pub(super) resumed: Option<Pairs<T>>,
-    pub(super) observer: Option<Observer<'a>>,
+    pub(super) observer: Option<Hook<'a, Pass>>,
+    pub(super) progress: Option<Hook<'a, Progress>>,
     stopped: AtomicBool,
     default_policy: RefinedRemoval,
 }
@@ -133,6 +136,7 @@ impl<T: Scalar> Job<'_, T> {
             start: None,
             resumed: None,
             observer: None,
+            progress: None,
             stopped: AtomicBool::new(false),
             default_policy: RefinedRemoval::new(),
         }

@@ -25,7 +25,7 @@ use faer::MatRef;
 
 pub use history::{Pass, Removal, Reply, Step};
 pub use job::Certify;
-use job::Job;
+use job::{Hook, Job};
 pub use preset::Preset;
 use report::Outcome;
 pub use report::{Completeness, Failure, General, Hermitian, Kind, Report, Solution};
@@ -41,6 +41,7 @@ use crate::scalar::Scalar;
 use crate::shifted::ShiftedSolver;
 use crate::spurious::SpuriousFilter;
 use crate::subspace::{Damping, Quadrature, SubspaceBuilder};
+use crate::watch::Progress;
 
 /// Every eigenpair of the Hermitian `a` in the closed `interval`, with nothing to tune.
 ///
@@ -246,11 +247,32 @@ impl<'a, T: Scalar, K: Kind> Solver<'a, T, K> {
 
     /// Is called after every pass. It returns `()`, or `ControlFlow::Break(())` to stop the run.
     pub fn observer<R: Reply>(mut self, observer: impl FnMut(&Pass) -> R + Send + 'a) -> Self {
-        let observer = Mutex::new(observer);
-        let stops = move |pass: &Pass| {
-            observer.lock().unwrap_or_else(PoisonError::into_inner)(pass).stops()
-        };
-        self.job.observer = Some(Box::new(stops));
+        self.job.observer = Some(hook(observer));
+        self
+    }
+
+    /// Is called at the start, at every change of stage, and ten times a second, from a thread of its
+    /// own. It returns `()`, or `ControlFlow::Break(())` to stop the run.
+    ///
+    /// The run stops at its next product, solve or front of a sparse factorization, with
+    /// [`Error::Stopped`](crate::Error::Stopped). One dense factorization, or one call of your own
+    /// operator or solver, is not interrupted.
+    ///
+    /// ```
+    /// use std::ops::ControlFlow;
+    /// use std::time::{Duration, Instant};
+    ///
+    /// let a = eigensieve::gallery::Laplacian::new(&[40, 40])?.to_sparse::<f64>();
+    /// let deadline = Instant::now() + Duration::from_secs(600);
+    /// let solver = eigensieve::Solver::hermitian(&a, 1.0..=1.25).progress(|progress| {
+    ///     println!("{}: {:.0}%", progress.stage, 100.0 * progress.share);
+    ///     if Instant::now() < deadline { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+    /// });
+    /// solver.solve()?;
+    /// # Ok::<(), eigensieve::Error>(())
+    /// ```
+    pub fn progress<R: Reply>(mut self, progress: impl FnMut(&Progress) -> R + Send + 'a) -> Self {
+        self.job.progress = Some(hook(progress));
         self
     }
 
@@ -343,6 +365,12 @@ impl<'a, T: Scalar, K: Kind> Solver<'a, T, K> {
             Err(error) => Outcome { error: Some(error), ..Outcome::empty(0) },
         })
     }
+}
+
+/// Lets threads take turns at calling `reply`.
+fn hook<'a, Seen, R: Reply>(reply: impl FnMut(&Seen) -> R + Send + 'a) -> Hook<'a, Seen> {
+    let reply = Mutex::new(reply);
+    Box::new(move |seen| reply.lock().unwrap_or_else(PoisonError::into_inner)(seen).stops())
 }
 
 impl<T: Scalar, K: Kind> fmt::Debug for Solver<'_, T, K> {

@@ -1,5 +1,7 @@
 //! One solve from end to end: its setting, slices or one search, and the finishing touches.
 
+use std::sync::Arc;
+
 use super::finish::finish;
 use super::job::Job;
 use super::parts::search_all;
@@ -16,6 +18,7 @@ use crate::ranks::require_equal_threads;
 use crate::region::Region;
 use crate::scalar::{Family, Scalar, c32, c64};
 use crate::shifted::{Probed, ShiftedSolver, probe_mass_inverse};
+use crate::watch::Watch;
 
 /// Runs the copy of the solver that was compiled with this crate. A dependent then builds quickly,
 /// and runs fast in a debug build that optimizes its dependencies.
@@ -47,8 +50,10 @@ fn run_in_pool<T: Scalar>(
     problem: &Problem<'_, T>,
     region: &Region,
 ) -> Outcome<T> {
+    let watch = Arc::new(Watch::default());
     let work = || {
-        let problem = problem.on_threads(rayon::current_num_threads());
+        let problem =
+            problem.on_threads(rayon::current_num_threads()).watched_by(Arc::clone(&watch));
         problem.rows().require_equal_threads()?;
         if let Some(ranks) = &job.options.ranks {
             require_equal_threads(&**ranks, problem.threads())?;
@@ -69,8 +74,11 @@ fn run_in_pool<T: Scalar>(
         }
         Ok(outcome)
     };
-    let result =
-        validate(job, problem, region).and_then(|()| parallel::in_pool(job.options.threads, work));
+    let in_pool = || parallel::in_pool(job.options.threads, work);
+    let result = validate(job, problem, region).and_then(|()| match &job.progress {
+        Some(stops) => watch.during(&**stops, in_pool),
+        None => in_pool(),
+    });
     let mut outcome = result.unwrap_or_else(|error| {
         let mut outcome = Outcome::empty(problem.nrows());
         outcome.fail(error);

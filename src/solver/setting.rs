@@ -15,6 +15,7 @@ use crate::region::Region;
 use crate::scalar::Scalar;
 use crate::shifted::{AutomaticSolver, DenseDirect, ShiftedSolver};
 use crate::subspace::BuildContext;
+use crate::watch::Stage;
 
 /// What is asked for, beside the region.
 #[derive(Clone, Copy)]
@@ -62,6 +63,8 @@ impl<'s, T: Scalar> Setting<'s, T> {
     ) -> Result<Self> {
         let (options, random) = (&job.options, Random::new(job.options.seed));
         let tolerance = options.tolerance;
+        problem.watch().begin(1);
+        problem.watch().enter(Stage::Surveying);
         let sizing = Sizing {
             count: options.count.map(|count| count.min(problem.order()) as f64),
             block: options.block,
@@ -234,6 +237,7 @@ impl<'s, T: Scalar> Setting<'s, T> {
                 outcome.report.completeness = Completeness::Certified;
                 return outcome;
             }
+            problem.watch().expect(certificate.count as f64);
             // All that was counted must be found, however it rounds.
             accuracy = accuracy.with_margin(2.0 * certificate.pad);
             sizing.is_exact = sizing.count.is_none();

@@ -169,6 +169,7 @@ impl<'p, T: Scalar> BuildContext<'p, T> {
             )?),
         };
         self.sizing.count = Some(count);
+        self.problem.watch().expect(count);
         let open = (count - self.block.locked.ncols() as f64).max(LEAST_CAPACITY);
         Ok(((open * self.growth).ceil() as usize).min(self.problem.order()))
     }

@@ -113,6 +113,8 @@ impl<T: Scalar> SubspaceBuilder<T> for ChebyshevSampling {
         let SamplingPlan { beta, degree, step, schedule, work, share, bytes, seconds, .. } =
             self.degree.map_or_else(|| task.best_plan(), |degree| task.plan(degree));
         problem.check_degree(degree)?;
+        problem.watch().expect(density.between(window));
+        problem.watch().plan(block * degree + (context.growth() * work) as usize);
         let mut filter = ChebyshevSeries::new(context.bounds());
         filter.push(0, step_coefficients(step, degree, &Kaiser::new(beta)));
         let filtered = problem.chebyshev(&filter, start.as_ref())?;

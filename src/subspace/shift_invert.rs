@@ -5,6 +5,7 @@ use faer::Mat;
 use super::{BuildContext, InverseKrylov, Subspace, SubspaceBuilder};
 use crate::dense;
 use crate::error::Result;
+use crate::plan::usual_columns;
 use crate::scalar::{Scalar, c64};
 
 /// One panel of the solves. A narrower block would take fewer columns, but no less time.
@@ -168,6 +169,7 @@ fn converge<T: Scalar>(
     let (first, mut earlier, mut last_check) = (krylov.dimension(), None, None);
     loop {
         let mut is_invariant = false;
+        context.problem().watch().plan_at_least((goal as usize).saturating_sub(krylov.dimension()));
         while !is_invariant && (krylov.dimension() as f64) < goal {
             is_invariant = !krylov.step(context)?;
         }
@@ -183,6 +185,7 @@ fn converge<T: Scalar>(
             None => tally.open.is_empty(),
         };
         let seen = tally.converged + tally.open.len();
+        context.problem().watch().expect(exact.unwrap_or(seen) as f64);
         if is_done
             || is_invariant
             || krylov.dimension() >= first + most_columns(context, seen, block)
@@ -235,6 +238,8 @@ impl<T: Scalar> SubspaceBuilder<T> for ShiftInvert {
                 )
             }
         };
+        let usual = usual_columns(context.sizing.count.unwrap_or(LIKELY_COUNT as f64));
+        context.problem().watch().plan(if goes_on { 0 } else { usual as usize });
         let tally = converge(context, &mut krylov, goal, width)?;
 
         let (accuracy, shift) = (&context.accuracy, krylov.shift());

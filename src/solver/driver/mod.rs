@@ -27,6 +27,7 @@ use crate::estimate::Certificate;
 use crate::scalar::Scalar;
 use crate::spurious::Reason;
 use crate::subspace::BuildContext;
+use crate::watch::Stage;
 
 /// The search of one region or slice: all that stays the same from pass to pass.
 pub(super) struct Search<'s, T: Scalar> {
@@ -48,8 +49,10 @@ struct Passed<T> {
 impl<T: Scalar> Search<'_, T> {
     /// One pass: Jia and Liu's Algorithm 5.2, with the checks that make its count safe.
     fn pass(&self, context: &mut BuildContext<'_, T>, state: &State<T>) -> Result<Passed<T>> {
-        let job = self.job;
+        let (job, watch) = (self.job, context.problem().watch());
+        watch.enter(Stage::Building);
         let subspace = build(job.builder(), context)?;
+        watch.enter(Stage::Checking);
         let projected = project(job, context, state, subspace)?;
         let candidates = extract(job.extractor(), context, &projected.projection)?;
         let judged = remove(job.removal_policy(), context, &projected.projection, &candidates)?;
@@ -81,13 +84,15 @@ impl<T: Scalar> Search<'_, T> {
         state: &mut State<T>,
         report: &mut Report,
     ) -> Result<()> {
+        context.problem().watch().start_search();
         if self.seeded {
             state.seed(self.job, context)?;
         }
         loop {
             let passed = self.pass(context, state)?;
             let record = self.record(context, state, &passed);
-            let observed = context.problem().rows().agree(self.job.observe(&record));
+            let observed = self.job.observe(&record).and(context.problem().watch().check());
+            let observed = context.problem().rows().agree(observed);
             report.history.push(record);
 
             let Passed { projected, verified, decision, .. } = passed;

@@ -14,6 +14,7 @@ use crate::problem::Problem;
 use crate::ranks::gather;
 use crate::region::Region;
 use crate::scalar::Scalar;
+use crate::watch::Stage;
 
 /// Neighbours overlap by this share of the narrower one, so that a gap can be found for the cut.
 const OVERLAP: f64 = 0.01;
@@ -42,6 +43,7 @@ pub(super) fn solve<T: Scalar>(
     let (rank, size) =
         job.options.ranks.as_ref().map_or((0, 1), |ranks| (ranks.rank(), ranks.size()));
     let layout = Layout { slices, each: slices.div_ceil(size), rank };
+    problem.watch().begin(layout.own().len());
     let zones = overlap_zones(setting, cuts);
     let together = problem.rows().concurrency().min(layout.own().len()).max(1);
     let mut inner = setting.clone();
@@ -66,6 +68,7 @@ pub(super) fn solve<T: Scalar>(
         parts.push(outcome.pairs);
     }
     total.error = job.agree(total.error.map_or(Ok(()), Err)).err();
+    problem.watch().enter(Stage::Joining);
     let separated = seams::separate(job, layout, &zones, &mut parts);
     if total.error.is_none() {
         total.error = separated
