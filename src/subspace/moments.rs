@@ -4,7 +4,7 @@ use std::f64::consts::PI;
 use std::sync::Arc;
 
 use super::{BuildContext, Damping, Jackson, Kaiser, Subspace, SubspaceBuilder};
-use crate::chebyshev::{Bounds, ChebyshevSeries};
+use crate::chebyshev::ChebyshevSeries;
 use crate::error::{Error, Result};
 use crate::quadrature::gauss_legendre;
 use crate::scalar::Scalar;
