@@ -31,6 +31,17 @@ impl Density {
         Self { bounds, order, moments, damped }
     }
 
+    /// The density that has `per_angle` eigenvalues per unit of θ everywhere.
+    pub(super) fn even(bounds: Bounds, order: usize, degree: usize, per_angle: f64) -> Self {
+        let moments = Mat::from_fn(degree + 1, 2, |k, _| if k == 0 { PI * per_angle } else { 0.0 });
+        Self::new(bounds, order, moments)
+    }
+
+    /// Whether it is more than an [`even`](Self::even) one.
+    pub(super) fn is_measured(&self) -> bool {
+        self.damped[1..].iter().any(|&moment| moment != 0.0)
+    }
+
     /// The interval outside which the density is zero.
     pub fn bounds(&self) -> Bounds {
         self.bounds

@@ -42,6 +42,13 @@ const WIDENING_GROWTH: f64 = 8.0;
 /// By now the bounds have doubled, so a further divergence has another cause.
 const MOST_WIDENINGS: i32 = 4;
 
+/// An earlier problem's bounds serve if neither end has moved by more than this share of the radius.
+const INHERITED_DRIFT: f64 = 2e-3;
+/// A known count stands in for the density up to this count, beyond which slices need a true one,
+/// and up to this degree.
+const LARGEST_SUPPOSED_COUNT: usize = 256;
+const LARGEST_SUPPOSED_DEGREE: f64 = 1e5;
+
 /// Where the spectrum lies, and how dense it is.
 #[derive(Clone, Debug)]
 pub(crate) struct Survey {
@@ -103,6 +110,31 @@ impl Survey {
         let lower = if given.lower() <= self.reached.0 + slack { given } else { self.tight };
         let upper = if given.upper() >= self.reached.1 - slack { given } else { self.tight };
         self.set_bounds(Bounds::new(lower.lower(), upper.upper()).unwrap_or(self.tight));
+    }
+
+    /// Takes the bounds and the density of an `earlier` problem, if this one's ends are about the same.
+    /// They only steer the plan: what is promised rests on this problem's own `safe` and `reached`.
+    pub(crate) fn inherit(&mut self, earlier: &Self) {
+        let (old, drift) = (earlier.tight, INHERITED_DRIFT * self.tight.radius());
+        let holds = old.lower() <= self.reached.0 && self.reached.1 <= old.upper();
+        let is_near = (old.lower() - self.tight.lower()).abs() <= drift
+            && (old.upper() - self.tight.upper()).abs() <= drift;
+        if holds && is_near && earlier.density.as_ref().is_some_and(|density| density.is_measured())
+        {
+            (self.tight, self.density) = (old, earlier.density.clone());
+        }
+    }
+
+    /// Where no density is at hand, supposes an even one with `count` eigenvalues in `interval`.
+    pub(crate) fn suppose(&mut self, order: usize, interval: (f64, f64), count: usize) {
+        let ((first, last), degree) = (self.angles(interval), self.resolving_degree(interval));
+        let is_modest = count <= LARGEST_SUPPOSED_COUNT && degree <= LARGEST_SUPPOSED_DEGREE;
+        if self.density.is_none() && is_modest {
+            let per_angle = count as f64 / (last - first);
+            let even =
+                Density::even(self.tight, order, degree.max(LEAST_DEGREE) as usize, per_angle);
+            self.density = Some(Arc::new(even));
+        }
     }
 
     /// Takes bounds that are as safe as the present ones, and narrower.

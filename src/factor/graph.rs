@@ -1,5 +1,7 @@
 //! The graph of a pencil: which unknowns are coupled, in either direction.
 
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
+
 use crate::matrix::Entries;
 use crate::scalar::Scalar;
 
@@ -7,6 +9,7 @@ use crate::scalar::Scalar;
 const GROUPS: [usize; 3] = [2, 3, 6];
 
 /// The pattern of A + Aᵀ + B + Bᵀ + I, with each row sorted.
+#[derive(Hash)]
 pub(crate) struct Graph {
     pub(super) starts: Vec<usize>,
     pub(super) neighbours: Vec<u32>,
@@ -63,6 +66,11 @@ impl Graph {
             nodes.starts.push(nodes.neighbours.len());
         }
         nodes
+    }
+
+    /// Two graphs that differ have the same one by a chance of 2⁻⁶⁴.
+    pub(super) fn fingerprint(&self) -> u64 {
+        BuildHasherDefault::<DefaultHasher>::new().hash_one(self)
     }
 
     pub(super) fn order(&self) -> usize {

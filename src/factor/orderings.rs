@@ -32,6 +32,8 @@ const TRIED_CUTS: u32 = 3;
 
 /// The ordering by minimum degree, and the dissection, once a factorization calls for it.
 pub(crate) struct Orderings {
+    /// That of the graph which they were made for.
+    fingerprint: u64,
     by_degree: Analysis,
     /// The graph and the unknowns at each of its nodes, if a dissection is predicted to repay its time.
     worth_dissecting: Option<(Graph, usize)>,
@@ -42,11 +44,17 @@ pub(crate) struct Orderings {
 impl Orderings {
     /// `weight` is the cost of the factorization's operations, relative to those of a real symmetric one.
     pub(crate) fn new(graph: Graph, weight: f64) -> Result<Self> {
+        let fingerprint = graph.fingerprint();
         let (graph, group) = graph.of_nodes();
         let by_degree = Analysis::by_minimum_degree(&graph, group)?;
         let pays = repays(by_degree.fill(), weight, LEVELS_COST * dissection_cost(&graph));
         let worth_dissecting = pays.then_some((graph, group));
-        Ok(Self { by_degree, worth_dissecting, weight, dissected: OnceLock::new() })
+        Ok(Self { fingerprint, by_degree, worth_dissecting, weight, dissected: OnceLock::new() })
+    }
+
+    /// Whether they were made for this very graph.
+    pub(crate) fn serve(&self, graph: &Graph) -> bool {
+        self.fingerprint == graph.fingerprint()
     }
 
     /// The likely size of the factorization, for a plan that may yet do without one. Its operations

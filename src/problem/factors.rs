@@ -36,7 +36,9 @@ pub(crate) type SparseFactors = Doubles<Factored<f64>, Factored<c64>>;
 /// What is computed from stored entries at most once.
 #[derive(Default)]
 pub(super) struct Cache {
-    orderings: Arc<OnceLock<Result<Orderings>>>,
+    orderings: Arc<OnceLock<Result<Arc<Orderings>>>>,
+    /// Those of an earlier problem, which serve if it had the same pattern.
+    offered: Option<Arc<Orderings>>,
     is_symmetric: OnceLock<bool>,
     mass: OnceLock<Result<MassFactor>>,
 }
@@ -44,7 +46,8 @@ pub(super) struct Cache {
 impl Cache {
     /// The cache of a problem with the same pattern, or its transpose.
     pub(super) fn for_same_pattern(&self) -> Arc<Self> {
-        Arc::new(Self { orderings: Arc::clone(&self.orderings), ..Self::default() })
+        let (orderings, offered) = (Arc::clone(&self.orderings), self.offered.clone());
+        Arc::new(Self { orderings, offered, ..Self::default() })
     }
 }
 
@@ -126,8 +129,22 @@ impl<T: Scalar> Problem<'_, T> {
         let (a, b) = self.stored()?;
         // Complex arithmetic takes four times the operations, and an LU twice.
         let weight = if self.real { 1.0 } else { 4.0 } * if self.hermitian { 1.0 } else { 2.0 };
-        let analyse = || Orderings::new(Graph::new(self.nrows(), &a, b.as_ref()), weight);
-        self.factors.orderings.get_or_init(analyse).as_ref().map_err(Error::clone)
+        let analyse = || {
+            let graph = Graph::new(self.nrows(), &a, b.as_ref());
+            let offered = self.factors.offered.clone().filter(|offered| offered.serve(&graph));
+            offered.map_or_else(|| Orderings::new(graph, weight).map(Arc::new), Ok)
+        };
+        self.factors.orderings.get_or_init(analyse).as_deref().map_err(Error::clone)
+    }
+
+    /// The same problem, which takes the `offered` orderings if they fit its pattern.
+    pub(crate) fn offered(self, offered: Option<Arc<Orderings>>) -> Self {
+        Self { factors: Arc::new(Cache { offered, ..Cache::default() }), ..self }
+    }
+
+    /// The orderings, if anything has asked for them.
+    pub(crate) fn known_orderings(&self) -> Option<Arc<Orderings>> {
+        self.factors.orderings.get().cloned()?.ok()
     }
 
     /// The likely size of a factorization of zB − A.

@@ -6,6 +6,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use faer::Mat;
 
 use super::history::Pass;
+use super::legacy::Legacy;
 use crate::accuracy::Pairs;
 use crate::chebyshev::Bounds;
 use crate::error::{Error, Result};
@@ -98,6 +99,7 @@ pub(super) struct Job<'a, T> {
     pub(super) quadrature: Option<Box<dyn Quadrature + 'a>>,
     pub(super) damping: Option<Box<dyn Damping + 'a>>,
     pub(super) start: Option<Mat<T>>,
+    pub(super) legacy: Legacy,
     pub(super) resumed: Option<Pairs<T>>,
     pub(super) observer: Option<Hook<'a, Pass>>,
     pub(super) progress: Option<Hook<'a, Progress>>,
@@ -134,6 +136,7 @@ impl<T: Scalar> Job<'_, T> {
             quadrature: None,
             damping: None,
             start: None,
+            legacy: Legacy::default(),
             resumed: None,
             observer: None,
             progress: None,

@@ -9,6 +9,7 @@ mod finish;
 mod history;
 mod job;
 mod left;
+mod legacy;
 mod parts;
 mod preset;
 mod report;
@@ -332,13 +333,42 @@ impl<'a, T: Scalar, K: Kind> Solver<'a, T, K> {
         self
     }
 
-    /// The starting block, such as the eigenvectors of a nearby problem.
+    /// Vectors to start from, such as the eigenvectors of a nearby problem.
     ///
-    /// Random columns are added if the builder wants more. Only random columns can show that nothing
-    /// is missing, so without them, and without inertia, the driver ends with a pass on fresh ones.
+    /// The default builder gets random combinations of them, with a little noise that shows whether
+    /// anything is missing. So does a named one, if they are near eigenvectors and outnumber its block.
+    /// Otherwise they are the starting block, and random columns are added if the builder wants more.
+    /// Without any of those, and without inertia, the driver ends with a pass on fresh ones.
     pub fn start(mut self, block: MatRef<'_, T>) -> Self {
         self.job.start = Some(block.to_owned());
         self
+    }
+
+    /// Makes this the next solve of a sequence. It [starts](Self::start) from the vectors of
+    /// `previous`, takes over its ordering and symbolic analysis if the pattern is the same, and its
+    /// survey if the ends of the spectrum are. The answer has the same promises, whatever has changed.
+    ///
+    /// ```
+    /// use eigensieve::{Solver, SparseMatrix, eigh, gallery::Laplacian};
+    ///
+    /// let grid = Laplacian::new(&[40, 31])?;
+    /// let in_field = |strength: f64| {
+    ///     let field = (0..1240).map(|i| (i, i, strength * (i % 40) as f64));
+    ///     SparseMatrix::from_triplets(1240, 1240, grid.triplets(0..1240).chain(field))
+    /// };
+    /// let first = eigh(&in_field(0.0)?, 1.0..=1.3)?;
+    /// let next = Solver::hermitian(&in_field(1e-7)?, 1.0..=1.3).after(&first).solve()?;
+    /// assert_eq!(next.len(), first.len());
+    /// # Ok::<(), eigensieve::Error>(())
+    /// ```
+    pub fn after(mut self, previous: &Solution<T, K>) -> Self {
+        self.job.legacy = previous.legacy.clone();
+        let vectors = previous.vectors();
+        let fits = self.problem.as_ref().is_ok_and(|problem| problem.nrows() == vectors.nrows());
+        // With distributed rows, a size that fits on one rank must not be dropped on another.
+        let is_distributed =
+            self.problem.as_ref().is_ok_and(|problem| problem.nrows() < problem.order());
+        if fits || (is_distributed && vectors.nrows() > 0) { self.start(vectors) } else { self }
     }
 
     /// Locks the pairs of an earlier, partial solution, and searches only for the rest.

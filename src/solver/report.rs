@@ -5,6 +5,7 @@ use std::fmt;
 use faer::{Mat, MatRef};
 
 use super::history::Pass;
+use super::legacy::Legacy;
 use crate::accuracy::Pairs;
 use crate::dense;
 use crate::error::Error;
@@ -84,6 +85,9 @@ pub struct Report {
     pub products: usize,
     /// The factorizations of zB − A.
     pub factorizations: usize,
+    /// Whether the ordering and the symbolic analysis were those of an
+    /// [earlier solve](super::Solver::after).
+    pub reused_analysis: bool,
     /// The shifted solves with one vector.
     pub solves: usize,
     /// The number of slices that the interval was cut into.
@@ -111,6 +115,7 @@ impl Report {
             passes: 0,
             products: 0,
             factorizations: 0,
+            reused_analysis: false,
             solves: 0,
             slices: 1,
             builder,
@@ -150,6 +155,7 @@ pub(crate) struct Outcome<T> {
     pub(crate) error: Option<Error>,
     /// Whether the search gave way, for its region to be cut up.
     pub(crate) is_crowded: bool,
+    pub(crate) legacy: Legacy,
 }
 
 impl<T: Scalar> Outcome<T> {
@@ -163,6 +169,7 @@ impl<T: Scalar> Outcome<T> {
             report: Report::empty(),
             error: None,
             is_crowded: false,
+            legacy: Legacy::default(),
         }
     }
 
@@ -192,16 +199,25 @@ pub struct Solution<T: Scalar, K: Kind = Hermitian> {
     left: Option<Mat<T>>,
     conditions: Option<Vec<f64>>,
     report: Report,
+    pub(super) legacy: Legacy,
 }
 
 impl<T: Scalar, K: Kind> Solution<T, K> {
     pub(super) fn from_outcome(outcome: Outcome<T>) -> Result<Self, Failure<Self>> {
         let Outcome {
-            pairs, on_boundary, ill_conditioned, left, conditions, report, error, ..
+            pairs,
+            on_boundary,
+            ill_conditioned,
+            left,
+            conditions,
+            report,
+            error,
+            legacy,
+            ..
         } = outcome;
         let values = pairs.values.iter().map(|&value| K::value::<T>(value)).collect();
         let solution =
-            Self { values, pairs, on_boundary, ill_conditioned, left, conditions, report };
+            Self { values, pairs, on_boundary, ill_conditioned, left, conditions, report, legacy };
         match error {
             None => Ok(solution),
             Some(error) => Err(Failure::new(error, solution)),
@@ -315,6 +331,7 @@ impl<T: Scalar> Solution<T, Hermitian> {
             left: None,
             conditions: None,
             report: self.report.clone(),
+            legacy: self.legacy.clone(),
         }
     }
 }

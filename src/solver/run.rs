@@ -54,6 +54,7 @@ fn run_in_pool<T: Scalar>(
     let work = || {
         let problem =
             problem.on_threads(rayon::current_num_threads()).watched_by(Arc::clone(&watch));
+        let problem = problem.offered(job.legacy.orderings.clone());
         problem.rows().require_equal_threads()?;
         if let Some(ranks) = &job.options.ranks {
             require_equal_threads(&**ranks, problem.threads())?;
@@ -72,6 +73,10 @@ fn run_in_pool<T: Scalar>(
                 outcome.fail(error);
             }
         }
+        outcome.legacy.orderings = problem.known_orderings();
+        let both = outcome.legacy.orderings.as_ref().zip(job.legacy.orderings.as_ref());
+        outcome.report.reused_analysis =
+            both.is_some_and(|(own, offered)| Arc::ptr_eq(own, offered));
         Ok(outcome)
     };
     let in_pool = || parallel::in_pool(job.options.threads, work);

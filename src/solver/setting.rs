@@ -1,5 +1,7 @@
 //! What all searches of one solve share: the survey, the scales, and the plan.
 
+use std::sync::Arc;
+
 use super::driver::Search;
 use super::job::{Certify, Job};
 use super::report::{Completeness, Outcome};
@@ -14,7 +16,7 @@ use crate::random::Random;
 use crate::region::Region;
 use crate::scalar::Scalar;
 use crate::shifted::{AutomaticSolver, DenseDirect, ShiftedSolver};
-use crate::subspace::BuildContext;
+use crate::subspace::{BuildContext, Guesses};
 use crate::watch::Stage;
 
 /// What is asked for, beside the region.
@@ -49,8 +51,9 @@ pub(super) struct Setting<'s, T: Scalar> {
     local: Option<RowSizes>,
     /// Whether to count by inertia.
     inertia: bool,
-    /// Whether the job's starting block and resumed pairs apply.
+    /// Whether the job's resumed pairs apply.
     seeded: bool,
+    guesses: Option<Arc<Guesses<T>>>,
 }
 
 impl<'s, T: Scalar> Setting<'s, T> {
@@ -88,6 +91,7 @@ impl<'s, T: Scalar> Setting<'s, T> {
         } else {
             let scales = Scales::new(problem, tolerance, random)?;
             let mut survey = Survey::new(problem, Some(extent), random)?;
+            job.legacy.survey.iter().for_each(|earlier| survey.inherit(earlier));
             options.bounds.inspect(|&bounds| survey.adopt(bounds));
             (scales, survey)
         };
@@ -99,7 +103,10 @@ impl<'s, T: Scalar> Setting<'s, T> {
             random,
         )?;
         let inertia = has_inertia(problem) && options.certify == Certify::Always;
-        Ok(Self { job, solver, survey, scales, tolerance, sizing, local, inertia, seeded })
+        let start = job.start.as_ref().filter(|start| seeded && start.ncols() > 0);
+        let guesses = start.map(|start| Guesses::new(problem, start.as_ref()).map(Arc::new));
+        let guesses = guesses.transpose()?;
+        Ok(Self { job, solver, survey, scales, tolerance, sizing, local, inertia, seeded, guesses })
     }
 
     pub(super) fn is_local(&self) -> bool {
@@ -125,9 +132,7 @@ impl<'s, T: Scalar> Setting<'s, T> {
         let slicing = Slicing {
             slices: options.slices,
             ranks: options.ranks.as_ref().map_or(1, |ranks| ranks.size()),
-            automatic: job.builder().is_automatic()
-                && job.start.is_none()
-                && !self.sizing.has_own_solver,
+            automatic: job.builder().is_automatic() && !self.sizing.has_own_solver,
         };
         let may_slice = slicing.automatic || options.slices.is_some() || options.ranks.is_some();
         let may_certify = has_inertia(problem) && options.certify == Certify::IfCheap;
@@ -149,6 +154,9 @@ impl<'s, T: Scalar> Setting<'s, T> {
 
         let interval = accuracy.working.real_extent();
         self.survey.reach(interval)?;
+        if let Some(count) = self.guesses.as_ref().and_then(|guesses| guesses.count(&accuracy)) {
+            self.survey.suppose(problem.order(), interval, count);
+        }
         let mut forecast = Forecast::new(&mut self.task(problem, &accuracy))?;
         // It takes one factorization, and a count takes two.
         if forecast.affords_inertia(1, 2.0 * forecast.best(interval, problem.threads()).1)
@@ -170,10 +178,7 @@ impl<'s, T: Scalar> Setting<'s, T> {
     /// The same for a search that may give way to several, if the user has left that to the planner.
     pub(super) fn divisible(&self, problem: &Problem<'_, T>) -> Self {
         let (job, options) = (self.job, &self.job.options);
-        let is_free = job.builder().is_automatic()
-            && job.start.is_none()
-            && options.slices.is_none()
-            && options.adaptive;
+        let is_free = job.builder().is_automatic() && options.slices.is_none() && options.adaptive;
         let may_divide = is_free && problem.is_stored() && !self.sizing.has_own_solver;
         Self { sizing: Sizing { may_divide, ..self.sizing }, ..self.clone() }
     }
@@ -251,6 +256,8 @@ impl<'s, T: Scalar> Setting<'s, T> {
         let mut context = BuildContext::new(problem, self.solver, accuracy, survey, sizing);
         (context.quadrature, context.damping) =
             (self.job.quadrature.as_deref(), self.job.damping.as_deref());
+        (context.guesses, context.always_blends) =
+            (self.guesses.as_deref(), self.job.builder().is_automatic());
         Search { job: self.job, certificate, slice, seeded: self.seeded }.run(context)
     }
 }

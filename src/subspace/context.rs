@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use faer::{Mat, MatRef};
 
+use super::Guesses;
 use super::start::StartBlock;
 use crate::accuracy::Accuracy;
 use crate::chebyshev::Bounds;
@@ -41,6 +42,9 @@ const SHIFT_ERROR: f64 = 32.0;
 /// hundred eigenvalues make usual, and never by more than the second.
 const CLEARANCE_RANGE: (f64, f64) = (2e3, 1e5);
 
+/// The random part of a warm start is this many times the accuracy: as small as still lets it witness.
+const WITNESS_NOISE: f64 = 1e4;
+
 /// Makes something at a shift, and tells how far that is from the nearest eigenvalue.
 type Attempt<'a, Context, R> = dyn Fn(&mut Context, c64) -> Result<(R, f64)> + 'a;
 
@@ -57,6 +61,12 @@ pub struct BuildContext<'p, T: Scalar> {
     /// What the solver was given in place of a builder's own.
     pub(crate) quadrature: Option<&'p dyn Quadrature>,
     pub(crate) damping: Option<&'p dyn Damping>,
+    /// The user's vectors, until the starting block takes them in.
+    pub(crate) guesses: Option<&'p Guesses<T>>,
+    /// Whether they are blended into the block, however wide that is.
+    pub(crate) always_blends: bool,
+    /// The weight of unwanted eigenvectors in the starting block, where that of a random one is 1.
+    pub(super) impurity: f64,
     pub(crate) growth: f64,
     /// The width below which the block is known to be too narrow.
     pub(crate) least_width: usize,
@@ -84,6 +94,9 @@ impl<'p, T: Scalar> BuildContext<'p, T> {
             resolvents: Resolvents::new(problem, solver, sizing.budget),
             quadrature: None,
             damping: None,
+            guesses: None,
+            always_blends: false,
+            impurity: 1.0,
             growth: 1.0,
             least_width: 1,
             pass: 1,
@@ -203,11 +216,31 @@ impl<'p, T: Scalar> BuildContext<'p, T> {
         let room = self.problem.order().saturating_sub(self.block.locked.ncols());
         let width = given.unwrap_or(columns).max(self.least_width).min(room);
         self.reserve(width)?;
+        self.impurity = 1.0;
+        if let Some(guesses) = self.guesses.take() {
+            self.take_in(guesses, width.max(1))?;
+        }
         if width > self.block.width {
             self.previous_basis = None;
         }
         self.block.widen(self.problem, width)?;
         Ok(self.block.columns.clone())
+    }
+
+    /// Makes the user's vectors the starting block. A builder that wants a narrow one, to make many
+    /// columns of each, gets random combinations of them.
+    fn take_in(&mut self, guesses: &Guesses<T>, width: usize) -> Result<()> {
+        let (problem, accuracy) = (self.problem, &self.accuracy);
+        let are_too_many = width < guesses.vectors.ncols() && guesses.count(accuracy).is_some();
+        if !(self.always_blends || are_too_many) {
+            return self.block.seed_with(problem, guesses.vectors.clone());
+        }
+        let Some(blend) = guesses.blend(problem, accuracy, width, self.survey.random) else {
+            return Ok(());
+        };
+        let noise = f64::min(WITNESS_NOISE * accuracy.relative_target(), 1.0);
+        self.impurity = guesses.error(accuracy).max(noise);
+        self.block.seed_with_noise(problem, blend, noise)
     }
 
     /// The starting block with `oversampling` times the [`capacity`](Self::capacity) as its width.

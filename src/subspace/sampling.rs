@@ -107,7 +107,8 @@ impl<T: Scalar> SubspaceBuilder<T> for ChebyshevSampling {
             density: &density,
             costs: CostModel::new(problem)?,
             window,
-            accuracy,
+            // A warm start has done part of the filter's work.
+            accuracy: accuracy / context.impurity,
             block,
         };
         let SamplingPlan { beta, degree, step, schedule, work, share, bytes, seconds, .. } =

@@ -55,6 +55,21 @@ impl<T: Scalar> StartBlock<T> {
         Ok(())
     }
 
+    /// Starts from `blend`, plus random columns times `noise`. Those are what witnesses.
+    pub(crate) fn seed_with_noise(
+        &mut self,
+        problem: &Problem<'_, T>,
+        mut blend: Mat<T>,
+        noise: f64,
+    ) -> Result<()> {
+        problem.deflate(self.locked.as_ref(), blend.as_mut())?;
+        self.widen(problem, blend.ncols())?;
+        dense::blend(self.columns.as_mut(), blend.as_ref(), |_| (T::from_real(noise), T::one()));
+        dense::scale_columns(self.witnesses.as_mut(), |_| 1.0 / noise);
+        self.fresh = 0;
+        Ok(())
+    }
+
     /// Locks `converged` in place of what was locked, and forgets the block.
     pub(crate) fn renew(&mut self, problem: &Problem<'_, T>, converged: Mat<T>) -> Result<()> {
         self.locked = self.orthonormalize(problem, converged)?;

@@ -34,7 +34,7 @@ pub(super) struct Search<'s, T: Scalar> {
     pub(super) job: &'s Job<'s, T>,
     pub(super) certificate: Option<Certificate>,
     pub(super) slice: usize,
-    /// Whether the job's starting block and resumed pairs apply.
+    /// Whether the job's resumed pairs apply.
     pub(super) seeded: bool,
 }
 
@@ -70,8 +70,9 @@ impl<T: Scalar> Search<'_, T> {
         report.passes = report.history.len();
         (report.factorizations, report.solves) =
             (context.resolvents.factorizations, context.resolvents.solves());
-        let is_crowded = context.is_crowded;
-        let mut outcome = Outcome { pairs: state.pairs, report, is_crowded, ..Outcome::empty(0) };
+        let (is_crowded, mut outcome) = (context.is_crowded, Outcome::empty(0));
+        outcome.legacy.survey = Some(context.survey);
+        outcome = Outcome { pairs: state.pairs, report, is_crowded, ..outcome };
         if let Err(error) = result {
             outcome.fail(error);
         }

@@ -56,7 +56,7 @@ impl<T: Scalar> State<T> {
         }
     }
 
-    /// Locks the resumed pairs that still hold, and installs the user's starting block.
+    /// Locks the resumed pairs that still hold.
     pub(super) fn seed(
         &mut self,
         job: &Job<'_, T>,
@@ -73,10 +73,6 @@ impl<T: Scalar> State<T> {
                 .block
                 .draw_apart(resumed.values.iter().map(|value| value.re.to_bits() as usize));
             self.lock(context)?;
-        }
-        if let Some(mut start) = job.start.clone() {
-            problem.import(start.as_mut());
-            context.block.seed_with(problem, start)?;
         }
         Ok(())
     }

@@ -61,6 +61,7 @@ pub(super) fn solve<T: Scalar>(
     let outcomes = parallel::map(together, layout.own().collect(), search);
 
     let mut total = Outcome::certainly_empty(problem.nrows());
+    total.legacy.survey = Some(setting.survey.clone());
     let mut parts = Vec::new();
     for outcome in outcomes {
         total.report.absorb(outcome.report);
