@@ -144,7 +144,7 @@ pub enum Error {
     /// The next step needs more memory than the budget.
     #[error(
         "the solve needs about {} MiB, beyond the memory budget of {} MiB; \
-         raise the budget or search a smaller region",
+         raise the budget, search a smaller region, or ask for no vectors",
         needed.div_ceil(1 << 20), budget >> 20
     )]
     #[non_exhaustive]

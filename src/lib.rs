@@ -36,6 +36,7 @@ pub mod io;
 mod kernel;
 mod krylov;
 mod matrix;
+mod memory;
 pub mod operator;
 mod parallel;
 mod plan;
@@ -56,6 +57,7 @@ mod watch;
 pub use error::{Error, Result};
 pub use extract::Extractor;
 pub use faer;
+pub use memory::default_memory_budget;
 #[cfg(feature = "mpi")]
 pub use mpi;
 pub use operator::{LinearOperator, SparseMatrix};

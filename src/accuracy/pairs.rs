@@ -54,6 +54,11 @@ impl<T: Scalar> Pairs<T> {
         self.select(&indices)
     }
 
+    /// Leaves vectors of no rows in their place.
+    pub(crate) fn take_vectors(&mut self) -> Mat<T> {
+        std::mem::replace(&mut self.vectors, Mat::zeros(0, self.values.len()))
+    }
+
     /// Puts pair `j` of `other` in the place of pair `k`.
     pub(crate) fn replace(&mut self, k: usize, other: &Self, j: usize) {
         (self.values[k], self.residuals[k], self.errors[k]) =

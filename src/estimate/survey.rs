@@ -7,12 +7,16 @@ use super::Density;
 use super::ends::Ends;
 use crate::chebyshev::Bounds;
 use crate::error::{Error, Result};
+use crate::memory::default_memory_budget;
 use crate::problem::Problem;
 use crate::random::Random;
 use crate::scalar::Scalar;
 
 /// The random vectors of a density: one panel for each of two threads.
 const PROBES: usize = 16;
+/// While a density is measured, each probe has this many copies of its moments, and this many vectors.
+const MOMENT_COPIES: usize = 2;
+const DENSITY_BLOCKS: usize = 2;
 /// A density below this degree costs next to nothing, and shows next to nothing.
 const LEAST_DEGREE: f64 = 32.0;
 /// A rough density has this degree, unless a resolving one is at most `ROUGH_EXCESS` times dearer.
@@ -181,6 +185,15 @@ impl Survey {
         degree: usize,
         probes: usize,
     ) -> Result<Density> {
+        problem.check_degree(degree.div_ceil(2))?;
+        let needed = probes.saturating_mul(
+            MOMENT_COPIES * size_of::<f64>() * degree
+                + DENSITY_BLOCKS * size_of::<T>() * problem.nrows(),
+        );
+        let budget = default_memory_budget();
+        problem.rows().agree(
+            (needed <= budget).then_some(()).ok_or(Error::MemoryBudget { needed, budget }),
+        )?;
         let x = problem.rows().random(self.random.named("density"), 0..probes, problem.is_real());
         loop {
             match problem.moments(self.tight, degree.div_ceil(2), x.as_ref()) {

@@ -54,6 +54,11 @@ fn rows_per_rank<T: Scalar>(problem: &Problem<'_, T>) -> f64 {
     problem.order().div_ceil(ranks) as f64
 }
 
+/// The bytes of one vector on a rank.
+pub(crate) fn vector_bytes<T: Scalar>(problem: &Problem<'_, T>) -> f64 {
+    size_of::<T>() as f64 * rows_per_rank(problem)
+}
+
 fn subspace_bytes<T: Scalar>(problem: &Problem<'_, T>, columns: usize) -> f64 {
     let (rows, m) = (rows_per_rank(problem), columns as f64);
     let rank = m.min(problem.order() as f64);

@@ -110,13 +110,13 @@ impl Slicing {
     }
 }
 
-/// The ends of slices that hold up to about `size` eigenvalues each, by inertia.
+/// The ends of slices that hold up to about `size` eigenvalues each, by inertia, and the whole count.
 #[inline(never)]
 pub(crate) fn cuts_by_count<T: Scalar>(
     counter: &Counter<'_, T>,
     accuracy: &Accuracy,
     size: f64,
-) -> Result<Vec<f64>> {
+) -> Result<(Vec<f64>, usize)> {
     let ((first, last), least) =
         (accuracy.working.real_extent(), LEAST_WIDTH * accuracy.usual_error());
     let ends = counter.count((first, last), accuracy.inertia_pads())?;
@@ -148,7 +148,7 @@ pub(crate) fn cuts_by_count<T: Scalar>(
         }
     }
     cuts.push(upper);
-    Ok(cuts)
+    Ok((cuts, ends.count))
 }
 
 /// The ends of up to `slices` slices of about equal counts.

@@ -29,11 +29,14 @@ pub(super) fn finish<T: Scalar>(
     let by_imaginary_part = dense::order_by(pairs.len(), |k| pairs.values[k].im);
     let order = dense::sorted_by(&by_imaginary_part, |k| pairs.values[k].re);
     let mut pairs = pairs.select(&order);
-    if problem.form() == Form::Buckling {
+    let has_vectors = pairs.vectors.nrows() > 0;
+    if problem.form() == Form::Buckling && has_vectors {
         let normalized = buckling::normalize(problem, accuracy, &mut pairs);
         outcome.error = outcome.error.or(normalized.err());
     }
-    problem.export(pairs.vectors.as_mut());
+    if has_vectors {
+        problem.export(pairs.vectors.as_mut());
+    }
     if !problem.is_hermitian() {
         let (rows, lengths) = (problem.rows(), problem.rows().norms(pairs.vectors.as_ref()));
         rows.scale_columns(pairs.vectors.as_mut(), &|k| dense::reciprocal::<T>(lengths[k]));

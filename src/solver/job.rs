@@ -7,11 +7,13 @@ use faer::Mat;
 
 use super::history::Pass;
 use super::legacy::Legacy;
+use super::report::Outcome;
 use crate::accuracy::Pairs;
 use crate::chebyshev::Bounds;
 use crate::error::{Error, Result};
 use crate::estimate::DEFAULT_SEED;
 use crate::extract::{AutomaticExtractor, Extractor};
+use crate::memory::default_memory_budget;
 use crate::ranks::Communicator;
 use crate::scalar::Scalar;
 use crate::shifted::ShiftedSolver;
@@ -50,6 +52,7 @@ pub(super) struct Options {
     pub(super) slices: Option<usize>,
     pub(super) ranks: Option<Arc<dyn Communicator>>,
     pub(super) left_vectors: bool,
+    pub(super) keeps_vectors: bool,
     /// Whether bounds must be small beside the region. If not, the norm's scale always serves.
     pub(super) must_resolve: bool,
 }
@@ -89,6 +92,9 @@ impl Options {
 /// A user's hook, which returns whether the run should stop.
 pub(super) type Hook<'a, Seen> = Box<dyn Fn(&Seen) -> bool + Send + Sync + 'a>;
 
+/// Takes the finished pairs of a slice, and returns whether the run should stop.
+pub(super) type Recipient<'a, T> = Box<dyn Fn(Outcome<T>) -> bool + Send + Sync + 'a>;
+
 /// A part that is `None` is the automatic one.
 pub(super) struct Job<'a, T> {
     pub(super) options: Options,
@@ -103,6 +109,7 @@ pub(super) struct Job<'a, T> {
     pub(super) resumed: Option<Pairs<T>>,
     pub(super) observer: Option<Hook<'a, Pass>>,
     pub(super) progress: Option<Hook<'a, Progress>>,
+    pub(super) recipient: Option<Recipient<'a, T>>,
     stopped: AtomicBool,
     default_policy: RefinedRemoval,
 }
@@ -114,7 +121,7 @@ impl<T: Scalar> Job<'_, T> {
             seed: DEFAULT_SEED,
             threads: None,
             max_passes: 60,
-            budget: usize::try_from(16u64 << 30).unwrap_or(usize::MAX),
+            budget: default_memory_budget(),
             certify: Certify::default(),
             adaptive: true,
             block: None,
@@ -125,6 +132,7 @@ impl<T: Scalar> Job<'_, T> {
             slices: None,
             ranks: None,
             left_vectors: false,
+            keeps_vectors: true,
             must_resolve: true,
         };
         Self {
@@ -140,6 +148,7 @@ impl<T: Scalar> Job<'_, T> {
             resumed: None,
             observer: None,
             progress: None,
+            recipient: None,
             stopped: AtomicBool::new(false),
             default_policy: RefinedRemoval::new(),
         }
@@ -171,6 +180,28 @@ impl<T: Scalar> Job<'_, T> {
             self.stopped.store(true, Ordering::Relaxed);
         }
         self.check_running()
+    }
+
+    /// Gives the finished `outcome` to the recipient, if there is one, and leaves it no vectors.
+    pub(super) fn hand_over(&self, outcome: &mut Outcome<T>) -> Result<()> {
+        let vectors = outcome.pairs.take_vectors();
+        let Some(stops) = self.recipient.as_ref().filter(|_| vectors.ncols() > 0) else {
+            return Ok(());
+        };
+        let part = Outcome {
+            pairs: Pairs { vectors, ..outcome.pairs.clone() },
+            on_boundary: outcome.on_boundary.clone(),
+            ill_conditioned: outcome.ill_conditioned.clone(),
+            left: outcome.left.take(),
+            conditions: outcome.conditions.clone(),
+            report: outcome.report.clone(),
+            ..Outcome::empty(0)
+        };
+        if stops(part) {
+            self.stopped.store(true, Ordering::Relaxed);
+            return Err(Error::Stopped);
+        }
+        Ok(())
     }
 
     pub(super) fn check_running(&self) -> Result<()> {

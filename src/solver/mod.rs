@@ -277,6 +277,41 @@ impl<'a, T: Scalar, K: Kind> Solver<'a, T, K> {
         self
     }
 
+    /// Keeps no vector past its slice, so that any number of eigenvalues needs the memory of one slice
+    /// per thread. The solution's vectors have no rows. Residuals and bounds are as ever.
+    pub fn values_only(mut self) -> Self {
+        self.job.options.keeps_vectors = false;
+        self
+    }
+
+    /// As [`values_only`](Self::values_only), but first hands each slice's pairs to `receive`, in
+    /// ascending order. It returns `()`, or `ControlFlow::Break(())` to stop the run.
+    ///
+    /// Every pair of the answer is handed over once. A solve by count, of a general problem, or with slices across ranks, hands
+    /// over all at its end. Vectors of different slices are not made orthogonal: they overlap by about
+    /// their residual over the distance of their values.
+    ///
+    /// ```
+    /// let a = eigensieve::gallery::Laplacian::new(&[30, 31])?.to_sparse::<f64>();
+    /// let mut weight_at_a_corner = 0.0;
+    /// let solver = eigensieve::Solver::hermitian(&a, 0.0..=8.0).slices(8).for_each_slice(|slice| {
+    ///     weight_at_a_corner += slice.vectors().row(0).squared_norm_l2();
+    /// });
+    /// assert_eq!(solver.solve()?.len(), 930);
+    /// assert!((weight_at_a_corner - 1.0).abs() < 1e-9);
+    /// # Ok::<(), eigensieve::Error>(())
+    /// ```
+    pub fn for_each_slice<R: Reply>(
+        mut self,
+        receive: impl FnMut(&Solution<T, K>) -> R + Send + 'a,
+    ) -> Self {
+        let stops = hook(receive);
+        self.job.recipient = Some(Box::new(move |outcome| {
+            Solution::from_outcome(outcome).is_ok_and(|slice| stops(&slice))
+        }));
+        self.values_only()
+    }
+
     /// The bound on relative residuals. The default is 1e-12, or 1e-5 in single precision.
     pub fn tolerance(mut self, tolerance: f64) -> Self {
         self.job.options.tolerance = tolerance;
@@ -302,7 +337,8 @@ impl<'a, T: Scalar, K: Kind> Solver<'a, T, K> {
     }
 
     /// The bytes that the subspace, its projection and the factorizations may take, per rank. The
-    /// default is 16 GiB.
+    /// default is [`default_memory_budget`](crate::default_memory_budget). An answer whose vectors
+    /// alone would exceed it is refused as soon as that is known.
     pub fn memory_budget(mut self, bytes: usize) -> Self {
         self.job.options.budget = bytes;
         self

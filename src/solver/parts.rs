@@ -56,7 +56,7 @@ fn search_or_divide<T: Scalar>(
     }
     let mut wasted = attempt.report;
     let divided = if problem.is_hermitian() {
-        let sliced = setting.by_count(problem, region);
+        let sliced = setting.by_count(problem, region)?;
         sliced.map(|(setting, cuts)| slicing::solve(&setting, problem, &cuts)).transpose()?
     } else {
         Some(cover::solve(setting, problem, region))
@@ -75,6 +75,8 @@ fn search_or_divide<T: Scalar>(
     };
     let mut outcome = match divided {
         Some(outcome) if !is_due_to_a_cut(&outcome) => outcome,
+        // What has been handed over cannot be taken back.
+        Some(outcome) if problem.is_hermitian() && setting.hands_out_slices => outcome,
         failed => {
             failed.into_iter().for_each(|failed| wasted.add_work(&failed.report));
             setting.search(problem, region, 0)

@@ -244,7 +244,7 @@ impl<T: Scalar, K: Kind> Solution<T, K> {
         &self.pairs.values
     }
 
-    /// The eigenvectors, one per column.
+    /// The eigenvectors, one per column. After [`values_only`](super::Solver::values_only) they have no rows.
     pub fn vectors(&self) -> MatRef<'_, T> {
         self.pairs.vectors.as_ref()
     }
@@ -298,8 +298,10 @@ impl<T: Scalar> Solution<T, Hermitian> {
         let mut all = self.gathered_values(communicator);
         let blocks = gather(communicator, &flat);
         let rows = vectors.nrows();
-        let view =
-            |block| MatRef::from_column_major_slice(block, rows, <[T]>::len(block) / rows.max(1));
+        if rows == 0 {
+            return all;
+        }
+        let view = |block| MatRef::from_column_major_slice(block, rows, <[T]>::len(block) / rows);
         all.pairs.vectors =
             dense::beside(rows, &blocks.iter().map(|block| view(block)).collect::<Vec<_>>());
         all

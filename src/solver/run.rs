@@ -94,6 +94,10 @@ fn run_in_pool<T: Scalar>(
     report.builder =
         report.history.last().map_or_else(|| job.builder().name(), |pass| pass.builder.clone());
     (report.extractor, report.filter) = (job.extractor().name(), job.removal_policy().name());
+    // Slices have handed over their pairs as they went. A stop at the very end loses nothing.
+    if !job.options.keeps_vectors && outcome.pairs.vectors.nrows() > 0 {
+        drop(job.hand_over(&mut outcome));
+    }
     outcome
 }
 

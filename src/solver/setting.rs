@@ -10,6 +10,7 @@ use crate::error::{Error, Result};
 use crate::estimate::{Certificate, Counter, Survey};
 use crate::plan::{
     Forecast, Inversion, Sizing, Slicing, Task, cuts_by_count, cuts_by_scale, is_narrow, is_stiff,
+    vector_bytes,
 };
 use crate::problem::{Problem, RowSizes};
 use crate::random::Random;
@@ -18,6 +19,9 @@ use crate::scalar::Scalar;
 use crate::shifted::{AutomaticSolver, DenseDirect, ShiftedSolver};
 use crate::subspace::{BuildContext, Guesses};
 use crate::watch::Stage;
+
+/// A true count is surely above this share of its estimate.
+const SURE_SHARE: f64 = 0.5;
 
 /// What is asked for, beside the region.
 #[derive(Clone, Copy)]
@@ -54,6 +58,10 @@ pub(super) struct Setting<'s, T: Scalar> {
     /// Whether the job's resumed pairs apply.
     seeded: bool,
     guesses: Option<Arc<Guesses<T>>>,
+    /// Whether the job's recipient gets the pairs slice by slice.
+    pub(super) hands_out_slices: bool,
+    /// Whether vectors outlive their slice.
+    pub(super) keeps_vectors: bool,
 }
 
 impl<'s, T: Scalar> Setting<'s, T> {
@@ -106,7 +114,23 @@ impl<'s, T: Scalar> Setting<'s, T> {
         let start = job.start.as_ref().filter(|start| seeded && start.ncols() > 0);
         let guesses = start.map(|start| Guesses::new(problem, start.as_ref()).map(Arc::new));
         let guesses = guesses.transpose()?;
-        Ok(Self { job, solver, survey, scales, tolerance, sizing, local, inertia, seeded, guesses })
+        // A cut between two ranks needs the values of both, so each hands over all at its end.
+        let hands_out_slices = job.recipient.is_some() && options.ranks.is_none();
+        let keeps_vectors = options.keeps_vectors || (job.recipient.is_some() && !hands_out_slices);
+        Ok(Self {
+            job,
+            solver,
+            survey,
+            scales,
+            tolerance,
+            sizing,
+            local,
+            inertia,
+            seeded,
+            guesses,
+            hands_out_slices,
+            keeps_vectors,
+        })
     }
 
     pub(super) fn is_local(&self) -> bool {
@@ -134,6 +158,7 @@ impl<'s, T: Scalar> Setting<'s, T> {
             ranks: options.ranks.as_ref().map_or(1, |ranks| ranks.size()),
             automatic: job.builder().is_automatic() && !self.sizing.has_own_solver,
         };
+        self.require_room_for_the_answer(problem, &accuracy)?;
         let may_slice = slicing.automatic || options.slices.is_some() || options.ranks.is_some();
         let may_certify = has_inertia(problem) && options.certify == Certify::IfCheap;
         if let Some(sizes) = self.local.filter(|_| problem.is_hermitian()) {
@@ -171,6 +196,40 @@ impl<'s, T: Scalar> Setting<'s, T> {
         Ok((self, Some(cuts)))
     }
 
+    /// The most vectors that the answer may have.
+    fn most_vectors(&self, problem: &Problem<'_, T>) -> f64 {
+        let options = &self.job.options;
+        let ranks = options.ranks.as_ref().map_or(1, |ranks| ranks.size());
+        let most = ranks as f64 * self.sizing.budget as f64 / vector_bytes(problem);
+        if self.keeps_vectors { most } else { f64::INFINITY }
+    }
+
+    fn require_room_for(&self, problem: &Problem<'_, T>, count: f64) -> Result<()> {
+        let (most, budget) = (self.most_vectors(problem), self.sizing.budget);
+        let needed = (count / most * budget as f64) as usize;
+        if count > most { Err(Error::MemoryBudget { needed, budget }) } else { Ok(()) }
+    }
+
+    /// Refuses an interval whose vectors plainly cannot fit. Slices would each fit, and run for days.
+    fn require_room_for_the_answer(
+        &mut self,
+        problem: &Problem<'_, T>,
+        accuracy: &Accuracy,
+    ) -> Result<()> {
+        let is_surveyed = problem.is_hermitian() && !self.is_local();
+        if !is_surveyed || problem.order() as f64 <= self.most_vectors(problem) {
+            return Ok(());
+        }
+        let interval = accuracy.working.real_extent();
+        self.survey.reach(interval)?;
+        let density = self.survey.rough_density(problem, interval)?;
+        let count = density.count(interval.0..=interval.1).estimate;
+        self.require_room_for(
+            problem,
+            if density.resolves(interval) { SURE_SHARE * count } else { 0.0 },
+        )
+    }
+
     fn inversion(&self, problem: &Problem<'_, T>, region: &Region) -> Option<Inversion> {
         Inversion::new(problem, &self.accuracy(region)?.working, self.sizing.budget).ok()
     }
@@ -188,12 +247,16 @@ impl<'s, T: Scalar> Setting<'s, T> {
         &self,
         problem: &Problem<'_, T>,
         region: &Region,
-    ) -> Option<(Self, Vec<f64>)> {
-        let (accuracy, size) =
-            (self.accuracy(region)?, self.inversion(problem, region)?.slice_size());
-        let cuts = cuts_by_count(&self.counter(problem).ok()?, &accuracy, size).ok()?;
+    ) -> Result<Option<(Self, Vec<f64>)>> {
+        let plan = || {
+            let (accuracy, size) =
+                (self.accuracy(region)?, self.inversion(problem, region)?.slice_size());
+            cuts_by_count(&self.counter(problem).ok()?, &accuracy, size).ok()
+        };
+        let Some((cuts, count)) = plan() else { return Ok(None) };
+        self.require_room_for(problem, count as f64)?;
         let inertia = self.job.options.certify != Certify::Never;
-        (cuts.len() > 2).then(|| (Self { inertia, ..self.clone() }, cuts))
+        Ok((cuts.len() > 2).then(|| (Self { inertia, ..self.clone() }, cuts)))
     }
 
     fn task<'t>(&'t mut self, problem: &'t Problem<'t, T>, accuracy: &'t Accuracy) -> Task<'t, T> {

@@ -1,8 +1,10 @@
 //! Spectrum slicing: searches of overlapping subintervals, on threads and ranks, joined at gaps.
 
 mod seams;
+mod stream;
 
 pub(super) use seams::widest_gap;
+use stream::Stream;
 
 use super::report::{Completeness, Outcome, Report};
 use super::setting::Setting;
@@ -48,7 +50,7 @@ pub(super) fn solve<T: Scalar>(
     let together = problem.rows().concurrency().min(layout.own().len()).max(1);
     let mut inner = setting.clone();
     // Making the slices orthogonal may double a residual.
-    inner.tolerance *= 0.5;
+    inner.tolerance *= if setting.keeps_vectors { 0.5 } else { 1.0 };
     inner.sizing =
         Sizing { count: None, budget: setting.sizing.budget / together, ..setting.sizing };
     let search = |slice: usize| {
@@ -56,9 +58,18 @@ pub(super) fn solve<T: Scalar>(
         let mut outcome =
             inner.search(&problem, &Region::interval(zones[slice].0, zones[slice + 1].1), slice);
         outcome.report.products = problem.products();
+        if !setting.keeps_vectors && !setting.hands_out_slices {
+            outcome.pairs.take_vectors();
+        }
         outcome
     };
-    let outcomes = parallel::map(together, layout.own().collect(), search);
+    let outcomes = if setting.hands_out_slices {
+        let asked = Region::interval(cuts[0], cuts[slices]);
+        let stream = Stream { setting, problem, asked: &asked, zones: &zones, layout, together };
+        stream.run(&search)
+    } else {
+        parallel::map(together, layout.own().collect(), search)
+    };
 
     let mut total = Outcome::certainly_empty(problem.nrows());
     total.legacy.survey = Some(setting.survey.clone());
@@ -70,14 +81,15 @@ pub(super) fn solve<T: Scalar>(
     }
     total.error = job.agree(total.error.map_or(Ok(()), Err)).err();
     problem.watch().enter(Stage::Joining);
-    let separated = seams::separate(job, layout, &zones, &mut parts);
-    if total.error.is_none() {
-        total.error = separated
-            .and_then(|()| seams::orthogonalize(setting, problem, layout, &mut parts))
+    if !setting.hands_out_slices {
+        total.error = total.error.or(seams::separate(job, layout, &zones, &mut parts).err());
+    }
+    if total.error.is_none() && setting.keeps_vectors {
+        total.error = seams::orthogonalize(setting, problem, layout, &mut parts)
             .and_then(|()| seams::recheck(setting, problem, (cuts[0], cuts[slices]), &mut parts))
             .err();
     }
-    total.pairs = Pairs::concat(problem.nrows(), parts);
+    total.pairs = Pairs::concat(if setting.keeps_vectors { problem.nrows() } else { 0 }, parts);
     total.report.slices = slices;
     if let Some(ranks) = &job.options.ranks {
         share_report(&**ranks, &mut total.report);

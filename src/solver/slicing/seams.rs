@@ -10,7 +10,7 @@ use crate::error::Result;
 use crate::problem::Problem;
 use crate::ranks::{Distribution, Rows, gather};
 use crate::region::Region;
-use crate::scalar::Scalar;
+use crate::scalar::{Scalar, c64};
 use crate::solver::job::Job;
 use crate::solver::setting::Setting;
 
@@ -20,6 +20,12 @@ fn share<T, P: bytemuck::Pod>(job: &Job<'_, T>, items: Vec<P>) -> Vec<P> {
         .ranks
         .as_ref()
         .map_or_else(|| items.clone(), |ranks| gather(&**ranks, &items).concat())
+}
+
+/// Where each pair's eigenvalue may be.
+pub(super) fn spans<T>(pairs: &Pairs<T>) -> Vec<[f64; 2]> {
+    let span = |(value, error): (&c64, &f64)| [value.re - error, value.re + error];
+    pairs.values.iter().zip(&pairs.errors).map(span).collect()
 }
 
 /// The middle of the widest stretch of `zone` that none of the `spans` covers, if there is one.
@@ -45,14 +51,6 @@ pub(super) fn separate<T: Scalar>(
     zones: &[(f64, f64)],
     parts: &mut Vec<Pairs<T>>,
 ) -> Result<()> {
-    let spans = |pairs: &Pairs<T>| {
-        pairs
-            .values
-            .iter()
-            .zip(&pairs.errors)
-            .map(|(value, error)| [value.re - error, value.re + error])
-            .collect::<Vec<_>>()
-    };
     let spans = share(job, parts.iter().flat_map(spans).collect());
     let mut cuts = vec![f64::NEG_INFINITY];
     let mut clear = true;
