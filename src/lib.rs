@@ -12,6 +12,7 @@
 //! | to | use |
 //! |---|---|
 //! | solve, with nothing to tune | [`eigh`] (Hermitian), [`eig`] (general) |
+//! | ask for the lowest k, or the nearest k | [`Select`], [`eig_nearest`] |
 //! | solve a pencil, or choose parts and options | [`Solver`], [`Preset`] |
 //! | find singular values | [`singular`] |
 //! | bound, count or plot the spectrum | [`estimate`] |
@@ -47,6 +48,7 @@ mod random;
 mod ranks;
 mod region;
 mod scalar;
+mod select;
 mod shifted;
 pub mod singular;
 mod solver;
@@ -63,9 +65,10 @@ pub use mpi;
 pub use operator::{LinearOperator, SparseMatrix};
 pub use region::{Contour, Region};
 pub use scalar::{RealScalar, Scalar, c32, c64};
+pub use select::Select;
 pub use solver::{
     Certify, Completeness, Failure, General, Hermitian, Kind, Pass, Preset, Removal, Reply, Report,
-    Solution, Solver, Step, eig, eigh,
+    Solution, Solver, Step, eig, eig_nearest, eigh,
 };
 pub use sprs;
 pub use spurious::SpuriousFilter;

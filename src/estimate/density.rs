@@ -86,6 +86,19 @@ impl Density {
         (self.cumulative(angles.1) - self.cumulative(angles.0)).clamp(0.0, self.order as f64)
     }
 
+    /// Counts in an interval with less of the smoothing's bias. That falls like the square of the
+    /// degree, so the count at half the degree extrapolates it away.
+    pub(super) fn unbiased_counter(&self) -> impl Fn((f64, f64)) -> f64 + use<> {
+        let halved = self.moments.get(..self.degree() / 2 + 1, ..).to_owned();
+        let (fine, coarse) = (self.clone(), Self::new(self.bounds, self.order, halved));
+        move |(lower, upper)| {
+            let angles = (fine.bounds.angle(upper), fine.bounds.angle(lower));
+            // Beside a gap the extrapolation overshoots, and a count that is too low is the safer error.
+            let count = fine.between(angles);
+            count.min((4.0 * count - coarse.between(angles)) / 3.0)
+        }
+    }
+
     /// Whether the smoothing is narrow beside `interval`, and it holds any eigenvalue.
     pub(crate) fn resolves(&self, interval: (f64, f64)) -> bool {
         let angles = (self.bounds.angle(interval.1), self.bounds.angle(interval.0));

@@ -27,7 +27,7 @@ const WIDEST_SHARE: f64 = 0.01;
 /// its distance by far less than `ISOLATION`.
 const INVERSE_STEPS: usize = 3;
 /// Eigenvalues this many times beyond the stiffest row count as infinite.
-const BEYOND_THE_ROWS: f64 = 1e3;
+pub(super) const BEYOND_THE_ROWS: f64 = 1e3;
 /// An end is only moved in if the spectrum leaves all but one part in this many of it empty.
 const MOSTLY_EMPTY: f64 = 4.0;
 
@@ -75,7 +75,7 @@ impl<'c, T: Scalar> Counter<'c, T> {
     }
 
     /// The number of eigenvalues below `point`, up to a constant; `None` if it cannot be verified.
-    fn below(
+    pub(crate) fn below(
         &self,
         problem: &Problem<'_, T>,
         point: f64,
@@ -88,7 +88,7 @@ impl<'c, T: Scalar> Counter<'c, T> {
             .map(|(positive, factors)| (sign * positive as isize, factors)))
     }
 
-    fn count_at(&self, point: f64) -> Result<Option<isize>> {
+    pub(super) fn count_at(&self, point: f64) -> Result<Option<isize>> {
         Ok(self.below(self.problem, point)?.map(|(below, _)| below))
     }
 

@@ -18,6 +18,7 @@ mod definiteness;
 mod density;
 mod ends;
 mod inertia;
+mod numbering;
 mod survey;
 
 use std::ops::RangeInclusive;

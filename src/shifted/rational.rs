@@ -103,6 +103,12 @@ impl<'p, T: Scalar> Resolvents<'p, T> {
         }
     }
 
+    /// Takes `factors` of `shift`·B − A that were made elsewhere as the inverted pencil.
+    pub(crate) fn adopt(&mut self, shift: c64, factors: Box<dyn Factorization + 'p>) {
+        (self.solves, self.factorizations) = (self.solves(), self.factorizations + 1);
+        self.inverse = Some(Inverse { problem: self.problem, shift, factors, solves: 0.into() });
+    }
+
     /// Lets a pole be as near an eigenvalue as it likes.
     pub(crate) fn accept_near_poles(&mut self) {
         self.complaints = MOST_COMPLAINTS;

@@ -1,4 +1,4 @@
-//! Singular triplets, and generalized ones, with σ in an interval.
+//! Singular triplets, and generalized ones, with σ in an interval or by count.
 //!
 //! ```
 //! use eigensieve::faer::Mat;
@@ -11,33 +11,34 @@
 //! # Ok::<(), eigensieve::Error>(())
 //! ```
 
+mod counted;
 mod factor;
 mod routes;
 mod triplets;
 mod vectors;
 
 use std::fmt;
-use std::ops::RangeInclusive;
 
 pub use triplets::Triplets;
 
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::matrix::LinearOperator;
 use crate::scalar::Scalar;
+use crate::select::{Select, Wanted};
 use crate::solver::{Failure, Solver};
 
-/// Every triplet Av = σu, Aᴴu = σv with σ in the closed `interval`. An m × n matrix has min(m, n).
+/// Every triplet Av = σu, Aᴴu = σv with σ in a closed interval, or [by count](Select). An m × n matrix has min(m, n).
 ///
 /// # Errors
 /// As for [`SingularSolver::solve`].
 pub fn svd<T: Scalar>(
     a: &dyn LinearOperator<T>,
-    interval: RangeInclusive<f64>,
+    wanted: impl Into<Select>,
 ) -> Result<Triplets<T>, Failure<Triplets<T>>> {
-    SingularSolver::new(a, interval).solve()
+    SingularSolver::new(a, wanted).solve()
 }
 
-/// Every component Ax = cu, Bx = sv, sAᴴu = cBᴴv, c² + s² = 1, with σ = c/s in the closed `interval`.
+/// Every component Ax = cu, Bx = sv, sAᴴu = cBᴴv, c² + s² = 1, with σ = c/s in a closed interval, or [by count](Select).
 ///
 /// A and B have the same number of columns, and no null vector in common.
 ///
@@ -46,9 +47,9 @@ pub fn svd<T: Scalar>(
 pub fn gsvd<T: Scalar>(
     a: &dyn LinearOperator<T>,
     b: &dyn LinearOperator<T>,
-    interval: RangeInclusive<f64>,
+    wanted: impl Into<Select>,
 ) -> Result<Triplets<T>, Failure<Triplets<T>>> {
-    SingularSolver::new(a, interval).paired_with(b).solve()
+    SingularSolver::new(a, wanted).paired_with(b).solve()
 }
 
 /// The Hermitian problem through which triplets were found.
@@ -84,18 +85,18 @@ type Configure<'a, T> = Box<dyn for<'s> Fn(Solver<'s, T>) -> Solver<'s, T> + 'a>
 pub struct SingularSolver<'a, T: Scalar> {
     a: &'a dyn LinearOperator<T>,
     b: Option<&'a dyn LinearOperator<T>>,
-    interval: (f64, f64),
+    wanted: Wanted,
     tolerance: f64,
     configure: Configure<'a, T>,
 }
 
 impl<'a, T: Scalar> SingularSolver<'a, T> {
-    /// The triplets of `a` with σ in `interval`, whose upper end may be infinite.
-    pub fn new(a: &'a dyn LinearOperator<T>, interval: RangeInclusive<f64>) -> Self {
+    /// The triplets of `a` with σ in an interval, whose upper end may be infinite, or [by count](Select).
+    pub fn new(a: &'a dyn LinearOperator<T>, wanted: impl Into<Select>) -> Self {
         Self {
             a,
             b: None,
-            interval: interval.into_inner(),
+            wanted: wanted.into().0,
             tolerance: T::DEFAULT_TOLERANCE,
             configure: Box::new(|solver| solver),
         }
@@ -123,12 +124,23 @@ impl<'a, T: Scalar> SingularSolver<'a, T> {
         self
     }
 
+    fn require_equal_widths(&self) -> Result<()> {
+        let what = "a row of the second matrix";
+        self.b.map_or(Ok(()), |b| Error::require_size(what, self.a.ncols(), b.ncols()))
+    }
+
     /// Runs the search, by the cheapest [`Route`] that is accurate enough.
     ///
     /// # Errors
     /// As for [`Solver::solve`]. The [`Failure`] carries the triplets that meet the tolerance.
     pub fn solve(self) -> Result<Triplets<T>, Failure<Triplets<T>>> {
-        match routes::solve(&self) {
+        let attempt = match &self.wanted {
+            Wanted::Region(interval) => {
+                routes::solve(&self, interval.as_interval().unwrap_or_default())
+            }
+            Wanted::Count(count) => counted::solve(&self, *count),
+        };
+        match attempt {
             Ok((found, None)) => Ok(found),
             Ok((partial, Some(error))) => Err(Failure::new(error, partial)),
             Err(error) => Err(Failure::new(error, Triplets::none(self.a.nrows(), self.a.ncols()))),
@@ -140,7 +152,7 @@ impl<T: Scalar> fmt::Debug for SingularSolver<'_, T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut fields = f.debug_struct("SingularSolver");
         fields
-            .field("interval", &self.interval)
+            .field("wanted", &self.wanted)
             .field("tolerance", &self.tolerance)
             .finish_non_exhaustive()
     }

@@ -24,12 +24,13 @@ const RESOLUTION: f64 = 1e-6;
 /// A value below this share of the tightest usual residual is a zero with a rounding error.
 const NEGLIGIBLE: f64 = 0.1;
 
-type Attempt<T> = (Triplets<T>, Option<Error>);
+pub(super) type Attempt<T> = (Triplets<T>, Option<Error>);
 
 /// The problem in the form that is solved: factors of norm 1, a tall A, and for a pair the factor
 /// with the smaller values first.
 struct Task<'t, T: Scalar> {
     solver: &'t SingularSolver<'t, T>,
+    interval: (f64, f64),
     pair: Pair<'t, T>,
     cross: &'t dyn LinearOperator<T>,
     metric: Option<&'t dyn LinearOperator<T>>,
@@ -41,8 +42,11 @@ struct Task<'t, T: Scalar> {
     aim: f64,
 }
 
-pub(super) fn solve<T: Scalar>(solver: &SingularSolver<'_, T>) -> Result<Attempt<T>> {
-    let (lower, upper) = solver.interval;
+pub(super) fn solve<T: Scalar>(
+    solver: &SingularSolver<'_, T>,
+    interval: (f64, f64),
+) -> Result<Attempt<T>> {
+    let (lower, upper) = interval;
     Region::interval(lower, upper).validate()?;
     let valid = (2.0 * LEAST_TOLERANCE * T::EPSILON..1.0).contains(&solver.tolerance);
     Error::require(
@@ -50,9 +54,7 @@ pub(super) fn solve<T: Scalar>(solver: &SingularSolver<'_, T>) -> Result<Attempt
         "tolerance",
         "it must be below 1, and at least 80 times the precision's rounding level",
     )?;
-    solver.b.map_or(Ok(()), |b| {
-        Error::require_size("a row of the second matrix", solver.a.ncols(), b.ncols())
-    })?;
+    solver.require_equal_widths()?;
     let a = Factor::new(solver.a, solver.b.is_none() && solver.a.nrows() < solver.a.ncols())?;
     let b = solver.b.map(|b| Factor::new(b, false)).transpose()?;
 
@@ -77,7 +79,7 @@ pub(super) fn solve<T: Scalar>(solver: &SingularSolver<'_, T>) -> Result<Attempt
         problem,
         negligible: NEGLIGIBLE * aim.min(T::DEFAULT_TOLERANCE),
     };
-    let task = Task { solver, pair, cross, metric, swapped, range, aim };
+    let task = Task { solver, interval, pair, cross, metric, swapped, range, aim };
 
     let mut attempt = None;
     if range.0 >= (2.0 * LEAST_TOLERANCE * T::EPSILON / aim).min(0.2) {
@@ -205,7 +207,7 @@ impl<T: Scalar> Task<'_, T> {
                 end / factors[0].norm
             }
         };
-        let (lower, upper) = (end(self.solver.interval.0), end(self.solver.interval.1));
+        let (lower, upper) = (end(self.interval.0), end(self.interval.1));
         let accuracy =
             Accuracy::exact::<T>(Region::interval(lower, upper), 1.0, self.solver.tolerance);
         let error = |k: usize| (residuals[k] + accuracy.rounding) * lengths[k].max(1.0);

@@ -46,6 +46,15 @@ impl<T: Scalar> Triplets<T> {
         }
     }
 
+    /// Keeps the finished triplets with these `indices`, as the answer to a count, which has no boundary.
+    pub(super) fn keep(&mut self, indices: &[usize]) {
+        let values = self.values.clone();
+        self.select(indices, |k| values[k].into());
+        self.residuals = dense::pick(&self.residuals, indices);
+        self.errors = dense::pick(&self.errors, indices);
+        self.on_boundary = vec![false; indices.len()];
+    }
+
     /// The number of triplets.
     pub fn len(&self) -> usize {
         self.values.len()

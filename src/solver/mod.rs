@@ -3,6 +3,7 @@
 mod balancing;
 mod buckling;
 mod conjugates;
+mod counted;
 mod cover;
 mod driver;
 mod finish;
@@ -10,8 +11,10 @@ mod history;
 mod job;
 mod left;
 mod legacy;
+mod locate;
 mod parts;
 mod preset;
+mod region;
 mod report;
 mod run;
 mod setting;
@@ -19,7 +22,6 @@ mod slicing;
 
 use std::fmt;
 use std::marker::PhantomData;
-use std::ops::RangeInclusive;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use faer::MatRef;
@@ -27,6 +29,7 @@ use faer::MatRef;
 pub use history::{Pass, Removal, Reply, Step};
 pub use job::Certify;
 use job::{Hook, Job};
+pub(crate) use locate::window_of;
 pub use preset::Preset;
 use report::Outcome;
 pub use report::{Completeness, Failure, General, Hermitian, Kind, Report, Solution};
@@ -38,13 +41,15 @@ use crate::matrix::LinearOperator;
 use crate::problem::Problem;
 use crate::ranks::Communicator;
 use crate::region::Region;
-use crate::scalar::Scalar;
+use crate::scalar::{Scalar, c64};
+use crate::select::{Select, Wanted};
 use crate::shifted::ShiftedSolver;
 use crate::spurious::SpuriousFilter;
 use crate::subspace::{Damping, Quadrature, SubspaceBuilder};
 use crate::watch::Progress;
 
-/// Every eigenpair of the Hermitian `a` in the closed `interval`, with nothing to tune.
+/// Every eigenpair of the Hermitian `a` in a closed interval, or those that a [`Select`] names,
+/// with nothing to tune.
 ///
 /// ```
 /// use eigensieve::{eigh, gallery::Laplacian};
@@ -60,9 +65,9 @@ use crate::watch::Progress;
 /// As for [`Solver::solve`].
 pub fn eigh<T: Scalar>(
     a: &dyn LinearOperator<T>,
-    interval: RangeInclusive<f64>,
+    wanted: impl Into<Select>,
 ) -> Result<Solution<T>, Failure<Solution<T>>> {
-    Solver::hermitian(a, interval).solve()
+    Solver::hermitian(a, wanted).solve()
 }
 
 /// Every eigenpair of the square `a` in the closed `region`, with nothing to tune.
@@ -83,6 +88,27 @@ pub fn eig<S: Scalar<Complex = T>, T: Scalar>(
     region: Region,
 ) -> Result<Solution<T, General>, Failure<Solution<T, General>>> {
     Solver::general(a, region).solve()
+}
+
+/// The `count` eigenpairs of the square `a` nearest to `target`, and any that are as near as the last.
+///
+/// ```
+/// use eigensieve::{c64, eig_nearest, faer::mat};
+///
+/// let a = mat![[0.0_f64, -1.0, 0.0], [1.0, 0.0, 0.0], [0.0, 0.0, 5.0]];
+/// let found = eig_nearest(&a, 1, c64::new(0.0, 0.9))?;
+/// assert!((found.values()[0] - c64::new(0.0, 1.0)).norm() < 1e-14);
+/// # Ok::<(), eigensieve::Error>(())
+/// ```
+///
+/// # Errors
+/// As for [`Solver::solve`].
+pub fn eig_nearest<S: Scalar<Complex = T>, T: Scalar>(
+    a: &dyn LinearOperator<S>,
+    count: usize,
+    target: impl Into<c64>,
+) -> Result<Solution<T, General>, Failure<Solution<T, General>>> {
+    Solver::general_nearest(a, count, target).solve()
 }
 
 /// A solve in which every part can be replaced, and everything that is estimated can be given.
@@ -106,17 +132,17 @@ pub fn eig<S: Scalar<Complex = T>, T: Scalar>(
 #[must_use = "nothing happens until `solve` is called"]
 pub struct Solver<'a, T: Scalar, K: Kind = Hermitian> {
     problem: Result<Problem<'a, T>>,
-    region: Region,
+    wanted: Wanted,
     job: Job<'a, T>,
     kind: PhantomData<K>,
 }
 
 impl<'a, T: Scalar> Solver<'a, T, Hermitian> {
-    /// Ax = λx for a Hermitian A, in a closed interval whose ends may be infinite.
-    pub fn hermitian(a: &'a dyn LinearOperator<T>, interval: RangeInclusive<f64>) -> Self {
+    /// Ax = λx for a Hermitian A, in a closed interval whose ends may be infinite, or [by count](Select).
+    pub fn hermitian(a: &'a dyn LinearOperator<T>, wanted: impl Into<Select>) -> Self {
         Self {
             problem: Problem::hermitian(a),
-            region: interval.into(),
+            wanted: wanted.into().0,
             job: Job::new(),
             kind: PhantomData,
         }
@@ -164,7 +190,19 @@ impl<'a, T: Scalar> Solver<'a, T, General> {
     /// Ax = λx for any square A, real or complex, in a closed region. A defective eigenvalue is
     /// [marked](Solution::ill_conditioned).
     pub fn general<S: Scalar<Complex = T>>(a: &'a dyn LinearOperator<S>, region: Region) -> Self {
-        Self { problem: Problem::general(a), region, job: Job::new(), kind: PhantomData }
+        let wanted = Wanted::Region(region);
+        Self { problem: Problem::general(a), wanted, job: Job::new(), kind: PhantomData }
+    }
+
+    /// The same for the `count` eigenvalues nearest to `target`. Any that are as near as the last one,
+    /// such as its conjugate, are returned too, and [`Report::extra`] counts them.
+    pub fn general_nearest<S: Scalar<Complex = T>>(
+        a: &'a dyn LinearOperator<S>,
+        count: usize,
+        target: impl Into<c64>,
+    ) -> Self {
+        let wanted = Wanted::nearest(count, target.into());
+        Self { problem: Problem::general(a), wanted, job: Job::new(), kind: PhantomData }
     }
 
     /// Solves Ax = λBx. B may be singular, so long as zB − A is not for every z.
@@ -427,7 +465,7 @@ impl<'a, T: Scalar, K: Kind> Solver<'a, T, K> {
     pub fn solve(self) -> Result<Solution<T, K>, Failure<Solution<T, K>>> {
         let ranks = self.job.options.ranks.as_ref().map_or(Ok(()), |ranks| ranks.check());
         Solution::from_outcome(match ranks.and_then(|()| self.job.agree(self.problem)) {
-            Ok(problem) => run::run(&self.job, &problem, &self.region),
+            Ok(problem) => run::run(&self.job, &problem, &self.wanted),
             Err(error) => Outcome { error: Some(error), ..Outcome::empty(0) },
         })
     }
@@ -444,7 +482,7 @@ impl<T: Scalar, K: Kind> fmt::Debug for Solver<'_, T, K> {
         let mut fields = f.debug_struct("Solver");
         fields
             .field("problem", &self.problem)
-            .field("region", &self.region)
+            .field("wanted", &self.wanted)
             .field("options", &self.job.options)
             .finish_non_exhaustive()
     }

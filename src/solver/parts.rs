@@ -1,6 +1,6 @@
 //! Whether a region is searched whole, in slices, or in cells.
 
-use super::job::Certify;
+use super::job::{Certify, Job};
 use super::report::{Completeness, Outcome};
 use super::setting::Setting;
 use super::{cover, slicing};
@@ -27,7 +27,17 @@ pub(super) fn search_all<T: Scalar>(
         }
         None => {}
     }
-    if options.certify == Certify::Always
+    require_certificate(setting.job, problem, &mut outcome);
+    Ok(outcome)
+}
+
+/// Fails an `outcome` that is not certified, if the user demands that.
+pub(super) fn require_certificate<T: Scalar>(
+    job: &Job<'_, T>,
+    problem: &Problem<'_, T>,
+    outcome: &mut Outcome<T>,
+) {
+    if job.options.certify == Certify::Always
         && outcome.error.is_none()
         && outcome.report.completeness != Completeness::Certified
     {
@@ -41,7 +51,6 @@ pub(super) fn search_all<T: Scalar>(
         };
         outcome.error = Some(Error::NotCertified { reason });
     }
-    Ok(outcome)
 }
 
 /// Searches `region` whole, or in parts if that proves too crowded for one shift.

@@ -79,6 +79,9 @@ impl fmt::Display for Completeness {
 pub struct Report {
     /// Whether any eigenvalue may be missing.
     pub completeness: Completeness,
+    /// In a selection by count, the pairs beyond the number that was asked for. They are copies of a
+    /// multiple eigenvalue at the cut, or are as near to the target as the last one.
+    pub extra: usize,
     /// The number of passes; with slices, that of the slice that took most.
     pub passes: usize,
     /// The products of A with one vector, estimates and checks included.
@@ -112,6 +115,7 @@ impl Report {
         let completeness = Completeness::Unknown;
         Self {
             completeness,
+            extra: 0,
             passes: 0,
             products: 0,
             factorizations: 0,
@@ -178,6 +182,13 @@ impl<T: Scalar> Outcome<T> {
             report: Report { completeness: Completeness::Certified, ..Report::empty() },
             ..Self::empty(rows)
         }
+    }
+
+    /// Keeps the finished pairs with these `indices`.
+    pub(crate) fn keep(&mut self, indices: &[usize]) {
+        self.pairs = std::mem::replace(&mut self.pairs, Pairs::none(0)).select(indices);
+        self.on_boundary = dense::pick(&self.on_boundary, indices);
+        self.ill_conditioned = dense::pick(&self.ill_conditioned, indices);
     }
 
     pub(crate) fn fail(&mut self, error: Error) {

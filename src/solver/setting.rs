@@ -33,6 +33,36 @@ pub(super) struct Request<'r, T: Scalar> {
     pub(super) solver: Option<&'r dyn ShiftedSolver<T>>,
     /// Whether the job's starting block and resumed pairs apply.
     pub(super) seeded: bool,
+    /// Whether the answer will be trimmed to a count.
+    pub(super) is_counted: bool,
+    /// The survey by which the region was chosen.
+    pub(super) survey: Option<&'r Survey>,
+}
+
+impl<'r, T: Scalar> Request<'r, T> {
+    pub(super) fn new(
+        job: &'r Job<'r, T>,
+        original: &'r Problem<'r, T>,
+        solver: Option<&'r dyn ShiftedSolver<T>>,
+    ) -> Self {
+        Self { job, original, solver, seeded: true, is_counted: false, survey: None }
+    }
+
+    pub(super) fn sizing(self, problem: &Problem<'_, T>) -> Sizing {
+        let options = &self.job.options;
+        Sizing {
+            count: options.count.map(|count| count.min(problem.order()) as f64),
+            block: options.block,
+            has_own_solver: self.solver.is_some(),
+            ..Sizing::within(options.budget)
+        }
+    }
+
+    /// The user's solver, or else the one that suits `problem`.
+    pub(super) fn shifted_solver(self, problem: &Problem<'_, T>) -> &'r dyn ShiftedSolver<T> {
+        let densifies = self.job.builder().is_automatic() && DenseDirect::beats_krylov(problem);
+        self.solver.unwrap_or(if densifies { &DenseDirect } else { &AutomaticSolver })
+    }
 }
 
 /// The scale on which errors are measured.
@@ -40,6 +70,8 @@ pub(super) struct Request<'r, T: Scalar> {
 pub(super) enum Scale {
     /// The region's own, where that is needed or costs nothing.
     Best,
+    /// The region's own, since a factorization is at hand.
+    Region,
     Norm,
 }
 
@@ -67,25 +99,22 @@ pub(super) struct Setting<'s, T: Scalar> {
 impl<'s, T: Scalar> Setting<'s, T> {
     /// Surveys `problem`, which is the user's own or an equilibrated copy.
     pub(super) fn new(
-        Request { job, original, solver, seeded }: Request<'s, T>,
+        request: Request<'s, T>,
         problem: &Problem<'_, T>,
         region: &Region,
         scale: Scale,
     ) -> Result<Self> {
+        let Request { job, original, seeded, .. } = request;
         let (options, random) = (&job.options, Random::new(job.options.seed));
         let tolerance = options.tolerance;
         problem.watch().begin(1);
         problem.watch().enter(Stage::Surveying);
-        let sizing = Sizing {
-            count: options.count.map(|count| count.min(problem.order()) as f64),
-            block: options.block,
-            has_own_solver: solver.is_some(),
-            ..Sizing::within(options.budget)
+        let (sizing, solver) = (request.sizing(problem), request.shifted_solver(problem));
+        let local = match scale {
+            Scale::Best => local_scale(job, problem, region, sizing)?,
+            Scale::Region => Some(problem.row_sizes()?),
+            Scale::Norm => None,
         };
-        let densifies = job.builder().is_automatic() && DenseDirect::beats_krylov(problem);
-        let solver = solver.unwrap_or(if densifies { &DenseDirect } else { &AutomaticSolver });
-        let local =
-            if scale == Scale::Best { local_scale(job, problem, region, sizing)? } else { None };
         let extent = region.real_extent();
         let (scales, survey) = if let Some(sizes) = local {
             let hull = if has_inertia(problem) {
@@ -99,7 +128,10 @@ impl<'s, T: Scalar> Setting<'s, T> {
         } else {
             let scales = Scales::new(problem, tolerance, random)?;
             let mut survey = Survey::new(problem, Some(extent), random)?;
-            job.legacy.survey.iter().for_each(|earlier| survey.inherit(earlier));
+            request
+                .survey
+                .or(job.legacy.survey.as_ref())
+                .inspect(|earlier| survey.inherit(earlier));
             options.bounds.inspect(|&bounds| survey.adopt(bounds));
             (scales, survey)
         };
@@ -115,7 +147,8 @@ impl<'s, T: Scalar> Setting<'s, T> {
         let guesses = start.map(|start| Guesses::new(problem, start.as_ref()).map(Arc::new));
         let guesses = guesses.transpose()?;
         // A cut between two ranks needs the values of both, so each hands over all at its end.
-        let hands_out_slices = job.recipient.is_some() && options.ranks.is_none();
+        let hands_out_slices =
+            job.recipient.is_some() && options.ranks.is_none() && !request.is_counted;
         let keeps_vectors = options.keeps_vectors || (job.recipient.is_some() && !hands_out_slices);
         Ok(Self {
             job,
@@ -295,6 +328,17 @@ impl<'s, T: Scalar> Setting<'s, T> {
         region: &Region,
         slice: usize,
     ) -> Outcome<T> {
+        self.search_after(None, problem, region, slice)
+    }
+
+    /// The same, going on with the run of a `scout`.
+    pub(super) fn search_after<'p>(
+        &'p self,
+        scout: Option<BuildContext<'p, T>>,
+        problem: &'p Problem<'p, T>,
+        region: &Region,
+        slice: usize,
+    ) -> Outcome<T> {
         let mut outcome = Outcome::empty(problem.nrows());
         let (mut survey, mut sizing) = (self.survey.clone(), self.sizing);
         let Some(mut accuracy) = self.accuracy(region) else { return outcome };
@@ -321,6 +365,10 @@ impl<'s, T: Scalar> Setting<'s, T> {
             (self.job.quadrature.as_deref(), self.job.damping.as_deref());
         (context.guesses, context.always_blends) =
             (self.guesses.as_deref(), self.job.builder().is_automatic());
+        if let Some(scout) = scout {
+            context.guesses = None;
+            context.take_over(scout);
+        }
         Search { job: self.job, certificate, slice, seeded: self.seeded }.run(context)
     }
 }

@@ -35,12 +35,12 @@ const NOISY_COUNT: f64 = 16.0;
 
 /// The shifts that are tried in turn, as offsets from the centre in units of the radius. They are no
 /// round numbers, since eigenvalues often are.
-const SHIFT_OFFSETS: [f64; 4] = [0.013_7, -0.029_3, 0.061_9, -0.127_1];
+pub(super) const SHIFT_OFFSETS: [f64; 4] = [0.013_7, -0.029_3, 0.061_9, -0.127_1];
 /// The rounding error of a Krylov run, in units of ε times its largest θ.
 const SHIFT_ERROR: f64 = 32.0;
 /// A shift may always be nearer to an eigenvalue than the radius by the first factor, which a few
 /// hundred eigenvalues make usual, and never by more than the second.
-const CLEARANCE_RANGE: (f64, f64) = (2e3, 1e5);
+pub(super) const CLEARANCE_RANGE: (f64, f64) = (2e3, 1e5);
 
 /// The random part of a warm start is this many times the accuracy: as small as still lets it witness.
 const WITNESS_NOISE: f64 = 1e4;
@@ -104,6 +104,11 @@ impl<'p, T: Scalar> BuildContext<'p, T> {
             is_crowded: false,
             memory: Vec::new(),
         }
+    }
+
+    /// Goes on with the block, the factors and the Krylov run of a `scout`.
+    pub(crate) fn take_over(&mut self, scout: Self) {
+        (self.block, self.resolvents, self.memory) = (scout.block, scout.resolvents, scout.memory);
     }
 
     pub(super) fn task(&mut self) -> Task<'_, T> {

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use faer::{Mat, MatRef};
 
 use super::{BuildContext, Subspace};
+use crate::accuracy::Accuracy;
 use crate::dense;
 use crate::error::{Error, Result};
 use crate::krylov::Relation;
@@ -52,6 +53,8 @@ pub struct InverseKrylov<T> {
     hermitian: bool,
     /// The starting block after any purifying steps, which are scaled to a gain of at least 1.
     start: Arc<Mat<T>>,
+    /// The distance from the shift up to which that gain holds.
+    distance: f64,
 }
 
 impl<T: Scalar> InverseKrylov<T> {
@@ -83,7 +86,7 @@ impl<T: Scalar> InverseKrylov<T> {
         let shift = if problem.is_hermitian() { shift.re.into() } else { shift };
         let inverse = context.resolvents.invert_at(shift)?;
 
-        let distance = (accuracy.working.centre() - shift).norm() + accuracy.span();
+        let distance = farthest(accuracy, shift);
         let mut start = start.to_owned();
         for _ in (0..PURIFYING_STEPS).filter(|_| problem.form() == Form::Singular) {
             start = inverse.apply(start.as_ref())?;
@@ -95,7 +98,17 @@ impl<T: Scalar> InverseKrylov<T> {
         let error = if problem.is_hermitian() { ignored } else { 0.0 };
         let relation =
             Relation::new(inverse, context.block.locked.as_ref(), error, start.as_ref(), room)?;
-        Ok(Self { relation, hermitian: problem.is_hermitian(), start: start.into() })
+        Ok(Self { relation, hermitian: problem.is_hermitian(), start: start.into(), distance })
+    }
+
+    /// The same run, for a context whose region has changed since it began.
+    pub(super) fn aimed_at(mut self, context: &BuildContext<'_, T>) -> Self {
+        let distance = farthest(&context.accuracy, self.shift());
+        if context.problem().form() == Form::Singular {
+            let factor = (distance / self.distance).powi(PURIFYING_STEPS);
+            dense::scale_columns(Arc::make_mut(&mut self.start).as_mut(), |_| factor);
+        }
+        Self { distance, ..self }
     }
 
     /// The shift σ.
@@ -142,4 +155,9 @@ impl<T: Scalar> InverseKrylov<T> {
     pub(super) fn subspace_from(&self, start: Mat<T>) -> Subspace<T> {
         Subspace { relation: Some(self.relation.clone()), ..Subspace::new(start).filtered(1.0) }
     }
+}
+
+/// How far the region reaches from `shift`.
+fn farthest(accuracy: &Accuracy, shift: c64) -> f64 {
+    (accuracy.working.centre() - shift).norm() + accuracy.span()
 }

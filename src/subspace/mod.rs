@@ -21,6 +21,7 @@ mod krylov;
 mod moments;
 mod response;
 mod sampling;
+mod scout;
 mod shift_invert;
 mod start;
 
@@ -35,6 +36,7 @@ pub use krylov::InverseKrylov;
 pub use moments::{ChebyshevMoments, CjFeast};
 pub use response::filter_response;
 pub use sampling::ChebyshevSampling;
+pub(crate) use scout::Scout;
 pub use shift_invert::ShiftInvert;
 
 pub use crate::damping::{Damping, Jackson, Kaiser};

@@ -2,6 +2,7 @@
 
 use faer::Mat;
 
+use super::scout::HeadStart;
 use super::{BuildContext, InverseKrylov, Subspace, SubspaceBuilder};
 use crate::dense;
 use crate::error::Result;
@@ -9,7 +10,7 @@ use crate::plan::usual_columns;
 use crate::scalar::{Scalar, c64};
 
 /// One panel of the solves. A narrower block would take fewer columns, but no less time.
-const BLOCK: usize = 8;
+pub(super) const BLOCK: usize = 8;
 /// The first look at the Ritz values comes after this many steps. It shows a shift on an eigenvalue.
 const FIRST_STEPS: usize = 3;
 /// A pass takes at least this many steps. Fewer may show nothing of the values at the edge of the region.
@@ -122,11 +123,10 @@ impl ShiftInvert {
         start: &Mat<T>,
         centre: Option<c64>,
     ) -> Result<InverseKrylov<T>> {
-        // Memory that is set aside costs nothing until it is used, and a move would double it.
-        let likely = if context.sizing.is_exact { 0 } else { LIKELY_COUNT };
-        let mut room = most_columns(context, likely, start.ncols());
-        let column_bytes = size_of::<c64>() * context.problem().nrows().max(1);
-        room = room.min(context.sizing.budget / column_bytes);
+        if let Some(HeadStart(krylov)) = context.recall().filter(|_| self.shift.is_none()) {
+            return Ok(krylov.aimed_at(context));
+        }
+        let room = room(context, start.ncols());
         let run_at = |context: &mut BuildContext<'_, T>, shift| {
             let mut krylov = InverseKrylov::with_room(context, shift, start.as_ref(), room)?;
             (0..FIRST_STEPS).try_for_each(|_| krylov.step(context).map(drop))?;
@@ -140,8 +140,19 @@ impl ShiftInvert {
     }
 }
 
+/// The columns to set memory aside for. It costs nothing until it is used, and a move would double it.
+pub(super) fn room<T: Scalar>(context: &BuildContext<'_, T>, block: usize) -> usize {
+    let likely = if context.sizing.is_exact { 0 } else { LIKELY_COUNT };
+    let column_bytes = size_of::<c64>() * context.problem().nrows().max(1);
+    most_columns(context, likely, block).min(context.sizing.budget / column_bytes)
+}
+
 /// The columns at which a pass ends, once `seen` Ritz values are in the region.
-fn most_columns<T: Scalar>(context: &BuildContext<'_, T>, seen: usize, block: usize) -> usize {
+pub(super) fn most_columns<T: Scalar>(
+    context: &BuildContext<'_, T>,
+    seen: usize,
+    block: usize,
+) -> usize {
     let count = context.sizing.count.unwrap_or(0.0).max(seen as f64);
     let columns = context.growth() * (MOST_COLUMNS_PER_VALUE * count + SPARE_STEPS * block as f64);
     (columns as usize).min(context.problem().order())

@@ -1,0 +1,179 @@
+//! Where the eigenvalues with given numbers lie: by inertia, or by the density of states.
+
+use std::ops::RangeInclusive;
+
+use super::inertia::BEYOND_THE_ROWS;
+use super::{Counter, Survey};
+use crate::error::Result;
+use crate::problem::{Problem, RowSizes};
+use crate::scalar::Scalar;
+use crate::select::{Anchor, Ranking, Window};
+
+/// A window by inertia may hold this share more values than are wanted, or else this many. Coming
+/// nearer would cost more in factorizations than it saves.
+const SLACK_SHARE: usize = 8;
+const LEAST_SLACK: usize = 4;
+/// A search is by orders of magnitude until the bracket spans less than e to this power.
+const LINEAR_SPAN: f64 = 1.5;
+/// That search takes keys below this share of the softest row as one order of magnitude.
+const FINEST_SHARE: f64 = 1e-8;
+/// It splits a bracket at this share. The middle is often zero, which is often an eigenvalue.
+const SPLIT: f64 = 0.53;
+/// A linear step stays this share of the bracket away from its ends.
+const LEAST_STEP: f64 = 0.1;
+/// After this many linear steps that change neither count, a cluster lies across the goal.
+const CLUSTER_STEPS: usize = 5;
+const MOST_STEPS: usize = 60;
+
+/// A window by density aims at this many times the count, these standard errors more, and these
+/// values besides. One that is too small costs a second solve.
+const SPARE_SHARE: f64 = 1.08;
+const SPARE_ERRORS: f64 = 2.5;
+const SPARE_VALUES: f64 = 2.0;
+/// The variance of a stochastic count is at most this many times the count, with the survey's probes.
+const VARIANCE_PER_VALUE: f64 = 0.125;
+/// Its bisection ends at this share of the spectrum's width.
+const BISECTIONS: usize = 48;
+const MOST_REFINEMENTS: usize = 8;
+
+/// A key, and the number of eigenvalues up to it.
+type Mark = (f64, usize);
+
+/// The counts so far of one search.
+struct Marks<'m> {
+    /// `None` where the count cannot be verified.
+    within: &'m dyn Fn(f64) -> Result<Option<isize>>,
+    marks: Vec<Mark>,
+    unit: f64,
+}
+
+impl Marks<'_> {
+    /// The nearest marks that are not above `goal`, and not below it. They are the same if one is in it.
+    fn bracket(&self, goal: &RangeInclusive<usize>) -> (Mark, Mark) {
+        let by_key = |a: &Mark, b: &Mark| a.0.total_cmp(&b.0);
+        let marks = || self.marks.iter().copied();
+        let low =
+            marks().filter(|mark| mark.1 < *goal.start()).max_by(by_key).unwrap_or(self.marks[0]);
+        let high =
+            marks().filter(|mark| mark.1 >= *goal.start()).min_by(by_key).unwrap_or(self.marks[1]);
+        // The first two marks are only bounds.
+        let is_hit = goal.contains(&high.1) && high != self.marks[1];
+        (if is_hit { high } else { low }, high)
+    }
+
+    fn search(&mut self, goal: RangeInclusive<usize>) -> Result<(Mark, Mark)> {
+        let (mut idle, mut nudge) = (0, 1.0);
+        for _ in 0..MOST_STEPS {
+            let (low, high) = self.bracket(&goal);
+            if low == high || idle == CLUSTER_STEPS {
+                break;
+            }
+            let [from, to] = [low.0, high.0].map(|key| (key / self.unit).asinh());
+            let is_linear = to - from < LINEAR_SPAN;
+            let key = if is_linear {
+                let aim = f64::midpoint(*goal.start() as f64, *goal.end() as f64);
+                let share = (aim - low.1 as f64) / (high.1 as f64 - low.1 as f64).max(1.0);
+                low.0 + nudge * share.clamp(LEAST_STEP, 1.0 - LEAST_STEP) * (high.0 - low.0)
+            } else {
+                self.unit * (from + nudge * SPLIT * (to - from)).sinh()
+            };
+            let count = (self.within)(key)?.map(|count| count.max(0) as usize);
+            let is_idle = count.is_none_or(|count| is_linear && [low.1, high.1].contains(&count));
+            idle = if is_idle { idle + 1 } else { 0 };
+            nudge = if count.is_some() { 1.0 } else { (1.0 - LEAST_STEP) * nudge };
+            self.marks.extend(count.map(|count| (key, count)));
+        }
+        Ok(self.bracket(&goal))
+    }
+}
+
+impl<T: Scalar> Counter<'_, T> {
+    /// The counts below all finite eigenvalues and above them, and a modulus beyond them.
+    pub(crate) fn totals(&self, sizes: RowSizes) -> Result<Option<(isize, isize, f64)>> {
+        let far = BEYOND_THE_ROWS * if sizes.stiffest > 0.0 { sizes.stiffest } else { 1.0 };
+        if self.problem().has_definite_mass() {
+            return Ok(Some((0, self.problem().order() as isize, far)));
+        }
+        Ok(self.count_at(-far)?.zip(self.count_at(far)?).map(|(first, last)| (first, last, far)))
+    }
+
+    /// A window that holds the wanted eigenvalues, and few others.
+    #[inline(never)]
+    pub(crate) fn window(&self, wanted: Ranking, sizes: RowSizes) -> Result<Window> {
+        let unit = FINEST_SHARE * if sizes.softest > 0.0 { sizes.softest } else { 1.0 };
+        let Some((first, last, far)) = self.totals(sizes)? else {
+            return Ok(Window::up_to(f64::INFINITY, unit));
+        };
+        let total = (last - first).max(0) as usize;
+        if wanted.end() > total {
+            return Err(wanted.beyond(total));
+        }
+        let within = |key: f64| {
+            let (lower, upper) = wanted.interval(f64::NEG_INFINITY, key);
+            let at = |end: f64, beyond| {
+                if end.is_finite() { self.count_at(end) } else { Ok(Some(beyond)) }
+            };
+            Ok(at(lower, first)?.zip(at(upper, last)?).map(|(lower, upper)| upper - lower))
+        };
+        let (least, most) = match wanted.anchor {
+            Anchor::Target(target) => (0.0, far + target.norm()),
+            _ => (-far, far),
+        };
+        let mut marks = Marks { within: &within, marks: vec![(least, 0), (most, total)], unit };
+        let slack = LEAST_SLACK.max(wanted.count / SLACK_SHARE);
+        let (near, (to, _)) = marks.search(wanted.end()..=wanted.end() + slack)?;
+        let step = f64::max(to - near.0, LEAST_STEP * to.abs()).max(unit);
+        let mut window = Window::up_to(if to < most { to } else { f64::INFINITY }, step);
+        if wanted.skip > slack {
+            let (from, before) = marks.search(wanted.skip - slack..=wanted.skip)?.0;
+            if before > 0 {
+                (window.from, window.before) = (from, before);
+            }
+        }
+        Ok(window)
+    }
+}
+
+impl Survey {
+    /// A window that probably holds the wanted eigenvalues, from a density that resolves it.
+    #[inline(never)]
+    pub(crate) fn window<T: Scalar>(
+        &mut self,
+        problem: &Problem<'_, T>,
+        wanted: Ranking,
+    ) -> Result<Window> {
+        let count = wanted.end() as f64;
+        let goal =
+            SPARE_SHARE * count + SPARE_ERRORS * (VARIANCE_PER_VALUE * count).sqrt() + SPARE_VALUES;
+        let whole = (self.tight.lower(), self.tight.upper());
+        if goal >= problem.order() as f64 {
+            return Ok(Window::up_to(f64::INFINITY, self.tight.radius()));
+        }
+        let (mut density, mut window) =
+            (self.rough_density(problem, whole)?, Window::up_to(0.0, 0.0));
+        for _ in 0..MOST_REFINEMENTS {
+            let (bounds, count_in) = (density.bounds(), density.unbiased_counter());
+            let ends = [bounds.lower(), bounds.upper()].map(|end| wanted.key(end.into()));
+            let is_target = matches!(wanted.anchor, Anchor::Target(_));
+            let least = if is_target { 0.0 } else { ends[0].min(ends[1]) };
+            let (mut low, mut high) = (least, ends[0].max(ends[1]));
+            for _ in 0..BISECTIONS {
+                let middle = f64::midpoint(low, high);
+                *(if count_in(wanted.interval(least, middle)) < goal {
+                    &mut low
+                } else {
+                    &mut high
+                }) = middle;
+            }
+            window = Window::up_to(high, high - least);
+            let (lower, upper) = wanted.interval(least, high);
+            let finer =
+                self.density(problem, (lower.max(bounds.lower()), upper.min(bounds.upper())))?;
+            if finer.degree() == density.degree() {
+                break;
+            }
+            density = finer;
+        }
+        Ok(window)
+    }
+}

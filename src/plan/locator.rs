@@ -1,0 +1,97 @@
+//! How to find out where k wanted eigenvalues lie, before any of them is known.
+
+use super::{Inversion, Sizing, is_stiff};
+use crate::accuracy::stiffness_limit;
+use crate::error::Result;
+use crate::krylov::Lanczos;
+use crate::problem::{Form, Problem, RowSizes};
+use crate::random::Random;
+use crate::region::Region;
+use crate::scalar::Scalar;
+use crate::select::{Anchor, Ranking};
+
+/// Up to this order, a few dozen factorizations cost nothing.
+const TINY_ORDER: usize = 200;
+/// These Lanczos steps place the ends of a spectrum to a few percent of its width.
+const STEPS: usize = 16;
+const END_DOUBT: f64 = 0.02;
+/// At an end of a three-dimensional spectrum, the first k of n values cover (k/n) to this power of
+/// it. Other spectra are denser there, which favours a factorization even more.
+const EDGE_EXPONENT: f64 = 2.0 / 3.0;
+
+pub(crate) enum Locator {
+    /// A shift-invert run from `origin`, about which the values may reach this far.
+    Scout { origin: f64, reach: f64 },
+    /// Bisection by inertia.
+    Inertia,
+    /// The density of states. The values may lie in this interval.
+    Density((f64, f64)),
+}
+
+/// What the user's choice of a builder allows.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Means {
+    Products,
+    Solves,
+    /// It may go on with a scout's Krylov space.
+    Krylov,
+    /// The same, if a factorization is the cheapest way.
+    Any,
+}
+
+impl Locator {
+    /// The cheapest one for a Hermitian problem.
+    #[inline(never)]
+    pub(crate) fn new<T: Scalar>(
+        problem: &Problem<'_, T>,
+        wanted: Ranking,
+        means: Means,
+        sizes: RowSizes,
+        sizing: Sizing,
+        random: Random,
+    ) -> Result<Self> {
+        let is_stored = problem.is_stored();
+        if is_stored && (wanted.skip > 0 || problem.order() <= TINY_ORDER) {
+            return Ok(Self::Inertia);
+        }
+        let share = wanted.end() as f64 / problem.order() as f64;
+        let is_graded = sizes.stiffest > stiffness_limit(T::EPSILON) * sizes.softest;
+        let needs_solves = !problem.has_definite_mass() || (is_stored && is_graded);
+        // Without a glance, the problem is taken for a structure, whose spectrum starts at zero.
+        let glances = !needs_solves && !problem.has_coupled_mass();
+        let (low, high) = match glances {
+            true => Lanczos::new(problem, random.named("glance"))?.extremes_after(STEPS)?,
+            false => (0.0, sizes.softest),
+        };
+        let (width, edge) = (high - low, (high - low) * share.powf(EDGE_EXPONENT));
+        let (guess, origin) = match wanted.anchor {
+            Anchor::Target(target) => {
+                ((target.re - 0.5 * share * width, target.re + 0.5 * share * width), target.re)
+            }
+            Anchor::Lowest if (0.0..=END_DOUBT * width).contains(&low) => ((0.0, edge), 0.0),
+            Anchor::Lowest => ((low, low + edge), low - END_DOUBT * width),
+            Anchor::Highest => ((high - edge, high), high + END_DOUBT * width),
+        };
+        let is_target = matches!(wanted.anchor, Anchor::Target(_));
+        let scout = Self::Scout { origin, reach: share * width };
+        if sizing.has_own_solver && is_target && width > 0.0 {
+            return Ok(scout);
+        } else if !is_stored || (means == Means::Products && problem.has_definite_mass()) {
+            return Ok(Self::Density(guess));
+        }
+        let region = Region::interval(guess.0, guess.1);
+        let factorizes = needs_solves
+            || means != Means::Any
+            || is_stiff(problem, &region, sizes, sizing.budget)?
+            || Inversion::surely_wins(problem, &region, sizes, sizing, random)?;
+        if !factorizes {
+            return Ok(Self::Density(guess));
+        }
+        let has_origin = is_target
+            || (problem.form() != Form::Buckling && (glances || wanted.anchor == Anchor::Lowest));
+        let is_few =
+            wanted.end() as f64 <= Inversion::new(problem, &region, sizing.budget)?.crowd();
+        let goes_on = matches!(means, Means::Krylov | Means::Any) && !sizing.has_own_solver;
+        Ok(if has_origin && is_few && goes_on && width > 0.0 { scout } else { Self::Inertia })
+    }
+}
