@@ -1,10 +1,10 @@
 //! From bytes to numbered lines: gzip, byte-order marks, UTF-16 and all three line endings.
 
-use std::io::{BufRead, BufReader, Cursor, Read};
+use std::io::{BufRead, BufReader, Read};
 
 use encoding_rs_io::DecodeReaderBytesBuilder;
-use flate2::read::MultiGzDecoder;
 
+use super::unzipped;
 use crate::error::{Error, Result};
 
 /// No line of the format comes near this, so a longer one means that the file is something else.
@@ -19,13 +19,8 @@ pub(super) struct Lines<'a> {
 }
 
 impl<'a> Lines<'a> {
-    pub(super) fn new(mut source: Box<dyn Read + 'a>) -> Result<Self> {
-        let mut magic = Vec::new();
-        source.by_ref().take(2).read_to_end(&mut magic)?;
-        let gzipped = magic == [0x1f, 0x8b];
-        let source = Cursor::new(magic).chain(source);
-        let plain: Box<dyn Read + 'a> =
-            if gzipped { Box::new(MultiGzDecoder::new(source)) } else { Box::new(source) };
+    pub(super) fn new(source: Box<dyn Read + 'a>) -> Result<Self> {
+        let plain = unzipped(source)?;
         let decoded =
             DecodeReaderBytesBuilder::new().utf8_passthru(true).strip_bom(true).build(plain);
         Ok(Self {

@@ -12,15 +12,19 @@
 //! # Ok::<(), eigensieve::Error>(())
 //! ```
 
+mod gzip;
 mod header;
 mod lines;
+mod place;
 mod read;
 mod write;
 
 use std::path::Path;
 
+pub use gzip::unzipped;
+pub use place::{check_writable, write_whole};
 pub use read::Reader;
-pub use write::{write_dense, write_entries, write_sparse, write_whole};
+pub use write::{write_dense, write_entries, write_sparse};
 
 use crate::error::Result;
 use crate::matrix::SparseMatrix;

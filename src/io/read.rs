@@ -22,6 +22,7 @@ use crate::scalar::{Scalar, c64};
 pub struct Reader<'a> {
     lines: Lines<'a>,
     header: Header,
+    first_index: usize,
 }
 
 impl<'a> Reader<'a> {
@@ -39,7 +40,13 @@ impl<'a> Reader<'a> {
     /// [`Error::Io`], or [`Error::Parse`] with the line.
     pub fn new(source: impl Read + 'a) -> Result<Self> {
         let mut lines = Lines::new(Box::new(source))?;
-        Ok(Self { header: Header::read(&mut lines)?, lines })
+        Ok(Self { header: Header::read(&mut lines)?, lines, first_index: 1 })
+    }
+
+    /// Takes the file's indices to count from 0, and not from 1 as the format has it.
+    #[must_use]
+    pub fn zero_based(self) -> Self {
+        Self { first_index: 0, ..self }
     }
 
     /// The numbers of rows and columns.
@@ -134,11 +141,18 @@ impl<'a> Reader<'a> {
             (false, 1) => "one value",
             (false, _) => "a real and an imaginary part",
         };
+        let first = self.first_index;
         let indices = if coordinate { 2 } else { 0 };
         let fields = lines.fields(indices + parts, meaning)?;
         let index = |word, what: &str, size: usize| match lines.whole_number(word)? {
-            index if (1..=size).contains(&index) => Ok(index - 1),
-            index => Err(lines.error(format!("the {what} {index} is not from 1 to {size}"))),
+            index if (first..first + size).contains(&index) => Ok(index - first),
+            0 if first == 1 => Err(lines.error(format!(
+                "the {what} 0 is not from 1 to {size}; the indices seem to count from 0"
+            ))),
+            index => Err(lines.error(format!(
+                "the {what} {index} is not from {first} to {}",
+                (first + size).saturating_sub(1)
+            ))),
         };
         let (i, j) = if coordinate {
             (index(fields[0], "row", rows)?, index(fields[1], "column", columns)?)

@@ -1,56 +1,14 @@
-//! Writing files, whole or not at all.
+//! Writing Matrix Market files.
 
-use std::fs::{self, File};
-use std::io::{self, BufWriter, Write};
+use std::io::{self, Write};
 use std::path::Path;
 
 use faer::MatRef;
-use flate2::Compression;
-use flate2::write::GzEncoder;
 
+use super::write_whole;
 use crate::error::{Error, Result};
 use crate::matrix::SparseMatrix;
 use crate::scalar::Scalar;
-
-/// Lets `content` write the file at `path`, gzipped if that ends in `.gz`.
-///
-/// It goes to a temporary file beside it, which is renamed at the end, so a failure leaves an older
-/// file as it was. A device or a pipe is written directly.
-///
-/// # Errors
-/// [`Error::Io`].
-pub fn write_whole(
-    path: impl AsRef<Path>,
-    content: impl FnOnce(&mut dyn Write) -> io::Result<()>,
-) -> Result<()> {
-    let path = path.as_ref();
-    let fill = |file: &File| {
-        let mut buffered = BufWriter::new(file);
-        if path.extension().is_some_and(|extension| extension == "gz") {
-            let mut zipped = BufWriter::new(GzEncoder::new(&mut buffered, Compression::fast()));
-            content(&mut zipped)?;
-            zipped.into_inner()?.finish()?;
-        } else {
-            content(&mut buffered)?;
-        }
-        buffered.flush()
-    };
-    let existing = fs::metadata(path).ok();
-    if existing.as_ref().is_some_and(|metadata| !metadata.is_file()) {
-        return Ok(fill(&File::create(path)?)?);
-    }
-    // Through a symbolic link, it is the target that is replaced.
-    let target = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
-    let folder =
-        target.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
-    let temporary = tempfile::Builder::new().make_in(folder, |path| File::create_new(path))?;
-    fill(temporary.as_file())?;
-    existing
-        .map_or(Ok(()), |metadata| temporary.as_file().set_permissions(metadata.permissions()))?;
-    temporary.as_file().sync_all()?;
-    temporary.persist(target).map_err(|error| error.error)?;
-    Ok(())
-}
 
 fn banner<T: Scalar>(out: &mut dyn Write, format: &str) -> io::Result<()> {
     writeln!(

@@ -1,15 +1,27 @@
 //! The command line's grammar.
 
-use std::path::PathBuf;
+use std::ffi::OsString;
+use std::path::{Path, PathBuf};
 
-use clap::{Args, Parser, Subcommand, ValueEnum};
-use eigensieve::{Region, c64};
+use clap::{ArgGroup, Args, Parser, Subcommand, ValueEnum};
+use eigensieve::{Region, Select, c64};
+
+use crate::trouble::Trouble;
+
+const EXAMPLES: &str = "\
+Examples:
+  eigensieve solve laplacian:40x40 --interval 1 1.25
+  eigensieve solve K.mtx --mass M.mtx --lowest 20 --vectors modes.npy
+  eigensieve solve job.sti --mass job.mas --triangle --lowest 20
+  eigensieve solve H.npz --nearest 50 --target 0 --json
+  eigensieve solve A.mtx --disc 0 0.5 0.05
+  eigensieve svd A.mtx --highest 10";
 
 /// Every eigenpair of a large matrix in an interval or a region of the complex plane.
 ///
 /// Exit status: 0 if converged and complete, 1 if not (partial results are printed), 2 for bad input.
 #[derive(Debug, Parser)]
-#[command(version)]
+#[command(version, max_term_width = 100, after_help = EXAMPLES)]
 pub(crate) struct Cli {
     #[command(subcommand)]
     pub(crate) command: Command,
@@ -17,9 +29,10 @@ pub(crate) struct Cli {
 
 #[derive(Debug, Subcommand)]
 pub(crate) enum Command {
-    /// Find every eigenpair in an interval (Hermitian) or a region (general)
+    /// Find every eigenpair in an interval (Hermitian) or a region (general), or a number of them
+    #[command(after_help = EXAMPLES)]
     Solve(Solve),
-    /// Find every singular triplet in an interval, or those of a pair of matrices
+    /// Find every singular triplet in an interval, or a number of them, also for a pair of matrices
     Svd(Svd),
     /// Estimate an interval that holds a Hermitian spectrum
     Bounds(Input),
@@ -32,7 +45,8 @@ pub(crate) enum Command {
 /// What every subcommand takes.
 #[derive(Debug, Args)]
 pub(crate) struct Common {
-    /// A Matrix Market file, plain or gzipped, or a model such as laplacian:16x16x16
+    /// A matrix: Matrix Market, lines of `row column value`, Harwell-Boeing, .npy or .npz, plain or
+    /// gzipped; - for standard input; or a model such as laplacian:16x16x16
     pub(crate) file: PathBuf,
     /// The seed of all random vectors
     #[arg(long, value_name = "N")]
@@ -43,6 +57,28 @@ pub(crate) struct Common {
     /// Print one JSON object
     #[arg(long)]
     pub(crate) json: bool,
+    #[command(flatten)]
+    pub(crate) reading: Reading,
+}
+
+/// How to take the files.
+#[derive(Debug, Args)]
+pub(crate) struct Reading {
+    /// A file with one triangle stands for a Hermitian matrix, or a complex symmetric one
+    #[arg(long, value_name = "KIND", num_args = 0..=1, require_equals = true, default_missing_value = "hermitian")]
+    pub(crate) triangle: Option<Mirror>,
+    /// The indices of Matrix Market files and triplets count from 0
+    #[arg(long)]
+    pub(crate) zero_based: bool,
+    /// Take (A + A')/2 of a matrix that is Hermitian only to its printed digits
+    #[arg(long)]
+    pub(crate) symmetrize: bool,
+}
+
+#[derive(Clone, Copy, Debug, ValueEnum)]
+pub(crate) enum Mirror {
+    Hermitian,
+    Symmetric,
 }
 
 #[derive(Debug, Args)]
@@ -54,23 +90,86 @@ pub(crate) struct Input {
     pub(crate) mass: Option<PathBuf>,
 }
 
+impl Input {
+    pub(crate) fn paths(&self) -> Vec<&Path> {
+        [&*self.common.file].into_iter().chain(self.mass.as_deref()).collect()
+    }
+}
+
+/// A selection by count. A tie at the cut is kept whole.
 #[derive(Debug, Args)]
-#[group(required = true, multiple = false)]
+pub(crate) struct HowMany {
+    /// The K lowest values, and any copies of the last
+    #[arg(long, value_name = "K", group = "wanted", visible_alias = "smallest")]
+    lowest: Option<usize>,
+    /// The K highest values, and any copies of the last
+    #[arg(long, value_name = "K", group = "wanted", visible_alias = "largest")]
+    highest: Option<usize>,
+    /// The values number I to J of the ascending spectrum, counted from 1
+    #[arg(long, num_args = 2, value_names = ["I", "J"], group = "wanted", action = clap::ArgAction::Set, value_parser = clap::value_parser!(u32).range(1..))]
+    numbers: Option<Vec<u32>>,
+    /// The K values nearest to the target, and any that are as near as the last
+    #[arg(long, value_name = "K", group = "wanted", requires = "target")]
+    pub(crate) nearest: Option<usize>,
+    /// The target of --nearest. With IM, the problem is taken as a general one
+    #[arg(long, num_args = 1..=2, value_names = ["RE", "IM"], allow_negative_numbers = true, action = clap::ArgAction::Set)]
+    pub(crate) target: Option<Vec<f64>>,
+}
+
+impl HowMany {
+    /// The selection among real values, if there is one.
+    pub(crate) fn select(&self) -> Option<Select> {
+        let numbers = self
+            .numbers
+            .as_ref()
+            .map(|ends| Select::numbers(ends[0] as usize - 1..ends[1] as usize));
+        let nearest = match (self.nearest, self.target.as_deref()) {
+            (Some(count), Some(&[target])) => Some(Select::nearest(count, target)),
+            _ => None,
+        };
+        self.lowest
+            .map(Select::lowest)
+            .or(self.highest.map(Select::highest))
+            .or(numbers)
+            .or(nearest)
+    }
+
+    /// The count and the target of `--nearest`.
+    pub(crate) fn nearest(&self) -> Option<(usize, c64)> {
+        let target = self.target.as_ref()?;
+        Some((self.nearest?, c64::new(target[0], target.get(1).copied().unwrap_or(0.0))))
+    }
+
+    pub(crate) fn check(&self) -> Result<(), Trouble> {
+        match self.target.is_some() && self.nearest.is_none() {
+            true => Err(Trouble::bad_input("--target only applies to --nearest")),
+            false => Ok(()),
+        }
+    }
+}
+
+#[derive(Debug, Args)]
 pub(crate) struct Where {
     /// A closed interval, for a Hermitian problem
-    #[arg(long, num_args = 2, value_names = ["A", "B"], allow_hyphen_values = true, action = clap::ArgAction::Set)]
+    #[arg(long, num_args = 2, value_names = ["A", "B"], allow_hyphen_values = true, action = clap::ArgAction::Set, group = "wanted")]
     pub(crate) interval: Option<Vec<f64>>,
     /// A disc, for a general problem
-    #[arg(long, num_args = 3, value_names = ["RE", "IM", "RADIUS"], allow_hyphen_values = true, action = clap::ArgAction::Set)]
+    #[arg(long, num_args = 3, value_names = ["RE", "IM", "RADIUS"], allow_hyphen_values = true, action = clap::ArgAction::Set, group = "wanted")]
     disc: Option<Vec<f64>>,
     /// An ellipse, by its centre and half-axes
-    #[arg(long, num_args = 4, value_names = ["RE", "IM", "WIDE", "HIGH"], allow_hyphen_values = true, action = clap::ArgAction::Set)]
+    #[arg(long, num_args = 4, value_names = ["RE", "IM", "WIDE", "HIGH"], allow_hyphen_values = true, action = clap::ArgAction::Set, group = "wanted")]
     ellipse: Option<Vec<f64>>,
     /// A rectangle, by its ranges of real and imaginary parts
-    #[arg(long, num_args = 4, value_names = ["LEFT", "RIGHT", "BOTTOM", "TOP"], allow_hyphen_values = true, action = clap::ArgAction::Set)]
+    #[arg(long, num_args = 4, value_names = ["LEFT", "RIGHT", "BOTTOM", "TOP"], allow_hyphen_values = true, action = clap::ArgAction::Set, group = "wanted")]
     rectangle: Option<Vec<f64>>,
     /// A polygon, by its vertices
-    #[arg(long, value_name = "Z,Z,…", value_delimiter = ',', allow_hyphen_values = true)]
+    #[arg(
+        long,
+        value_name = "Z,Z,…",
+        value_delimiter = ',',
+        allow_hyphen_values = true,
+        group = "wanted"
+    )]
     polygon: Option<Vec<c64>>,
 }
 
@@ -89,16 +188,19 @@ impl Where {
 }
 
 #[derive(Debug, Args)]
+#[command(group = ArgGroup::new("wanted").required(true))]
 pub(crate) struct Solve {
     #[command(flatten)]
     pub(crate) input: Input,
     #[command(flatten)]
     pub(crate) region: Where,
-    /// Write the eigenvectors to this Matrix Market file
-    #[arg(long, value_name = "OUT.mtx")]
+    #[command(flatten)]
+    pub(crate) how_many: HowMany,
+    /// Write the eigenvectors: as .npy if the name ends so, else as Matrix Market; - is standard output
+    #[arg(long, value_name = "OUT")]
     pub(crate) vectors: Option<PathBuf>,
     /// Also find and write the left eigenvectors of a general problem, and print condition numbers
-    #[arg(long, value_name = "OUT.mtx", conflicts_with = "interval")]
+    #[arg(long, value_name = "OUT", conflicts_with_all = ["interval", "lowest", "highest", "numbers"])]
     pub(crate) left_vectors: Option<PathBuf>,
     /// Prove the count whatever it costs, or exit with 1. A region needs the dense builder for that
     #[arg(long)]
@@ -107,7 +209,7 @@ pub(crate) struct Solve {
     #[arg(long, value_name = "N")]
     pub(crate) slices: Option<usize>,
     /// The condition number of a general problem's eigenvectors [default: estimated]
-    #[arg(long, value_name = "K", conflicts_with = "interval")]
+    #[arg(long, value_name = "K", conflicts_with_all = ["interval", "lowest", "highest", "numbers"])]
     pub(crate) kappa: Option<f64>,
     /// What MPI ranks share out [default: slices for an interval, else rows]
     #[arg(long, value_name = "WHAT")]
@@ -120,20 +222,23 @@ pub(crate) struct Solve {
 }
 
 #[derive(Debug, Args)]
+#[command(group = ArgGroup::new("wanted").required(true))]
 pub(crate) struct Svd {
     #[command(flatten)]
     pub(crate) common: Common,
     /// The closed interval of singular values
-    #[arg(long, required = true, num_args = 2, value_names = ["A", "B"], allow_hyphen_values = true, action = clap::ArgAction::Set)]
-    pub(crate) interval: Vec<f64>,
+    #[arg(long, num_args = 2, value_names = ["A", "B"], allow_hyphen_values = true, action = clap::ArgAction::Set, group = "wanted")]
+    pub(crate) interval: Option<Vec<f64>>,
+    #[command(flatten)]
+    pub(crate) how_many: HowMany,
     /// The second matrix of a generalized SVD
     #[arg(long, value_name = "FILE")]
     pub(crate) pair: Option<PathBuf>,
-    /// Write the right singular vectors to this Matrix Market file
-    #[arg(long, value_name = "OUT.mtx")]
+    /// Write the right singular vectors as .npy or Matrix Market
+    #[arg(long, value_name = "OUT")]
     pub(crate) vectors: Option<PathBuf>,
-    /// Write the left singular vectors to this Matrix Market file
-    #[arg(long, value_name = "OUT.mtx")]
+    /// Write the left singular vectors as .npy or Matrix Market
+    #[arg(long, value_name = "OUT")]
     pub(crate) left_vectors: Option<PathBuf>,
     #[command(flatten)]
     pub(crate) method: Method,
@@ -172,7 +277,7 @@ pub(crate) struct Method {
     /// The passes after which to give up [default: 60]
     #[arg(long, value_name = "N")]
     pub(crate) max_passes: Option<usize>,
-    /// The memory budget in MiB [default: 16384]
+    /// The memory budget in MiB [default: three quarters of what the process can have]
     #[arg(long, value_name = "MIB")]
     pub(crate) memory: Option<usize>,
 }
@@ -219,6 +324,7 @@ pub(crate) enum Distribute {
 }
 
 #[derive(Debug, Args)]
+#[command(group = ArgGroup::new("wanted").required(true))]
 pub(crate) struct Count {
     #[command(flatten)]
     pub(crate) input: Input,
@@ -248,4 +354,16 @@ pub(crate) struct Density {
     /// Also draw it, into this SVG file
     #[arg(long, value_name = "OUT.svg")]
     pub(crate) plot: Option<PathBuf>,
+}
+
+/// Writes the numbers after `--target` without exponents. That flag takes one value or two, so it
+/// cannot take whatever starts with a hyphen, and clap does not know -1e-3 for a number.
+pub(crate) fn with_plain_targets(words: impl Iterator<Item = OsString>) -> Vec<OsString> {
+    let mut words: Vec<OsString> = words.collect();
+    let after = words.iter().position(|word| word == "--target").map_or(words.len(), |at| at + 1);
+    for word in words[after..].iter_mut().take(2) {
+        let Some(number) = word.to_str().and_then(|word| word.parse::<f64>().ok()) else { break };
+        *word = number.to_string().into();
+    }
+    words
 }

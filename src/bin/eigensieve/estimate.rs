@@ -9,15 +9,16 @@ use plotters::prelude::*;
 use serde_json::json;
 
 use crate::args::{Count, Density, Input};
-use crate::input::Pencil;
+use crate::files::{check_outputs, destination, is_dash};
+use crate::input::Sources;
 use crate::method::with;
-use crate::output::{check_writable, print};
+use crate::output::print;
 use crate::trouble::Trouble;
 
 /// Evaluates `$body` with `$estimator` set up for the Hermitian problem of `$input`, in its field.
 macro_rules! hermitian {
     ($input:expr, |$estimator:ident| $body:expr) => {{
-        let pencil = Pencil::open($input)?;
+        let pencil = Sources::pencil($input)?;
         if pencil.is_complex() {
             on_hermitian::<c64, _>($input, pencil, |$estimator| $body)?
         } else {
@@ -28,12 +29,14 @@ macro_rules! hermitian {
 
 fn on_hermitian<T: Scalar, R>(
     input: &Input,
-    pencil: Pencil<'_>,
+    pencil: Sources<'_>,
     work: impl FnOnce(Estimator<'_, T>) -> SolverResult<R>,
 ) -> Result<R, Trouble> {
-    let (a, b) = pencil.load::<T>(None)?;
-    let problem =
-        b.iter().try_fold(Problem::hermitian(&*a)?, |problem, b| problem.with_mass(&**b))?;
+    let matrices = pencil.load::<T>(None)?;
+    let with_mass = |problem| matrices.second().into_iter().try_fold(problem, Problem::with_mass);
+    let problem = Problem::hermitian(matrices.first())
+        .and_then(with_mass)
+        .map_err(|error| matrices.explain(error))?;
     Ok(work(with(Estimator::new(problem), input.common.seed, Estimator::seed))?)
 }
 
@@ -63,9 +66,12 @@ pub(crate) fn count(args: &Count) -> Result<(), Trouble> {
             return Err(Trouble { status: 1, ..Trouble::bad_input(message) });
         }
         None => {
-            let (a, b) = Pencil::open(input)?.load::<c64>(None)?;
-            let problem =
-                b.iter().try_fold(Problem::general(&*a)?, |problem, b| problem.with_mass(&**b))?;
+            let matrices = Sources::pencil(input)?.load::<c64>(None)?;
+            matrices.warn_of_triangles();
+            let problem = matrices
+                .second()
+                .into_iter()
+                .try_fold(Problem::general(matrices.first())?, Problem::with_mass)?;
             estimate(
                 with(Estimator::new(problem), input.common.seed, Estimator::seed)
                     .probes(args.probes)
@@ -83,18 +89,21 @@ pub(crate) fn count(args: &Count) -> Result<(), Trouble> {
 }
 
 pub(crate) fn density(args: &Density) -> Result<(), Trouble> {
-    args.plot.as_deref().map(check_writable).transpose()?;
+    check_outputs(&[&args.plot], &args.input.paths())?;
     let density =
         hermitian!(&args.input, |estimator| estimator.probes(args.probes).density(args.degree));
     let points = density.histogram(args.points as usize);
-    print(&if args.input.common.json {
+    let text = if args.input.common.json {
         let (values, densities): (Vec<f64>, Vec<f64>) = points.iter().copied().unzip();
         json!({ "values": values, "densities": densities }).to_string()
     } else {
         points.iter().fold("value,density".to_owned(), |text, (value, density)| {
             text + &format!("\n{value:e},{density:e}")
         })
-    })?;
+    };
+    if !args.plot.as_deref().is_some_and(is_dash) {
+        print(&text)?;
+    }
     args.plot.as_deref().map_or(Ok(()), |path| {
         plot(path, density.bounds().lower()..density.bounds().upper(), &points)
     })
@@ -128,6 +137,6 @@ fn plot(path: &Path, range: std::ops::Range<f64>, points: &[(f64, f64)]) -> Resu
         Ok(area.present()?)
     };
     draw().map_err(|error| Trouble::bad_input(format!("cannot draw the plot: {error}")))?;
-    eigensieve::io::write_whole(path, |out| out.write_all(svg.as_bytes()))
+    eigensieve::io::write_whole(destination(path), |out| out.write_all(svg.as_bytes()))
         .map_err(Trouble::in_file(path))
 }

@@ -1,103 +1,230 @@
 //! Matrices from files and from the gallery.
 
+use std::fs::File;
+use std::io::Read;
 use std::path::Path;
 
 use eigensieve::gallery::Laplacian;
-use eigensieve::io::Reader;
 use eigensieve::operator::{DistributedMatrix, Distribution};
-use eigensieve::{Error, LinearOperator, Scalar};
+use eigensieve::{Error, LinearOperator, Scalar, SparseMatrix, default_memory_budget};
 
-use crate::args::Input;
+use crate::args::{Input, Reading};
+use crate::files::is_dash;
+use crate::formats::{self, Opened};
 use crate::ranks::Ranks;
+use crate::symmetry::{Asymmetry, is_triangle, repaired};
 use crate::trouble::Trouble;
 
-pub(crate) type Matrix<T> = Box<dyn LinearOperator<T>>;
+/// The bytes per entry while a matrix is assembled: a list that grows by doubling, and then the matrix.
+const ASSEMBLY_BYTES: usize = 44;
+
+/// A matrix that has been read: whole, or this rank's rows of it.
+pub(crate) enum Matrix<T: Scalar> {
+    Whole(SparseMatrix<T>),
+    Rows(DistributedMatrix<T>),
+}
+
+impl<T: Scalar> Matrix<T> {
+    pub(crate) fn operator(&self) -> &dyn LinearOperator<T> {
+        match self {
+            Self::Whole(matrix) => matrix,
+            Self::Rows(matrix) => matrix,
+        }
+    }
+
+    fn whole(&self) -> Option<&SparseMatrix<T>> {
+        if let Self::Whole(matrix) = self { Some(matrix) } else { None }
+    }
+}
 
 enum Content {
-    File(Reader<'static>),
+    File(Opened),
     Model(Laplacian),
 }
 
-/// A matrix whose size and field are known, but whose entries are not yet read.
+/// A matrix whose size and field are known.
 struct Source<'a> {
     path: &'a Path,
     content: Content,
 }
 
 impl<'a> Source<'a> {
-    fn open(path: &'a Path) -> Result<Self, Trouble> {
-        let content = match path
-            .to_str()
-            .and_then(|name| name.strip_prefix("laplacian:"))
-            .filter(|_| !path.exists())
-        {
-            Some(sides) => {
-                let sides: Result<Vec<usize>, _> = sides.split('x').map(str::parse).collect();
-                let sides = sides.map_err(|_| {
-                    Trouble::bad_input("a model is written like laplacian:16x16x16")
-                })?;
-                Laplacian::new(&sides).map(Content::Model)
-            }
-            None => Reader::open(path).map(Content::File),
+    fn open(path: &'a Path, reading: &Reading) -> Result<Self, Trouble> {
+        let model = path.to_str().and_then(|name| name.strip_prefix("laplacian:"));
+        let content = if let Some(sides) = model.filter(|_| !path.exists()) {
+            let sides: Result<Vec<usize>, _> = sides.split('x').map(str::parse).collect();
+            let sides = sides
+                .map_err(|_| Trouble::bad_input("a model is written like laplacian:16x16x16"))?;
+            Content::Model(Laplacian::new(&sides).map_err(Trouble::in_file(path))?)
+        } else {
+            let source: Box<dyn Read> = match is_dash(path) {
+                true => Box::new(std::io::stdin()),
+                false => Box::new(File::open(path).map_err(Trouble::in_file(path))?),
+            };
+            Content::File(
+                formats::open(source, reading.zero_based).map_err(Trouble::in_file(path))?,
+            )
         };
-        Ok(Self { path, content: content.map_err(Trouble::in_file(path))? })
+        Ok(Self { path, content })
     }
 
-    pub(crate) fn is_complex(&self) -> bool {
-        matches!(&self.content, Content::File(reader) if reader.is_complex())
+    fn is_complex(&self) -> bool {
+        match &self.content {
+            Content::File(Opened::MatrixMarket(reader)) => reader.is_complex(),
+            Content::File(Opened::Listed(listed)) => listed.is_complex,
+            Content::Model(_) => false,
+        }
     }
 
-    pub(crate) fn load<T: Scalar>(self) -> Result<Matrix<T>, Trouble> {
+    fn shape(&self) -> (usize, usize) {
+        match &self.content {
+            Content::File(Opened::MatrixMarket(reader)) => reader.shape(),
+            Content::File(Opened::Listed(listed)) => listed.shape,
+            Content::Model(model) => (model.order(), model.order()),
+        }
+    }
+
+    /// Refuses a model of which these `rows` would not fit in memory.
+    fn require_room(&self, rows: usize) -> Result<(), Trouble> {
+        let Content::Model(model) = &self.content else { return Ok(()) };
+        // The first point is a corner, which has half the neighbours of one inside.
+        let per_row = 2 * model.triplets::<f64>(0..1).count() - 1;
+        let (needed, budget) =
+            ((rows * per_row * ASSEMBLY_BYTES) >> 20, default_memory_budget() >> 20);
+        let cause = format!(
+            "the matrix needs about {needed} MiB, beyond the {budget} MiB of memory that can be had"
+        );
+        if needed > budget { Err(Trouble::in_file(self.path)(cause)) } else { Ok(()) }
+    }
+
+    fn load<T: Scalar>(self, reading: &Reading) -> Result<SparseMatrix<T>, Trouble> {
+        self.require_room(self.shape().0)?;
         let matrix = match self.content {
-            Content::File(reader) => reader.into_sparse(),
+            Content::File(Opened::MatrixMarket(reader)) => {
+                reader.into_sparse().map_err(|error| error.to_string())
+            }
+            Content::File(Opened::Listed(listed)) => listed.into_sparse(),
             Content::Model(model) => Ok(model.to_sparse()),
         };
-        Ok(Box::new(matrix.map_err(Trouble::in_file(self.path))?))
+        matrix.and_then(|matrix| repaired(matrix, reading)).map_err(Trouble::in_file(self.path))
     }
 
     /// Keeps only this rank's rows.
-    fn load_rows<T: Scalar>(self, ranks: &Ranks) -> Result<Matrix<T>, Trouble> {
-        let Some(communicator) = ranks.communicator() else { return self.load() };
-        let (rows, columns) = match &self.content {
-            Content::File(reader) => reader.shape(),
-            Content::Model(model) => (model.order(), model.order()),
+    fn load_rows<T: Scalar>(self, reading: &Reading, ranks: &Ranks) -> Result<Matrix<T>, Trouble> {
+        let Some(communicator) = ranks.communicator() else {
+            return self.load(reading).map(Matrix::Whole);
         };
+        let ((rows, columns), in_file) = (self.shape(), Trouble::in_file(self.path));
         let distribution = Distribution::even(communicator, rows);
+        let (own, is_as_read) =
+            (distribution.local_rows(), reading.triangle.is_none() && !reading.symmetrize);
+        ranks.agree(self.require_room(own.len()))?;
         let triplets = match self.content {
-            _ if rows != columns => Err(Error::NotSquare { rows, columns }),
-            Content::File(reader) => reader.into_rows(distribution.local_rows()),
-            Content::Model(model) => Ok(model.triplets(distribution.local_rows()).collect()),
+            _ if rows != columns => Err(in_file(Error::NotSquare { rows, columns })),
+            Content::File(Opened::MatrixMarket(reader)) if is_as_read => {
+                reader.into_rows(own).map_err(in_file)
+            }
+            Content::Model(model) => Ok(model.triplets(own).collect()),
+            Content::File(_) => self
+                .load(reading)
+                .map(|whole| whole.triplets().filter(|entry| own.contains(&entry.0)).collect()),
         };
-        let triplets = ranks.agree(triplets.map_err(Trouble::in_file(self.path)))?;
-        Ok(Box::new(DistributedMatrix::from_triplets(distribution, triplets)?))
+        Ok(Matrix::Rows(DistributedMatrix::from_triplets(distribution, ranks.agree(triplets)?)?))
     }
 }
 
-/// A, and B if there is one.
-pub(crate) struct Pencil<'a>(Source<'a>, Option<Source<'a>>);
+/// The matrices of one problem, opened but not yet assembled.
+pub(crate) struct Sources<'a> {
+    sources: Vec<Source<'a>>,
+    reading: &'a Reading,
+}
 
-impl<'a> Pencil<'a> {
-    pub(crate) fn open(input: &'a Input) -> Result<Self, Trouble> {
-        Self::of(&input.common.file, input.mass.as_deref())
+impl<'a> Sources<'a> {
+    /// A, and B if there is one.
+    pub(crate) fn pencil(input: &'a Input) -> Result<Self, Trouble> {
+        Self::open(&input.paths(), &input.common.reading, true)
     }
 
-    pub(crate) fn of(a: &'a Path, b: Option<&'a Path>) -> Result<Self, Trouble> {
-        Ok(Self(Source::open(a)?, b.map(Source::open).transpose()?))
+    /// A list of triplets has no shape of its own. It gets as many columns as the others have, and as
+    /// many rows too if the matrices `are_square`.
+    pub(crate) fn open(
+        paths: &[&'a Path],
+        reading: &'a Reading,
+        are_square: bool,
+    ) -> Result<Self, Trouble> {
+        if paths.iter().filter(|path| is_dash(path)).count() > 1 {
+            return Err(Trouble::bad_input("only one matrix can come from standard input"));
+        }
+        let mut sources =
+            paths.iter().map(|path| Source::open(path, reading)).collect::<Result<Vec<_>, _>>()?;
+        let side =
+            |(rows, columns): (usize, usize)| if are_square { rows.max(columns) } else { columns };
+        // A later matrix, such as a lumped mass, may end in zero rows. The first one sets the size.
+        let order = sources.first().map_or(0, |first| side(first.shape()));
+        for source in &mut sources {
+            if let Content::File(Opened::Listed(listed)) = &mut source.content
+                && listed.is_open_ended
+            {
+                let columns = order.max(side(listed.shape));
+                listed.shape = (if are_square { columns } else { listed.shape.0 }, columns);
+            }
+        }
+        Ok(Self { sources, reading })
     }
 
     pub(crate) fn is_complex(&self) -> bool {
-        self.0.is_complex() || self.1.as_ref().is_some_and(Source::is_complex)
+        self.sources.iter().any(Source::is_complex)
     }
 
     /// With `rows`, each of those ranks keeps a block of rows.
-    pub(crate) fn load<T: Scalar>(
-        self,
-        rows: Option<&Ranks>,
-    ) -> Result<(Matrix<T>, Option<Matrix<T>>), Trouble> {
-        let load = |source: Source<'_>| match rows {
-            Some(ranks) => source.load_rows(ranks),
-            None => source.load(),
+    pub(crate) fn load<T: Scalar>(self, rows: Option<&Ranks>) -> Result<Matrices<'a, T>, Trouble> {
+        let load = |source: Source<'a>| {
+            let path = source.path;
+            let matrix = match rows {
+                Some(ranks) => source.load_rows(self.reading, ranks),
+                None => source.load(self.reading).map(Matrix::Whole),
+            };
+            Ok((path, matrix?))
         };
-        Ok((load(self.0)?, self.1.map(load).transpose()?))
+        self.sources.into_iter().map(load).collect::<Result<_, _>>().map(Matrices)
+    }
+}
+
+/// The matrices of one problem, each with its file.
+pub(crate) struct Matrices<'a, T: Scalar>(Vec<(&'a Path, Matrix<T>)>);
+
+impl<T: Scalar> Matrices<'_, T> {
+    pub(crate) fn first(&self) -> &dyn LinearOperator<T> {
+        self.0[0].1.operator()
+    }
+
+    pub(crate) fn second(&self) -> Option<&dyn LinearOperator<T>> {
+        self.0.get(1).map(|(_, matrix)| matrix.operator())
+    }
+
+    /// Why they are not all Hermitian, with the refusal that says so.
+    pub(crate) fn asymmetry(&self) -> Option<(Asymmetry, Trouble)> {
+        self.0.iter().find_map(|(path, matrix)| {
+            let cause = Asymmetry::of(matrix.whole()?)?;
+            Some((cause, Trouble::in_file(path)(cause.explanation())))
+        })
+    }
+
+    /// The trouble for `error`. If that is about symmetry, it names the file and the flag that helps.
+    pub(crate) fn explain(&self, error: Error) -> Trouble {
+        let asymmetry =
+            matches!(error, Error::NotHermitian { .. }).then(|| self.asymmetry()).flatten();
+        asymmetry.map_or_else(|| error.into(), |(_, trouble)| trouble)
+    }
+
+    /// A general problem may well be triangular, but more often half of it is missing.
+    pub(crate) fn warn_of_triangles(&self) {
+        for (path, _) in self.0.iter().filter(|(_, matrix)| matrix.whole().is_some_and(is_triangle))
+        {
+            eprintln!(
+                "note: {} holds only one triangle; if that stands for a symmetric matrix, add --triangle",
+                path.display()
+            );
+        }
     }
 }

@@ -2,12 +2,16 @@
 
 mod args;
 mod estimate;
+mod files;
+mod formats;
 mod input;
 mod method;
 mod output;
+mod progress;
 mod ranks;
 mod solve;
 mod svd;
+mod symmetry;
 mod trouble;
 
 use std::process::ExitCode;
@@ -18,7 +22,7 @@ use ranks::Ranks;
 use trouble::Trouble;
 
 fn main() -> ExitCode {
-    let command = Cli::parse().command;
+    let command = Cli::parse_from(args::with_plain_targets(std::env::args_os())).command;
     let (ranks, result) = match Ranks::join() {
         Ok(ranks) => {
             let result = start_threads(&command, &ranks).and_then(|()| run(&command, &ranks));

@@ -1,14 +1,13 @@
-//! Tables, JSON and the progress bar.
+//! Tables and JSON.
 
 use std::fmt::Write as _;
 use std::io::{ErrorKind, Write};
-use std::path::Path;
-use std::time::Duration;
+use std::path::PathBuf;
 
-use eigensieve::{Kind, Pass, Report, Scalar, Solution, c64};
-use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use eigensieve::{Kind, Report, Scalar, Solution, c64};
 use serde_json::{Value, json};
 
+use crate::files::is_dash;
 use crate::trouble::Trouble;
 
 /// Prints `text`. A reader that has seen enough, such as `head`, is no failure.
@@ -21,17 +20,13 @@ pub(crate) fn print(text: &str) -> Result<(), Trouble> {
     }
 }
 
-/// Refuses, before the work is done, an output file that has nowhere to go.
-pub(crate) fn check_writable(path: &Path) -> Result<(), Trouble> {
-    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty());
-    let problem = if path.is_dir() {
-        Some("it is a folder")
-    } else {
-        folder.filter(|folder| !folder.is_dir()).map(|_| "its folder does not exist")
+/// `value` with these `decimals`, and an exponent of a fixed width, so that a column lines up.
+fn scientific(value: f64, decimals: usize) -> String {
+    let text = format!("{value:.decimals$e}");
+    let aligned = |(digits, exponent): (&str, &str)| {
+        Some(format!("{digits}e{:+03}", exponent.parse::<i32>().ok()?))
     };
-    problem.map_or(Ok(()), |problem| {
-        Err(Trouble::bad_input(format!("cannot write {}: {problem}", path.display())))
-    })
+    text.split_once('e').and_then(aligned).unwrap_or_else(|| text.clone())
 }
 
 /// The values of a solve, ready to print.
@@ -75,8 +70,20 @@ impl<'a> Listing<'a> {
         }
     }
 
-    pub(crate) fn print(&self, json: bool, trouble: Option<&Trouble>) -> Result<(), Trouble> {
-        print(&if json { self.json(trouble).to_string() } else { self.table(trouble.is_none()) })
+    /// It goes to standard error if one of the `outputs` has taken standard output.
+    pub(crate) fn print(
+        &self,
+        json: bool,
+        trouble: Option<&Trouble>,
+        outputs: &[&Option<PathBuf>],
+    ) -> Result<(), Trouble> {
+        let text =
+            if json { self.json(trouble).to_string() } else { self.table(trouble.is_none()) };
+        if outputs.iter().any(|path| path.as_deref().is_some_and(is_dash)) {
+            eprintln!("{text}");
+            return Ok(());
+        }
+        print(&text)
     }
 
     fn json(&self, trouble: Option<&Trouble>) -> Value {
@@ -90,6 +97,7 @@ impl<'a> Listing<'a> {
             "ill_conditioned": self.ill_conditioned,
             "converged": trouble.is_none(),
             "completeness": report.completeness.to_string(),
+            "extra": report.extra,
             "passes": report.passes,
             "matvecs": report.products,
             "factorizations": report.factorizations,
@@ -125,11 +133,14 @@ impl<'a> Listing<'a> {
                 writeln!(text, "{:>6} {titles} {:>10} {:>10}{condition}", "#", "residual", "bound");
         }
         for (k, value) in self.values.iter().enumerate() {
-            let imaginary =
-                if self.complex { format!(" {:>23.15e}", value.im) } else { String::new() };
+            let imaginary = if self.complex {
+                format!(" {:>23}", scientific(value.im, 15))
+            } else {
+                String::new()
+            };
             let condition = self
                 .conditions
-                .map(|conditions| format!(" {:>10.1e}", conditions[k]))
+                .map(|conditions| format!(" {:>10}", scientific(conditions[k], 1)))
                 .unwrap_or_default();
             let marks = [
                 (self.on_boundary[k], "  on the boundary"),
@@ -138,14 +149,20 @@ impl<'a> Listing<'a> {
             let mark: String = marks.iter().filter(|mark| mark.0).map(|mark| mark.1).collect();
             let _ = writeln!(
                 text,
-                "{:>6} {:>23.15e}{imaginary} {:>10.1e} {:>10.1e}{condition}{mark}",
+                "{:>6} {:>23}{imaginary} {:>10} {:>10}{condition}{mark}",
                 k + 1,
-                value.re,
-                self.residuals[k],
-                self.error_bounds[k]
+                scientific(value.re, 15),
+                scientific(self.residuals[k], 1),
+                scientific(self.error_bounds[k], 1)
             );
         }
-        let state = if complete { "" } else { " so far" };
+        let state = match report.extra {
+            _ if !complete => " so far".to_owned(),
+            0 => String::new(),
+            extra => format!(
+                ", which is {extra} more than asked for, since a tie at the cut is kept whole"
+            ),
+        };
         let _ = writeln!(
             text,
             "{noun}: {}{state}; completeness: {}",
@@ -168,45 +185,5 @@ impl<'a> Listing<'a> {
             report.passes, report.products, self.seconds
         );
         text
-    }
-}
-
-/// A bar of converged pairs on a terminal, or with `verbose` a line per pass.
-pub(crate) struct Progress {
-    bar: ProgressBar,
-    verbose: bool,
-    /// The converged and the retained pairs of each slice's last pass.
-    slices: std::cell::RefCell<std::collections::BTreeMap<usize, (usize, usize)>>,
-}
-
-impl Progress {
-    /// Ranks that hold other slices than the `first` have passes of their own to tell.
-    pub(crate) fn new(verbose: bool, first: bool, own_passes: bool) -> Self {
-        let bar = if verbose || !first { ProgressBar::hidden() } else { ProgressBar::new(0) };
-        let style = ProgressStyle::with_template(
-            "{spinner} {elapsed} [{bar:24}] {pos}/{len} converged, {msg}",
-        );
-        let bar = bar
-            .with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()))
-            .with_finish(ProgressFinish::AndClear);
-        if !bar.is_hidden() {
-            bar.set_message("first pass");
-            bar.enable_steady_tick(Duration::from_millis(100));
-        }
-        Self { bar, verbose: verbose && (first || own_passes), slices: Default::default() }
-    }
-
-    pub(crate) fn show(&self, pass: &Pass) {
-        if self.verbose {
-            eprintln!("{pass}");
-        }
-        let mut slices = self.slices.borrow_mut();
-        slices.insert(pass.slice, (pass.converged, pass.retained));
-        self.bar.set_length(slices.values().map(|counts| counts.1 as u64).sum());
-        self.bar.set_position(slices.values().map(|counts| counts.0 as u64).sum());
-        self.bar.set_message(format!(
-            "pass {} done, worst residual {:.0e}",
-            pass.number, pass.worst_residual
-        ));
     }
 }

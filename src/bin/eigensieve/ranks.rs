@@ -9,6 +9,7 @@ use eigensieve::faer::MatRef;
 use eigensieve::operator::Communicator;
 
 use crate::args::Distribute;
+use crate::files::{write_columns, write_matrix};
 use crate::trouble::Trouble;
 
 pub(crate) struct Ranks {
@@ -77,7 +78,7 @@ impl Ranks {
         layout: Distribute,
     ) -> Result<(), Trouble> {
         let Some(communicator) = &self.communicator else {
-            return eigensieve::io::write_dense(path, own).map_err(Trouble::in_file(path));
+            return write_matrix(path, own);
         };
         let shapes = communicator.all_gather(cast_slice(&[own.nrows(), own.ncols()]));
         let shapes: Vec<Vec<usize>> =
@@ -107,13 +108,10 @@ impl Ranks {
             piece
         };
         let mut entries = pieces.into_iter().flat_map(fetch);
-        let written = if self.is_first() {
-            eigensieve::io::write_entries(path, shape, entries.by_ref())
-        } else {
-            Ok(())
-        };
+        let written =
+            if self.is_first() { write_columns(path, shape, entries.by_ref()) } else { Ok(()) };
         // The other ranks send all they have, whether or not the writing went well.
         entries.for_each(drop);
-        self.agree(written.map_err(Trouble::in_file(path)))
+        self.agree(written)
     }
 }

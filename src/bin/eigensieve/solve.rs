@@ -1,35 +1,45 @@
 //! `eigensieve solve`.
 
+use std::path::PathBuf;
 use std::time::Instant;
 
-use eigensieve::{Certify, Failure, Kind, Scalar, Solution, Solver, c64};
+use eigensieve::faer::MatRef;
+use eigensieve::{Certify, Failure, Kind, Scalar, Select, Solution, Solver, c64};
 
 use crate::args::{Distribute, Solve};
-use crate::input::Pencil;
+use crate::files::check_outputs;
+use crate::input::{Matrices, Sources};
 use crate::method::with;
-use crate::output::{Listing, Progress};
+use crate::output::Listing;
+use crate::progress::with_bar;
 use crate::ranks::Ranks;
+use crate::symmetry::Asymmetry;
 use crate::trouble::Trouble;
 
 pub(crate) fn run(args: &Solve, ranks: &Ranks) -> Result<(), Trouble> {
-    let hermitian = args.region.interval.is_some();
-    let layout =
-        args.distribute.unwrap_or(if hermitian { Distribute::Slices } else { Distribute::Rows });
-    if args.slices.is_some() && !hermitian {
+    args.how_many.check()?;
+    let interval = args.region.interval.as_ref().map(|ends| Select::from(ends[0]..=ends[1]));
+    let is_general = args.left_vectors.is_some() || args.kappa.is_some();
+    let select = interval.or(args.how_many.select()).filter(|_| !is_general);
+    let layout = args.distribute.unwrap_or(if select.is_some() {
+        Distribute::Slices
+    } else {
+        Distribute::Rows
+    });
+    if args.slices.is_some() && select.is_none() {
         return Err(Trouble::bad_input("only an interval can be sliced; leave out --slices"));
-    } else if layout == Distribute::Slices && !hermitian {
+    } else if layout == Distribute::Slices && select.is_none() {
         return Err(Trouble::bad_input("only an interval can be sliced; use --distribute rows"));
     }
-    let outputs =
-        [&args.vectors, &args.left_vectors].into_iter().flatten().filter(|_| ranks.is_first());
-    ranks.agree(outputs.into_iter().try_for_each(|path| crate::output::check_writable(path)))?;
-    let pencil = ranks.agree(Pencil::open(&args.input))?;
     let task = Task { args, ranks, layout };
-    match (hermitian, pencil.is_complex()) {
-        (true, false) => task.hermitian::<f64>(pencil),
-        (true, true) => task.hermitian::<c64>(pencil),
-        (false, false) => task.general::<f64>(pencil),
-        (false, true) => task.general::<c64>(pencil),
+    let outputs = task.outputs();
+    ranks
+        .agree(check_outputs(if ranks.is_first() { &outputs } else { &[] }, &args.input.paths()))?;
+    let sources = ranks.agree(Sources::pencil(&args.input))?;
+    if sources.is_complex() {
+        task.run::<c64>(sources, select)
+    } else {
+        task.run::<f64>(sources, select)
     }
 }
 
@@ -40,80 +50,95 @@ struct Task<'a> {
 }
 
 impl Task<'_> {
-    fn row_ranks(&self) -> Option<&Ranks> {
-        (self.layout == Distribute::Rows).then_some(self.ranks)
+    fn outputs(&self) -> [&Option<PathBuf>; 2] {
+        [&self.args.vectors, &self.args.left_vectors]
     }
 
-    fn hermitian<T: Scalar>(&self, pencil: Pencil<'_>) -> Result<(), Trouble> {
-        let (a, b) = self.ranks.agree(pencil.load::<T>(self.row_ranks()))?;
-        let ((lower, upper), started) =
-            (self.args.region.region().as_interval().unwrap_or_default(), Instant::now());
+    fn run<S: Scalar<Complex = c64>>(
+        &self,
+        sources: Sources<'_>,
+        select: Option<Select>,
+    ) -> Result<(), Trouble> {
+        let row_ranks = (self.layout == Distribute::Rows).then_some(self.ranks);
+        let matrices = self.ranks.agree(sources.load::<S>(row_ranks))?;
+        // A real target suits a general matrix too.
+        let may_be_general = self.args.how_many.nearest.is_some()
+            && self.args.slices.is_none()
+            && self.ranks.communicator().is_none();
+        let is_general = || matches!(matrices.asymmetry(), Some((Asymmetry::Real(_), _)));
+        match select.filter(|_| !(may_be_general && is_general())) {
+            Some(select) => self.hermitian(&matrices, select),
+            None => self.general(&matrices),
+        }
+    }
+
+    fn hermitian<T: Scalar>(
+        &self,
+        matrices: &Matrices<'_, T>,
+        select: Select,
+    ) -> Result<(), Trouble> {
+        let started = Instant::now();
         let slice_ranks = self.ranks.communicator().filter(|_| self.layout == Distribute::Slices);
         let mut solver =
-            with(Solver::hermitian(&*a, lower..=upper), b.as_deref(), Solver::<T>::mass);
-        solver = with(
-            with(solver, self.args.slices, Solver::slices),
-            slice_ranks.clone(),
-            Solver::slices_across,
-        );
-        let (found, trouble) = self.solve(solver)?;
+            with(Solver::hermitian(matrices.first(), select), matrices.second(), Solver::<T>::mass);
+        solver = with(solver, self.args.slices, Solver::slices);
+        solver = with(solver, slice_ranks.clone(), Solver::slices_across);
+        let (found, trouble) = self.solve(solver, matrices, true)?;
         let seconds = started.elapsed().as_secs_f64();
 
         let gathered = slice_ranks.map(|ranks| found.gathered_values(&*ranks));
         let all = gathered.as_ref().unwrap_or(&found);
         let values = all.values().iter().map(|&value| c64::from(value.into())).collect();
-        self.conclude(&found, Listing::new("eigenvalues", values, false, all, seconds), trouble)
+        let listing = Listing::new("eigenvalues", values, false, all, seconds);
+        self.conclude([Some(found.vectors()), None], listing, trouble)
     }
 
-    fn general<S: Scalar<Complex = c64>>(&self, pencil: Pencil<'_>) -> Result<(), Trouble> {
-        let (a, b) = self.ranks.agree(pencil.load::<S>(self.row_ranks()))?;
-        let started = Instant::now();
-        let mut solver =
-            with(Solver::general(&*a, self.args.region.region()), b.as_deref(), |solver, b| {
-                solver.mass(b)
-            });
-        solver = with(solver, self.args.kappa, Solver::kappa);
-        let (found, trouble) =
-            self.solve(with(solver, self.args.left_vectors.as_ref(), |solver, _| {
-                solver.left_vectors()
-            }))?;
-        let mut listing = Listing::new(
-            "eigenvalues",
-            found.values().to_vec(),
-            true,
-            &found,
-            started.elapsed().as_secs_f64(),
-        );
+    fn general<S: Scalar<Complex = c64>>(&self, matrices: &Matrices<'_, S>) -> Result<(), Trouble> {
+        matrices.warn_of_triangles();
+        let (args, started) = (self.args, Instant::now());
+        let mut solver = match args.how_many.nearest() {
+            Some((count, target)) => Solver::general_nearest(matrices.first(), count, target),
+            None => Solver::general(matrices.first(), args.region.region()),
+        };
+        solver = with(solver, matrices.second(), |solver, b| solver.mass(b));
+        solver = with(solver, args.kappa, Solver::kappa);
+        solver = with(solver, args.left_vectors.as_ref(), |solver, _| solver.left_vectors());
+        let (found, trouble) = self.solve(solver, matrices, false)?;
+        let seconds = started.elapsed().as_secs_f64();
+        let mut listing =
+            Listing::new("eigenvalues", found.values().to_vec(), true, &found, seconds);
         listing.conditions = found.condition_numbers();
-        let left = self.args.left_vectors.as_ref().zip(found.left_vectors());
-        let written = left.map_or(Ok(()), |(path, left)| self.ranks.write(path, left, self.layout));
-        self.conclude(&found, listing, trouble).and(written)
+        self.conclude([Some(found.vectors()), found.left_vectors()], listing, trouble)
     }
 
     /// The solution, whole or partial, and why it is partial. Only bad input is an `Err`.
-    fn solve<T: Scalar, K: Kind>(
+    fn solve<S: Scalar, T: Scalar, K: Kind>(
         &self,
-        solver: Solver<'_, T, K>,
+        mut solver: Solver<'_, T, K>,
+        matrices: &Matrices<'_, S>,
+        is_hermitian: bool,
     ) -> Result<(Solution<T, K>, Option<Trouble>), Trouble> {
         let args = self.args;
-        let solver = with(
-            args.method.apply(solver),
-            args.method.builder(args.region.interval.is_some())?,
-            Solver::subspace,
-        );
-        let solver = with(solver, args.certify.then_some(Certify::Always), Solver::certify);
-        let progress =
-            Progress::new(args.verbose, self.ranks.is_first(), self.layout == Distribute::Slices);
-        let result = with(solver, args.input.common.seed, Solver::seed)
-            .observer(move |pass| progress.show(pass))
-            .solve();
+        solver =
+            with(args.method.apply(solver), args.method.builder(is_hermitian)?, Solver::subspace);
+        solver = with(solver, args.certify.then_some(Certify::Always), Solver::certify);
+        if self.outputs().iter().all(|path| path.is_none()) {
+            solver = solver.values_only();
+        }
+        // Ranks that hold other slices than the first have passes of their own to tell.
+        if args.verbose && (self.ranks.is_first() || self.layout == Distribute::Slices) {
+            solver = solver.observer(|pass| eprintln!("{pass}"));
+        } else if self.ranks.is_first() {
+            solver = with_bar(solver);
+        }
+        let result = with(solver, args.input.common.seed, Solver::seed).solve();
         let (found, error) = match result.map_err(Failure::into_parts) {
             Ok(found) => (found, None),
             Err((error, partial)) => (partial, Some(error)),
         };
         // A rank that only heard of the trouble takes its status from the one that had it.
         let own = error.filter(|error| !matches!(error, eigensieve::Error::Remote { .. }));
-        match self.ranks.agree(own.map_or(Ok(()), |error| Err(error.into()))) {
+        match self.ranks.agree(own.map_or(Ok(()), |error| Err(matrices.explain(error)))) {
             Err(trouble) if trouble.is_bad_input() && self.ranks.all(found.is_empty()) => {
                 Err(trouble)
             }
@@ -122,21 +147,25 @@ impl Task<'_> {
     }
 
     /// Prints first, so that the values survive a failure to write the vectors.
-    fn conclude<T: Scalar, K: Kind>(
+    fn conclude<T: Scalar>(
         &self,
-        found: &Solution<T, K>,
+        vectors: [Option<MatRef<'_, T>>; 2],
         listing: Listing<'_>,
         trouble: Option<Trouble>,
     ) -> Result<(), Trouble> {
         let printed = if self.ranks.is_first() {
-            listing.print(self.args.input.common.json, trouble.as_ref())
+            listing.print(self.args.input.common.json, trouble.as_ref(), &self.outputs())
         } else {
             Ok(())
         };
-        if let Some(path) = &self.args.vectors {
-            self.ranks.write(path, found.vectors(), self.layout)?;
-        }
-        printed?;
+        let files = self
+            .outputs()
+            .into_iter()
+            .zip(vectors)
+            .filter_map(|(path, vectors)| path.as_ref().zip(vectors));
+        let written: Vec<_> =
+            files.map(|(path, vectors)| self.ranks.write(path, vectors, self.layout)).collect();
+        written.into_iter().chain([printed]).collect::<Result<(), _>>()?;
         trouble.map_or(Ok(()), |trouble| Err(Trouble { status: 1, ..trouble }))
     }
 }

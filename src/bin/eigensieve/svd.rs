@@ -3,29 +3,38 @@
 use std::time::Instant;
 
 use eigensieve::singular::SingularSolver;
-use eigensieve::{Failure, Scalar, Solver, c64};
+use eigensieve::{Failure, Scalar, Select, Solver, c64};
 
 use crate::args::Svd;
-use crate::input::Pencil;
+use crate::files::{check_outputs, write_matrix};
+use crate::input::Sources;
 use crate::method::with;
-use crate::output::{Listing, Progress, check_writable};
+use crate::output::Listing;
+use crate::progress::with_bar;
 use crate::trouble::Trouble;
 
 pub(crate) fn run(args: &Svd) -> Result<(), Trouble> {
-    [&args.vectors, &args.left_vectors]
-        .into_iter()
-        .flatten()
-        .try_for_each(|path| check_writable(path))?;
-    let pencil = Pencil::of(&args.common.file, args.pair.as_deref())?;
-    if pencil.is_complex() { solve::<c64>(args, pencil) } else { solve::<f64>(args, pencil) }
+    args.how_many.check()?;
+    let interval = args.interval.as_ref().map(|ends| Select::from(ends[0]..=ends[1]));
+    let select = interval.or(args.how_many.select());
+    let select = select
+        .ok_or(Trouble::bad_input("singular values are real, so --target takes one number"))?;
+    let paths: Vec<_> = [&*args.common.file].into_iter().chain(args.pair.as_deref()).collect();
+    check_outputs(&[&args.vectors, &args.left_vectors], &paths)?;
+    let sources = Sources::open(&paths, &args.common.reading, false)?;
+    if sources.is_complex() {
+        solve::<c64>(args, sources, select)
+    } else {
+        solve::<f64>(args, sources, select)
+    }
 }
 
-fn solve<T: Scalar>(args: &Svd, pencil: Pencil<'_>) -> Result<(), Trouble> {
+fn solve<T: Scalar>(args: &Svd, sources: Sources<'_>, select: Select) -> Result<(), Trouble> {
     args.method.builder::<T>(true)?;
-    let ((a, b), started) = (pencil.load::<T>(None)?, Instant::now());
+    let (matrices, started) = (sources.load::<T>(None)?, Instant::now());
     let solver = with(
-        SingularSolver::new(&*a, args.interval[0]..=args.interval[1]),
-        b.as_deref(),
+        SingularSolver::new(matrices.first(), select),
+        matrices.second(),
         SingularSolver::paired_with,
     );
     let solver = with(solver, args.method.tol, SingularSolver::tolerance).configure(|solver| {
@@ -34,8 +43,7 @@ fn solve<T: Scalar>(args: &Svd, pencil: Pencil<'_>) -> Result<(), Trouble> {
             args.method.builder(true).ok().flatten(),
             Solver::subspace,
         );
-        let progress = Progress::new(false, true, false);
-        with(solver, args.common.seed, Solver::seed).observer(move |pass| progress.show(pass))
+        with_bar(with(solver, args.common.seed, Solver::seed))
     });
     let (found, trouble) = match solver.solve().map_err(Failure::into_parts) {
         Ok(found) => (found, None),
@@ -56,13 +64,11 @@ fn solve<T: Scalar>(args: &Svd, pencil: Pencil<'_>) -> Result<(), Trouble> {
         report: found.report(),
         seconds: started.elapsed().as_secs_f64(),
     };
-    listing.print(args.common.json, trouble.as_ref())?;
+    listing.print(args.common.json, trouble.as_ref(), &[&args.vectors, &args.left_vectors])?;
     for (path, vectors) in
         [(&args.vectors, found.right_vectors()), (&args.left_vectors, found.left_vectors())]
     {
-        path.iter().try_for_each(|path| {
-            eigensieve::io::write_dense(path, vectors).map_err(Trouble::in_file(path))
-        })?;
+        path.iter().try_for_each(|path| write_matrix(path, vectors))?;
     }
     trouble.map_or(Ok(()), Err)
 }

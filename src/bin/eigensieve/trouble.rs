@@ -1,5 +1,6 @@
 //! Failures, as the command reports them.
 
+use std::fmt::Display;
 use std::path::Path;
 
 use eigensieve::Error;
@@ -16,8 +17,12 @@ impl Trouble {
     }
 
     /// Names the file that `error` is about.
-    pub(crate) fn in_file(path: &Path) -> impl Fn(Error) -> Self {
-        move |error| Self::bad_input(format!("{}: {error}", path.display()))
+    pub(crate) fn in_file<E: Display>(path: &Path) -> impl Fn(E) -> Self {
+        move |error| {
+            let message = format!("{}: {error}", path.display());
+            let flag = if message.ends_with("count from 0") { ", so add --zero-based" } else { "" };
+            Self::bad_input(message + flag)
+        }
     }
 
     pub(crate) fn is_bad_input(&self) -> bool {

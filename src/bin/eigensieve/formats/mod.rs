@@ -1,0 +1,134 @@
+//! Telling a file's format by its content, and the formats beside Matrix Market.
+
+mod harwell_boeing;
+pub(crate) mod numpy;
+mod triplets;
+
+use std::io::{Cursor, Read};
+
+use eigensieve::io::{Reader, unzipped};
+use eigensieve::{Scalar, SparseMatrix, c64};
+use encoding_rs_io::DecodeReaderBytesBuilder;
+
+/// The bytes that are looked at to tell the format.
+const PREFIX: u64 = 1 << 16;
+/// A sparse matrix needs a word per row. Beyond this order, the entries must account for that.
+const LARGEST_UNBACKED_ORDER: usize = 10_000_000;
+const ROWS_PER_ENTRY: usize = 16;
+
+/// Formats that are not read: their first bytes, their name, and the way to convert them.
+const OTHERS: [(&[u8], &str, &str); 8] = [
+    (b"MATLAB", "a MAT-file", "in MATLAB, `[i, j, v] = find(A); writematrix([i j v], 'A.txt')`"),
+    (b"Octave-1-", "an Octave binary file", "in Octave, `save -text A.txt A` for a sparse A"),
+    (b"\x89HDF", "an HDF5 file", "read it with h5py, and write it with `scipy.sparse.save_npz`"),
+    (
+        b"\x00\x12\x7b\x50",
+        "a PETSc binary file",
+        "view it with `-mat_view :A.mtx:ascii_matrixmarket`",
+    ),
+    (b"BZh", "compressed by bzip2", "pipe it in with `bzip2 -dc FILE | eigensieve solve - …`"),
+    (b"\xfd7zXZ", "compressed by xz", "pipe it in with `xz -dc FILE | eigensieve solve - …`"),
+    (
+        b"\x28\xb5\x2f\xfd",
+        "compressed by zstd",
+        "pipe it in with `zstd -dc FILE | eigensieve solve - …`",
+    ),
+    (b"\x80\x04\x95", "a Python pickle", "write the matrix with `scipy.sparse.save_npz`"),
+];
+/// Where a tar archive has its mark.
+const TAR_MARK: (usize, &[u8]) = (257, b"ustar");
+
+/// A result whose error is a message for the user.
+pub(crate) type Parsed<R> = Result<R, String>;
+
+/// A matrix that has been read whole.
+#[derive(Default)]
+pub(crate) struct Listed {
+    pub(crate) shape: (usize, usize),
+    /// Whether the file gives no shape, so that it is only that of the largest indices.
+    pub(crate) is_open_ended: bool,
+    pub(crate) is_complex: bool,
+    entries: Vec<(usize, usize, c64)>,
+}
+
+impl Listed {
+    pub(crate) fn into_sparse<T: Scalar>(self) -> Parsed<SparseMatrix<T>> {
+        let ((rows, columns), count) = (self.shape, self.entries.len());
+        if rows.max(columns) > LARGEST_UNBACKED_ORDER.max(ROWS_PER_ENTRY * count) {
+            return Err(format!("{rows} x {columns} is beyond the limit for {count} entries"));
+        }
+        let entries = self.entries.into_iter().map(|(i, j, value)| (i, j, T::from_c64(value)));
+        SparseMatrix::from_triplets(rows, columns, entries).map_err(|error| error.to_string())
+    }
+}
+
+pub(crate) enum Opened {
+    /// Only its header has been read.
+    MatrixMarket(Reader<'static>),
+    Listed(Listed),
+}
+
+/// `zero_based` applies to Matrix Market and triplets. The other formats fix their own indices.
+pub(crate) fn open(source: Box<dyn Read>, zero_based: bool) -> Parsed<Opened> {
+    let unreadable = |error: std::io::Error| format!("the file cannot be read: {error}");
+    let (mut source, mut prefix) = (unzipped(source).map_err(unreadable)?, Vec::new());
+    source.by_ref().take(PREFIX).read_to_end(&mut prefix).map_err(unreadable)?;
+    if let Some((_, name, remedy)) = OTHERS.iter().find(|other| prefix.starts_with(other.0)) {
+        return Err(format!("this is {name}, which is not read; {remedy}"));
+    } else if prefix.get(TAR_MARK.0..).is_some_and(|rest| rest.starts_with(TAR_MARK.1)) {
+        return Err("this is a tar archive, which is not read; unpack it with `tar xf`".into());
+    }
+    // Without its zeros, UTF-16 reads as ASCII.
+    let plain: String = prefix
+        .iter()
+        .filter(|&&byte| byte != 0)
+        .map(|&byte| byte.to_ascii_lowercase() as char)
+        .collect();
+    let (is_array, is_archive) = (prefix.starts_with(b"\x93NUMPY"), prefix.starts_with(b"PK"));
+    let mut source = Cursor::new(prefix).chain(source);
+    if is_array {
+        return numpy::dense(source).map(Opened::Listed);
+    } else if is_archive {
+        let mut bytes = Vec::new();
+        source.read_to_end(&mut bytes).map_err(unreadable)?;
+        return numpy::archive(&bytes).map(Opened::Listed);
+    } else if plain.contains("%matrixmarket")
+        || plain.contains("matrixmarket matrix")
+        || plain.trim().is_empty()
+    {
+        let reader = Reader::new(source).map_err(|error| error.to_string())?;
+        return Ok(Opened::MatrixMarket(if zero_based { reader.zero_based() } else { reader }));
+    } else if plain.contains(|letter: char| letter < '\t') {
+        return Err(format!("this binary format is not known; {KNOWN}"));
+    }
+    let mut bytes = Vec::new();
+    let mut decoded =
+        DecodeReaderBytesBuilder::new().utf8_passthru(true).strip_bom(true).build(source);
+    decoded.read_to_end(&mut bytes).map_err(unreadable)?;
+    let text = String::from_utf8_lossy(&bytes).replace("\r\n", "\n").replace('\r', "\n");
+    match harwell_boeing::is_one(&text) {
+        true => harwell_boeing::read(&text),
+        false => triplets::read(&text, zero_based),
+    }
+    .map(Opened::Listed)
+}
+
+const KNOWN: &str = "the formats are Matrix Market, lines of `row column value`, Harwell-Boeing, .npy and SciPy's .npz";
+
+/// A finite number, also with Fortran's exponents, as in 0.2D+01 and 0.2-100.
+fn number(word: &str) -> Parsed<f64> {
+    let lettered = || word.replace(['d', 'D'], "e").parse();
+    let bare = |error| match word.rfind(['+', '-']).filter(|&at| at > 0 && word.contains('.')) {
+        Some(at) => format!("{}e{}", &word[..at], &word[at..]).parse(),
+        None => Err(error),
+    };
+    let shown = || word.chars().take(40).collect::<String>().escape_debug().to_string();
+    match word.parse::<f64>().or_else(|_| lettered()).or_else(bare) {
+        Ok(value) if value.is_finite() => Ok(value),
+        Ok(_) => Err(format!("`{}` is not finite", shown())),
+        Err(_) if word.contains(',') => {
+            Err(format!("`{}` is not a number; write decimals with a point", shown()))
+        }
+        Err(_) => Err(format!("`{}` is not a number", shown())),
+    }
+}
