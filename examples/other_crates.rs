@@ -1,4 +1,4 @@
-//! sprs and ndarray matrices go in as they are. Run with `--features ndarray`.
+//! Matrices of sprs, ndarray and nalgebra go in as they are. Run with `--features ndarray,nalgebra-sparse`.
 
 use eigensieve::{eigh, sprs};
 
@@ -18,5 +18,11 @@ fn main() -> eigensieve::Result<()> {
     });
     println!("{} eigenvalues; vectors of shape {:?}", from_sprs.len(), vectors.dim());
     assert_eq!(from_sprs.len(), from_ndarray.len());
+
+    let compressed =
+        nalgebra_sparse::CsrMatrix::from(&nalgebra::DMatrix::from_fn(n, n, |i, j| dense[(i, j)]));
+    let padded = nalgebra::DMatrix::from_fn(n + 1, n + 1, |i, j| dense[(i % n, j % n)]);
+    assert_eq!(eigh(&compressed, 0.9..=1.1)?.len(), from_sprs.len());
+    assert_eq!(eigh(&padded.view((0, 0), (n, n)), 0.9..=1.1)?.len(), from_sprs.len());
     Ok(())
 }

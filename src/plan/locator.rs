@@ -15,9 +15,6 @@ const TINY_ORDER: usize = 200;
 /// These Lanczos steps place the ends of a spectrum to a few percent of its width.
 const STEPS: usize = 16;
 const END_DOUBT: f64 = 0.02;
-/// At an end of a three-dimensional spectrum, the first k of n values cover (k/n) to this power of
-/// it. Other spectra are denser there, which favours a factorization even more.
-const EDGE_EXPONENT: f64 = 2.0 / 3.0;
 
 pub(crate) enum Locator {
     /// A shift-invert run from `origin`, about which the values may reach this far.
@@ -63,17 +60,16 @@ impl Locator {
             true => Lanczos::new(problem, random.named("glance"))?.extremes_after(STEPS)?,
             false => (0.0, sizes.softest),
         };
-        let (width, edge) = (high - low, (high - low) * share.powf(EDGE_EXPONENT));
+        // The values are taken to be evenly spread, as they are in two dimensions.
+        let (width, edge) = (high - low, (high - low) * share);
         let (guess, origin) = match wanted.anchor {
-            Anchor::Target(target) => {
-                ((target.re - 0.5 * share * width, target.re + 0.5 * share * width), target.re)
-            }
+            Anchor::Target(target) => ((target.re - 0.5 * edge, target.re + 0.5 * edge), target.re),
             Anchor::Lowest if (0.0..=END_DOUBT * width).contains(&low) => ((0.0, edge), 0.0),
             Anchor::Lowest => ((low, low + edge), low - END_DOUBT * width),
             Anchor::Highest => ((high - edge, high), high + END_DOUBT * width),
         };
         let is_target = matches!(wanted.anchor, Anchor::Target(_));
-        let scout = Self::Scout { origin, reach: share * width };
+        let scout = Self::Scout { origin, reach: edge };
         if sizing.has_own_solver && is_target && width > 0.0 {
             return Ok(scout);
         } else if !is_stored || (means == Means::Products && problem.has_definite_mass()) {

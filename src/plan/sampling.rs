@@ -101,6 +101,14 @@ impl SamplingTask<'_> {
         best
     }
 
+    /// The plan for a starting block whose unwanted parts are already down to `impurity`. It keeps the
+    /// band that a cold start with `usual_block` vectors has, which takes a lower degree.
+    pub(crate) fn warm_plan(&self, usual_block: usize, impurity: f64) -> SamplingPlan {
+        let cold = Self { block: usual_block, ..*self }.best_plan();
+        let warm = Self { accuracy: self.accuracy / impurity, ..*self };
+        warm.plan((cold.degree as f64 * warm.beta() / cold.beta) as usize)
+    }
+
     /// The time of the best plan. A density too coarse for the window may hide a crowd of
     /// eigenvalues there, so it is not trusted to promise a cheap wide filter.
     pub(super) fn forecast(&self) -> f64 {

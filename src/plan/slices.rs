@@ -44,8 +44,6 @@ impl Slicing {
             && density.resolves(interval)
             && self.automatic
             && self.slices.is_none()
-            // Shift-invert makes its own slices, by inertia, once it meets a crowd.
-            && (self.ranks > 1 || forecast.best(interval, problem.threads()).0 != Method::ShiftInvert)
         {
             best = self.cheapest(task, forecast, density, best);
         }
@@ -94,8 +92,12 @@ impl Slicing {
             let (slices, samples) = (rounds * workers, SAMPLES.min(rounds * workers));
             let cut = |k: usize| density.quantile(interval, k as f64 / slices as f64);
             let sampled = (0..samples).map(|k| (2 * k + 1) * slices / (2 * samples));
-            let times: Vec<f64> =
-                sampled.map(|k| forecast.best_slice((cut(k), cut(k + 1)), threads).1).collect();
+            let time = |k: usize| match forecast.best_slice((cut(k), cut(k + 1)), threads) {
+                // Shift-invert makes its own slices, by inertia, once it meets a crowd.
+                (Method::ShiftInvert, _) if self.ranks == 1 => f64::INFINITY,
+                (_, seconds) => seconds,
+            };
+            let times: Vec<f64> = sampled.map(time).collect();
             let mean = times.iter().sum::<f64>() / samples as f64;
             // The last round ends with its slowest slice.
             let last = if workers > 1 { dense::largest(times) } else { mean };

@@ -14,6 +14,23 @@ use crate::random::Random;
 use crate::region::Region;
 use crate::scalar::Scalar;
 
+/// An interval that was open below ends this share of its width before the spectrum.
+const CLEARANCE: f64 = 1e-3;
+
+/// `region`, with an infinite lower end moved up to the spectrum, if that is proven to start nearby.
+/// The interval may then be seen to be narrow, which spares the survey.
+fn closed_below<T: Scalar>(region: &Region, problem: &Problem<'_, T>) -> Region {
+    let bounds = problem.proven_bounds().filter(|_| problem.is_hermitian());
+    match (region.as_interval(), bounds.map(|bounds| bounds.lower())) {
+        (Some((f64::NEG_INFINITY, upper)), Some(least))
+            if upper.is_finite() && (-upper..0.5 * upper).contains(&least) =>
+        {
+            Region::interval(least - CLEARANCE * (upper - least), upper)
+        }
+        _ => region.clone(),
+    }
+}
+
 /// The request's problem, scaled for eigenvalues up to about `reach`.
 pub(super) fn prepare<'r, T: Scalar>(
     Request { job, original, solver, .. }: Request<'r, T>,
@@ -66,7 +83,7 @@ fn solve_prepared<T: Scalar>(
     let job = request.job;
     let searched = match job.builder().is_automatic() && !problem.is_hermitian() {
         true => cover::clipped(region, &[request.original, problem]),
-        false => Some(region.clone()),
+        false => Some(closed_below(region, problem)),
     };
     let Some(searched) = searched else { return Ok(Outcome::certainly_empty(problem.nrows())) };
     let solve_on = |scale: Scale| {

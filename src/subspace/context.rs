@@ -232,6 +232,11 @@ impl<'p, T: Scalar> BuildContext<'p, T> {
         Ok(self.block.columns.clone())
     }
 
+    /// Whether the next starting block will be made of good guesses.
+    pub(super) fn is_warm(&self) -> bool {
+        self.guesses.is_some_and(|guesses| guesses.count(&self.accuracy).is_some())
+    }
+
     /// Makes the user's vectors the starting block. A builder that wants a narrow one, to make many
     /// columns of each, gets random combinations of them.
     fn take_in(&mut self, guesses: &Guesses<T>, width: usize) -> Result<()> {
@@ -244,7 +249,10 @@ impl<'p, T: Scalar> BuildContext<'p, T> {
             return Ok(());
         };
         let noise = f64::min(WITNESS_NOISE * accuracy.relative_target(), 1.0);
-        self.impurity = guesses.error(accuracy).max(noise);
+        // The errors of k guesses take the place of a random vector's n entries.
+        let share =
+            guesses.count(accuracy).map_or(1.0, |count| count as f64 / problem.order() as f64);
+        self.impurity = f64::max(share.sqrt() * guesses.error(accuracy), noise);
         self.block.seed_with_noise(problem, blend, noise)
     }
 

@@ -86,7 +86,9 @@ impl<T: Scalar> SubspaceBuilder<T> for ChebyshevSampling {
     fn build(&self, context: &mut BuildContext<'_, T>) -> Result<Subspace<T>> {
         Error::require(self.degree != Some(0), "degree", "it must be positive")?;
         let (problem, density) = (context.problem(), context.density()?);
-        let start = context.start(block_size::<T>(problem.threads()))?;
+        // The run costs the same with any block, but the filter is paid for by the column.
+        let (is_warm, usual_block) = (context.is_warm(), block_size::<T>(problem.threads()));
+        let start = context.start(if is_warm { block_size::<T>(1) } else { usual_block })?;
         let block = start.ncols();
 
         let earlier = context.recall::<RunEnd<T>>().filter(|run| run.bounds == context.bounds());
@@ -107,12 +109,15 @@ impl<T: Scalar> SubspaceBuilder<T> for ChebyshevSampling {
             density: &density,
             costs: CostModel::new(problem)?,
             window,
-            // A warm start has done part of the filter's work.
-            accuracy: accuracy / context.impurity,
+            accuracy,
             block,
         };
         let SamplingPlan { beta, degree, step, schedule, work, share, bytes, seconds, .. } =
-            self.degree.map_or_else(|| task.best_plan(), |degree| task.plan(degree));
+            match self.degree {
+                Some(degree) => task.plan(degree),
+                None if is_warm => task.warm_plan(usual_block, context.impurity),
+                None => task.best_plan(),
+            };
         problem.check_degree(degree)?;
         problem.watch().expect(density.between(window));
         problem.watch().plan(block * degree + (context.growth() * work) as usize);

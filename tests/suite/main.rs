@@ -1,8 +1,11 @@
 //! The integration tests, in one binary so that they link once.
 
 mod bad_input;
+mod by_count;
 #[cfg(feature = "cli")]
 mod cli;
+#[cfg(all(unix, feature = "cli"))]
+mod cli_files;
 mod combinations;
 #[cfg(feature = "cli")]
 mod command;
@@ -13,6 +16,7 @@ mod distrust;
 mod estimates;
 mod general;
 mod hard;
+mod inputs;
 mod long_run;
 mod matrix_market;
 mod parts;
@@ -20,7 +24,9 @@ mod pencils;
 mod properties;
 mod ranks;
 mod seeded;
+mod sequences;
 mod shift_invert;
 mod singular;
 mod stability;
 mod stiff;
+mod streaming;

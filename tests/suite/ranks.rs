@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use eigensieve::operator::{Communicator, DistributedMatrix, Distribution, from_block_fn};
-use eigensieve::{Error, LinearOperator, Region, Scalar, SparseMatrix, c64};
+use eigensieve::{Error, LinearOperator, Region, Scalar, Select, SparseMatrix, c64};
 
 use crate::common::{
     ITERATIVE, assert_hermitian, assert_same_values, builder, distance_from_identity, grid,
@@ -209,4 +209,33 @@ fn a_failure_on_one_rank_ends_them_all() {
             );
         }
     }
+}
+
+#[test]
+fn a_count_is_met_with_rows_or_slices_across_ranks() {
+    let (a, all) = (grid::<f64>(&[18, 18]), grid_values(&[18, 18], 0.0, 8.0));
+    let expected: Vec<c64> = all.iter().filter(|&&x| x < all[39] + 1e-9).map(c64::from).collect();
+    for values in on_ranks(3, |ranks| {
+        let local = spread(&a, ranks.clone());
+        let by_rows = seeded::hermitian(&local, Select::lowest(40)).threads(1).solve().unwrap();
+        let sliced = seeded::hermitian(&a, Select::lowest(40)).threads(1).values_only();
+        let sliced = sliced.slices_across(ranks.clone()).solve().unwrap().gathered(&*ranks);
+        [by_rows, sliced].map(|found| found.complex_values().to_vec())
+    })
+    .concat()
+    {
+        assert_same_values(&values, &expected, 1e-11, "");
+    }
+}
+
+#[test]
+fn ranks_with_unlike_threads_are_refused() {
+    let a = grid::<f64>(&[100]);
+    let failures = on_ranks(3, |ranks| {
+        let (local, threads) = (spread(&a, ranks.clone()), 1 + ranks.rank() % 2);
+        let by_rows = seeded::hermitian(&local, 1.0..=1.5).threads(threads).solve();
+        let sliced = seeded::hermitian(&a, 1.0..=1.5).threads(threads).slices_across(ranks).solve();
+        [by_rows, sliced].map(|result| result.unwrap_err().to_string())
+    });
+    assert!(failures.concat().iter().all(|message| message.contains("threads")), "{failures:?}");
 }

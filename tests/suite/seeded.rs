@@ -2,9 +2,7 @@
 //!
 //! Another seed changes every rounding error, so it shows a test that only one processor passes.
 
-use std::ops::RangeInclusive;
-
-use eigensieve::{Failure, General, LinearOperator, Region, Scalar, Solution, Solver};
+use eigensieve::{Failure, General, LinearOperator, Region, Scalar, Select, Solution, Solver};
 
 /// The solver's own default.
 const USUAL_SEED: u64 = 2003;
@@ -15,9 +13,9 @@ pub(crate) fn seed() -> u64 {
 
 pub(crate) fn hermitian<T: Scalar>(
     a: &dyn LinearOperator<T>,
-    interval: RangeInclusive<f64>,
+    wanted: impl Into<Select>,
 ) -> Solver<'_, T> {
-    Solver::hermitian(a, interval).seed(seed())
+    Solver::hermitian(a, wanted).seed(seed())
 }
 
 pub(crate) fn general<S: Scalar<Complex = T>, T: Scalar>(
@@ -29,9 +27,9 @@ pub(crate) fn general<S: Scalar<Complex = T>, T: Scalar>(
 
 pub(crate) fn eigh<T: Scalar>(
     a: &dyn LinearOperator<T>,
-    interval: RangeInclusive<f64>,
+    wanted: impl Into<Select>,
 ) -> Result<Solution<T>, Failure<Solution<T>>> {
-    hermitian(a, interval).solve()
+    hermitian(a, wanted).solve()
 }
 
 pub(crate) fn eig<S: Scalar<Complex = T>, T: Scalar>(

@@ -21,16 +21,20 @@ fn assert_work<T: Scalar, K: Kind>(found: &Solution<T, K>, factorizations: usize
         report.builder == "shift-invert"
             && report.factorizations <= factorizations
             && report.solves <= solves,
-        "{} with {} factorizations and {} solves for {} pairs",
+        "{} with {} factorizations and {} solves for {} pairs in {} slices",
         report.builder,
         report.factorizations,
         report.solves,
-        found.len()
+        found.len(),
+        report.slices
     );
 }
 
 /// Bilinear elements on a grid with fixed edges: stiffness, consistent mass, and the values up to `top`.
-fn membrane(sides: [usize; 2], top: f64) -> (SparseMatrix<f64>, SparseMatrix<f64>, Vec<f64>) {
+pub(crate) fn membrane(
+    sides: [usize; 2],
+    top: f64,
+) -> (SparseMatrix<f64>, SparseMatrix<f64>, Vec<f64>) {
     let chains = sides.map(|side| grid::<f64>(&[side]));
     let mass = |entry: f64| if entry > 0.0 { 4.0 / 6.0 } else { 1.0 / 6.0 };
     let product = |entry: &dyn Fn(f64, f64) -> f64| {

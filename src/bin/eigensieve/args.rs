@@ -30,13 +30,15 @@ pub(crate) struct Cli {
 #[derive(Debug, Subcommand)]
 pub(crate) enum Command {
     /// Find every eigenpair in an interval (Hermitian) or a region (general), or a number of them
-    #[command(after_help = EXAMPLES)]
+    #[command(after_help = EXAMPLES, override_usage = "eigensieve solve <FILE> <a region or a count> [OPTIONS]")]
     Solve(Solve),
     /// Find every singular triplet in an interval, or a number of them, also for a pair of matrices
+    #[command(override_usage = "eigensieve svd <FILE> <an interval or a count> [OPTIONS]")]
     Svd(Svd),
     /// Estimate an interval that holds a Hermitian spectrum
     Bounds(Input),
     /// Count the eigenvalues in an interval or a region
+    #[command(override_usage = "eigensieve count <FILE> <a region> [OPTIONS]")]
     Count(Count),
     /// Print the density of states of a Hermitian problem as CSV
     Density(Density),
