@@ -7,6 +7,7 @@ use crate::accuracy::{ISOLATION, is_finely_resolved, stiffness_limit};
 use crate::chebyshev::Bounds;
 use crate::dense;
 use crate::error::{Error, Result};
+use crate::matrix::Entries;
 use crate::parallel;
 use crate::problem::{Form, Problem, RowSizes, SparseFactors};
 use crate::random::Random;
@@ -181,6 +182,15 @@ impl<'c, T: Scalar> Counter<'c, T> {
         ))
     }
 
+    /// Whether the whole diagonal of A has the sign of `direction`, as that of a stiffness matrix has
+    /// upwards. An interval that reaches far that way is then likely to be filled.
+    fn leans(&self, direction: f64) -> bool {
+        let has_sign = |a: Entries<'_, T>| {
+            (0..self.problem.nrows()).all(|i| direction * a.get(i, i).to_c64().re >= 0.0)
+        };
+        self.problem.form() != Form::Buckling && self.problem.entries().is_some_and(has_sign)
+    }
+
     /// A finite part of `interval` that holds all its eigenvalues.
     ///
     /// An infinite end moves in to within a factor of the last eigenvalue. So does one that lies far
@@ -198,8 +208,8 @@ impl<'c, T: Scalar> Counter<'c, T> {
                 if end.is_finite() { direction * end } else { far.max(MOSTLY_EMPTY * depth) };
             // The search starts just beyond zero, or just beyond the other end if that is further out.
             let inner = depth * if direction * other > 0.0 { MOSTLY_EMPTY } else { BEYOND_ZERO };
-            let is_generous =
-                !end.is_finite() || (direction * other < 0.0 && outer > MOSTLY_EMPTY * depth);
+            let is_lopsided = direction * other < 0.0 && outer > MOSTLY_EMPTY * depth;
+            let is_generous = !end.is_finite() || (is_lopsided && !self.leans(direction));
             if !is_generous || inner <= 0.0 || inner >= outer {
                 return Ok(direction * outer);
             }
