@@ -36,7 +36,7 @@ const NULL_SHARE: f64 = 1e-4;
 const DRIFT_EXPONENT: f64 = -0.2;
 
 /// ‖T‖ may exceed its largest eigenvalue by this factor before its rounding errors show in the pairs.
-const HARMLESS_DEPARTURE: f64 = 1e2;
+const HARMLESS_DEPARTURE: f64 = 1e3;
 
 /// A null vector of a singular B is stretched as far as is safe. A direction that ends up with this
 /// share of that length is one.

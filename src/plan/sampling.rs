@@ -16,6 +16,8 @@ const BEYOND_DENSITY: f64 = 40.0;
 /// From there, this many degrees are tried, each this share of the last: a range of about 50.
 const TRIES: i32 = 18;
 const TRY_RATIO: f64 = 0.8;
+/// A warm start's filter is this much blunter, since the eigenvectors that it lets in are faint.
+const WARM_SHARPNESS: f64 = 0.75;
 /// A lower degree is no step at all.
 const LEAST_DEGREE: usize = 8;
 /// The step's edges lie this many deviations inside the interval, whose ends then get about a tenth.
@@ -101,12 +103,12 @@ impl SamplingTask<'_> {
         best
     }
 
-    /// The plan for a starting block whose unwanted parts are already down to `impurity`. It keeps the
-    /// band that a cold start with `usual_block` vectors has, which takes a lower degree.
+    /// The plan for a starting block whose unwanted parts are already down to `impurity`. It has about
+    /// the band of a cold start with `usual_block` vectors, which takes a lower degree.
     pub(crate) fn warm_plan(&self, usual_block: usize, impurity: f64) -> SamplingPlan {
         let cold = Self { block: usual_block, ..*self }.best_plan();
         let warm = Self { accuracy: self.accuracy / impurity, ..*self };
-        warm.plan((cold.degree as f64 * warm.beta() / cold.beta) as usize)
+        warm.plan((WARM_SHARPNESS * cold.degree as f64 * warm.beta() / cold.beta) as usize)
     }
 
     /// The time of the best plan. A density too coarse for the window may hide a crowd of

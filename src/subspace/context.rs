@@ -36,6 +36,8 @@ const NOISY_COUNT: f64 = 16.0;
 /// The shifts that are tried in turn, as offsets from the centre in units of the radius. They are no
 /// round numbers, since eigenvalues often are.
 pub(super) const SHIFT_OFFSETS: [f64; 4] = [0.013_7, -0.029_3, 0.061_9, -0.127_1];
+/// A general problem's first shift mostly fails beside a defective value, whose resolvent is large far around.
+const GENERAL_OFFSETS: [f64; 4] = [SHIFT_OFFSETS[0], -0.371, 0.523, -0.127_1];
 /// The rounding error of a Krylov run, in units of ε times its largest θ.
 const SHIFT_ERROR: f64 = 32.0;
 /// A shift may always be nearer to an eigenvalue than the radius by the first factor, which a few
@@ -341,7 +343,7 @@ impl<'p, T: Scalar> BuildContext<'p, T> {
         // A region that is far smaller than its span lies on an eigenvalue, if it holds any.
         let is_point = accuracy.working.radius() < span;
         let mut result = Err(Error::SingularShift { shift: middle });
-        for offset in SHIFT_OFFSETS {
+        for offset in if problem.is_hermitian() { SHIFT_OFFSETS } else { GENERAL_OFFSETS } {
             drop(result);
             result = attempt(
                 self,

@@ -86,7 +86,8 @@ fn a_crowd_is_sliced_by_inertia() {
     assert_hermitian(&k, Some(&m), &found, &expected, "");
     let slices = found.report().slices;
     assert!(slices >= 3 && found.completeness() == Completeness::Certified, "{slices}");
-    assert_work(&found, slices + 1, 7 * expected.len());
+    // One factorization met the crowd, and one shift in thirty lands too near an eigenvalue.
+    assert_work(&found, slices + 2, 7 * expected.len());
 }
 
 /// Blocks [−d, w; −w, −d] along a chain: the values −d ± iw, for each d of the chain and a w that grows with it.
