@@ -207,6 +207,16 @@ pub enum Error {
         /// The residual on a probe, relative to the right-hand side.
         residual: f64,
     },
+    /// A nonlinear problem's T(λ) is not analytic on the region.
+    #[error(
+        "T has a pole, a branch point or a branch cut in the region, near {:.4e}; choose a region \
+         that is clear of it", Plain(*point)
+    )]
+    #[non_exhaustive]
+    Singularity {
+        /// A pole, or a point of the cut.
+        point: c64,
+    },
     /// A certificate was demanded, and none could be had.
     #[error("the count could not be certified: {reason}")]
     #[non_exhaustive]

@@ -14,6 +14,7 @@
 //! | solve, with nothing to tune | [`eigh`] (Hermitian), [`eig`] (general) |
 //! | ask for the lowest k, or the nearest k | [`Select`], [`eig_nearest`] |
 //! | solve a pencil, or choose parts and options | [`Solver`], [`Preset`] |
+//! | solve a polynomial or nonlinear problem | [`nonlinear`] |
 //! | find singular values | [`singular`] |
 //! | bound, count or plot the spectrum | [`estimate`] |
 //! | pass a matrix or a closure | [`operator`], [`io`] |
@@ -38,6 +39,7 @@ mod kernel;
 mod krylov;
 mod matrix;
 mod memory;
+pub mod nonlinear;
 pub mod operator;
 mod parallel;
 mod plan;

@@ -39,7 +39,9 @@ pub(crate) struct Choice {
 impl Choice {
     pub(crate) fn new<T: Scalar>(task: &mut Task<'_, T>) -> Result<Self> {
         let (problem, interval, threads) = (task.problem, task.interval(), task.problem.threads());
-        if task.sizing.has_own_solver {
+        if task.sizing.is_linearization {
+            return Self::local(task);
+        } else if task.sizing.has_own_solver {
             // Whoever names a solver wants it used, and knows its cost as the model cannot.
             let method = if task.accuracy.is_local() { Method::ShiftInvert } else { FEW_PASSES };
             return Ok(Self::settled(method));
@@ -92,7 +94,8 @@ impl Choice {
         Self { method, first_pass: 0.0, spent: 0.0, dense: f64::INFINITY, passes: 1 }
     }
 
-    /// On the region's own scale, only the inverted pencil serves: whole, or in a Krylov space.
+    /// On the region's own scale, and for a linearization, the inverted pencil serves: whole, or in a
+    /// Krylov space.
     fn local<T: Scalar>(task: &Task<'_, T>) -> Result<Self> {
         let (problem, costs) = (task.problem, CostModel::without_mass_solves(task.problem));
         let fits = task.sizing.reserve(problem, problem.order()).is_ok();

@@ -37,6 +37,8 @@ pub(crate) struct Sizing {
     pub(crate) budget: usize,
     /// Whether the shifted solver is the user's, whose costs are unknown.
     pub(crate) has_own_solver: bool,
+    /// Whether that solver is the one for the linearization of a nonlinear problem.
+    pub(crate) is_linearization: bool,
     /// Whether one shift may give way to several, if it meets a crowd of eigenvalues.
     pub(crate) may_divide: bool,
 }
@@ -78,6 +80,7 @@ impl Sizing {
             block: None,
             budget,
             has_own_solver: false,
+            is_linearization: false,
             may_divide: false,
         }
     }

@@ -48,6 +48,43 @@ fn moduli<T: Scalar>(
     combination(n, &entries(of(a)), b.map(of).map(entries).as_ref(), weights)
 }
 
+/// The diagonal [L, R] that bring a general pencil nearer to a normal one, for |λ| up to `reach`.
+#[inline(never)]
+pub(crate) fn scales_of_a_pencil<T: Scalar>(
+    n: usize,
+    a: &Entries<'_, T>,
+    b: &Entries<'_, T>,
+    reach: f64,
+) -> [Vec<f64>; 2] {
+    // A unit diagonal leaves only a similarity to choose, however the rows and columns were scaled.
+    let mut moduli = moduli(n, a, Some(b), power_of_two(1.0 / reach));
+    let mut right: Vec<f64> = (0..n).map(|i| power_of_two(1.0 / moduli.get(i, i).sqrt())).collect();
+    let mut left = right.clone();
+    moduli.scale(&left, &right);
+    let mut apply = |moduli: &mut SparseMatrix<f64>, rows: &[f64], columns: &[f64]| {
+        moduli.scale(rows, columns);
+        (0..n).for_each(|i| (left[i], right[i]) = (left[i] * rows[i], right[i] * columns[i]));
+    };
+    if let Some(scales) = balance::similarity(&moduli, range::<T>()) {
+        apply(&mut moduli, &scales.iter().map(|scale| 1.0 / scale).collect::<Vec<_>>(), &scales);
+    }
+    // Where the diagonal is small or zero, the largest entries are elsewhere.
+    for _ in 0..RUIZ_ROUNDS {
+        let (mut rows, mut columns) = (vec![0f64; n], vec![0f64; n]);
+        for (i, j, entry) in moduli.triplets() {
+            (rows[i], columns[j]) = (rows[i].max(entry), columns[j].max(entry));
+        }
+        rows.iter_mut()
+            .chain(&mut columns)
+            .for_each(|size| *size = power_of_two(1.0 / size.sqrt()));
+        if rows.iter().chain(&columns).all(|factor| (0.5..=2.0).contains(factor)) {
+            break;
+        }
+        apply(&mut moduli, &rows, &columns);
+    }
+    [left, right]
+}
+
 impl<T: Scalar> Problem<'_, T> {
     fn scaled(&self, scaling: Scaling) -> Self {
         let scale = |operand: &Operand<'_, T>| {
@@ -119,37 +156,7 @@ impl<T: Scalar> Problem<'_, T> {
             return self
                 .scaled(Scaling { left: right.iter().map(|scale| 1.0 / scale).collect(), right });
         };
-        // A unit diagonal leaves only a similarity to choose, however the rows and columns were scaled.
-        let mut moduli = moduli(n, &a, Some(&b), power_of_two(1.0 / reach));
-        let mut right: Vec<f64> =
-            (0..n).map(|i| power_of_two(1.0 / moduli.get(i, i).sqrt())).collect();
-        let mut left = right.clone();
-        moduli.scale(&left, &right);
-        let mut apply = |moduli: &mut SparseMatrix<f64>, rows: &[f64], columns: &[f64]| {
-            moduli.scale(rows, columns);
-            (0..n).for_each(|i| (left[i], right[i]) = (left[i] * rows[i], right[i] * columns[i]));
-        };
-        if let Some(scales) = balance::similarity(&moduli, range::<T>()) {
-            apply(
-                &mut moduli,
-                &scales.iter().map(|scale| 1.0 / scale).collect::<Vec<_>>(),
-                &scales,
-            );
-        }
-        // Where the diagonal is small or zero, the largest entries are elsewhere.
-        for _ in 0..RUIZ_ROUNDS {
-            let (mut rows, mut columns) = (vec![0f64; n], vec![0f64; n]);
-            for (i, j, entry) in moduli.triplets() {
-                (rows[i], columns[j]) = (rows[i].max(entry), columns[j].max(entry));
-            }
-            rows.iter_mut()
-                .chain(&mut columns)
-                .for_each(|size| *size = power_of_two(1.0 / size.sqrt()));
-            if rows.iter().chain(&columns).all(|factor| (0.5..=2.0).contains(factor)) {
-                break;
-            }
-            apply(&mut moduli, &rows, &columns);
-        }
+        let [left, right] = scales_of_a_pencil(n, &a, &b, reach);
         self.scaled(Scaling { left, right })
     }
 

@@ -19,6 +19,7 @@ use std::sync::{Arc, OnceLock};
 pub(crate) use basis::{Basis, independent_columns, truncate};
 pub(crate) use conjugate_gradients::conjugate_gradients;
 use equilibrate::Scaling;
+pub(crate) use equilibrate::scales_of_a_pencil;
 use factors::Cache;
 pub(crate) use factors::{Doubles, Form, SparseFactors};
 use faer::{Mat, MatMut, MatRef};
@@ -150,6 +151,11 @@ impl<'a, T: Scalar> Problem<'a, T> {
         );
         self.rows.agree(fits)?;
         Ok(Self { mass_inverse: Some(inverse), ..self })
+    }
+
+    /// The same problem, known to be `real` or not, though its operators take complex vectors.
+    pub(crate) fn known_real(self, real: bool) -> Self {
+        Self { real, ..self }
     }
 
     /// Whether the user gave B⁻¹.

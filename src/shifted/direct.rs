@@ -71,7 +71,7 @@ impl DenseDirect {
     }
 
     #[inline(never)]
-    pub(super) fn factorize_at<T: Scalar>(
+    pub(crate) fn factorize_at<T: Scalar>(
         problem: &Problem<'_, T>,
         shift: c64,
     ) -> Result<Box<dyn Factorization>> {

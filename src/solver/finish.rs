@@ -25,7 +25,10 @@ pub(super) fn finish<T: Scalar>(
     if problem.is_real() && !problem.is_hermitian() && outcome.error.is_none() {
         conjugates::symmetrize(problem, accuracy, &mut outcome.pairs)?;
     }
-    let pairs = outcome.pairs.retain(|pairs, k| accuracy.admits(pairs.values[k], pairs.errors[k]));
+    let keeps_the_margin = setting.job.options.is_linearization;
+    let pairs = outcome
+        .pairs
+        .retain(|pairs, k| keeps_the_margin || accuracy.admits(pairs.values[k], pairs.errors[k]));
     let by_imaginary_part = dense::order_by(pairs.len(), |k| pairs.values[k].im);
     let order = dense::sorted_by(&by_imaginary_part, |k| pairs.values[k].re);
     let mut pairs = pairs.select(&order);

@@ -55,6 +55,8 @@ pub(super) struct Options {
     pub(super) keeps_vectors: bool,
     /// Whether bounds must be small beside the region. If not, the norm's scale always serves.
     pub(super) must_resolve: bool,
+    /// Whether the problem stands for a nonlinear one, with a direct solver of the crate's own.
+    pub(super) is_linearization: bool,
 }
 
 impl Options {
@@ -134,6 +136,7 @@ impl<T: Scalar> Job<'_, T> {
             left_vectors: false,
             keeps_vectors: true,
             must_resolve: true,
+            is_linearization: false,
         };
         Self {
             options,

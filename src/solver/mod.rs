@@ -31,11 +31,11 @@ pub use job::Certify;
 use job::{Hook, Job};
 pub(crate) use locate::window_of;
 pub use preset::Preset;
-use report::Outcome;
+pub(crate) use report::Outcome;
 pub use report::{Completeness, Failure, General, Hermitian, Kind, Report, Solution};
 
 use crate::chebyshev::Bounds;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::extract::Extractor;
 use crate::matrix::LinearOperator;
 use crate::problem::Problem;
@@ -190,8 +190,28 @@ impl<'a, T: Scalar> Solver<'a, T, General> {
     /// Ax = λx for any square A, real or complex, in a closed region. A defective eigenvalue is
     /// [marked](Solution::ill_conditioned).
     pub fn general<S: Scalar<Complex = T>>(a: &'a dyn LinearOperator<S>, region: Region) -> Self {
-        let wanted = Wanted::Region(region);
+        Self::general_of(a, Wanted::Region(region))
+    }
+
+    pub(crate) fn general_of<S: Scalar<Complex = T>>(
+        a: &'a dyn LinearOperator<S>,
+        wanted: Wanted,
+    ) -> Self {
         Self { problem: Problem::general(a), wanted, job: Job::new(), kind: PhantomData }
+    }
+
+    /// Solves the linearization of a nonlinear problem. The caller needs every vector, and decides
+    /// itself on the values in the margin.
+    pub(crate) fn solve_linearization(mut self, is_real: bool) -> Outcome<T> {
+        let options = &mut self.job.options;
+        if options.left_vectors || self.job.recipient.is_some() {
+            let what = "a nonlinear problem offers no left vectors and no slices";
+            let error = Error::Unsupported { what, remedy: "leave that option out" };
+            return Outcome { error: Some(error), ..Outcome::empty(0) };
+        }
+        (options.is_linearization, options.keeps_vectors) = (true, true);
+        self.problem = self.problem.map(|problem| problem.known_real(is_real));
+        self.into_outcome()
     }
 
     /// The same for the `count` eigenvalues nearest to `target`. Any that are as near as the last one,
@@ -201,8 +221,7 @@ impl<'a, T: Scalar> Solver<'a, T, General> {
         count: usize,
         target: impl Into<c64>,
     ) -> Self {
-        let wanted = Wanted::nearest(count, target.into());
-        Self { problem: Problem::general(a), wanted, job: Job::new(), kind: PhantomData }
+        Self::general_of(a, Wanted::nearest(count, target.into()))
     }
 
     /// Solves Ax = λBx. B may be singular, so long as zB − A is not for every z.
@@ -463,11 +482,15 @@ impl<'a, T: Scalar, K: Kind> Solver<'a, T, K> {
     /// If the input is bad, an operator or part fails, or the run does not converge. The
     /// [`Failure`] names the cause, and carries the pairs that had converged.
     pub fn solve(self) -> Result<Solution<T, K>, Failure<Solution<T, K>>> {
+        Solution::from_outcome(self.into_outcome())
+    }
+
+    fn into_outcome(self) -> Outcome<T> {
         let ranks = self.job.options.ranks.as_ref().map_or(Ok(()), |ranks| ranks.check());
-        Solution::from_outcome(match ranks.and_then(|()| self.job.agree(self.problem)) {
+        match ranks.and_then(|()| self.job.agree(self.problem)) {
             Ok(problem) => run::run(&self.job, &problem, &self.wanted),
             Err(error) => Outcome { error: Some(error), ..Outcome::empty(0) },
-        })
+        }
     }
 }
 

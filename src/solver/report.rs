@@ -214,7 +214,7 @@ pub struct Solution<T: Scalar, K: Kind = Hermitian> {
 }
 
 impl<T: Scalar, K: Kind> Solution<T, K> {
-    pub(super) fn from_outcome(outcome: Outcome<T>) -> Result<Self, Failure<Self>> {
+    pub(crate) fn from_outcome(outcome: Outcome<T>) -> Result<Self, Failure<Self>> {
         let Outcome {
             pairs,
             on_boundary,
@@ -260,7 +260,8 @@ impl<T: Scalar, K: Kind> Solution<T, K> {
         self.pairs.vectors.as_ref()
     }
 
-    /// ‖Ax − λx‖/(‖A‖‖x‖), or ‖Ax − λBx‖/((‖A‖ + |λ|‖B‖)‖x‖), for each pair.
+    /// ‖Ax − λx‖/(‖A‖‖x‖), or ‖Ax − λBx‖/((‖A‖ + |λ|‖B‖)‖x‖), for each pair. For a
+    /// [nonlinear](crate::nonlinear) problem it is the backward error.
     pub fn residuals(&self) -> &[f64] {
         &self.pairs.residuals
     }

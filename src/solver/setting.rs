@@ -54,6 +54,7 @@ impl<'r, T: Scalar> Request<'r, T> {
             count: options.count.map(|count| count.min(problem.order()) as f64),
             block: options.block,
             has_own_solver: self.solver.is_some(),
+            is_linearization: options.is_linearization,
             ..Sizing::within(options.budget)
         }
     }

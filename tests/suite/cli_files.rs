@@ -250,6 +250,37 @@ fn counts_have_their_flags() {
 }
 
 #[test]
+fn a_polynomial_has_its_flags() {
+    // λ² + 2λ + 5 and λ² + 3λ + 2.
+    let folder = folder_with(&[
+        ("k", b"1 1 5\n2 2 2\n"),
+        ("c", b"1 1 2\n2 2 3\n"),
+        ("m", b"1 1 1\n2 2 1\n"),
+    ]);
+    for problem in ["k --mass m --damping c", "--coefficients k c m"] {
+        for place in ["--disc -1 1 1.2 --vectors x", "--nearest 2 --target -1 0.9"] {
+            let report = json(&shell(&folder, &format!("$E solve {problem} {place} --json")), 0);
+            let mut parts: Vec<f64> =
+                serde_json::from_value::<Vec<Vec<f64>>>(report["eigenvalues"].clone())
+                    .unwrap()
+                    .concat();
+            parts.sort_by(f64::total_cmp);
+            assert_values(&parts.into(), &[-1.0, -1.0, 0.0, 2.0]);
+        }
+    }
+    assert_refused(&shell(&folder, "$E solve k --damping c --disc 0 0 1"), "--mass");
+    assert_refused(
+        &shell(&folder, "$E solve k --coefficients c m --disc 0 0 1"),
+        "cannot be used with",
+    );
+    assert_refused(
+        &shell(&folder, "$E solve --coefficients k c --lowest 1"),
+        "cannot be used with",
+    );
+    assert_refused(&shell(&folder, "$E solve --disc 0 0 1"), "FILE");
+}
+
+#[test]
 fn the_help_wraps_and_the_table_lines_up() {
     let text = |line| String::from_utf8(shell(&folder_with(&[]), line).stdout).unwrap();
     let help = text("$E solve --help");

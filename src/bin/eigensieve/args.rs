@@ -8,6 +8,9 @@ use eigensieve::{Region, Select, c64};
 
 use crate::trouble::Trouble;
 
+const NOT_FOR_POLYNOMIALS: [&str; 6] =
+    ["lowest", "highest", "numbers", "left_vectors", "slices", "distribute"];
+
 const EXAMPLES: &str = "\
 Examples:
   eigensieve solve laplacian:40x40 --interval 1 1.25
@@ -15,6 +18,7 @@ Examples:
   eigensieve solve job.sti --mass job.mas --triangle --lowest 20
   eigensieve solve H.npz --nearest 50 --target 0 --json
   eigensieve solve A.mtx --disc 0 0.5 0.05
+  eigensieve solve K.mtx --mass M.mtx --damping C.mtx --disc 0 600 250
   eigensieve svd A.mtx --highest 10";
 
 /// Every eigenpair of a large matrix in an interval or a region of the complex plane.
@@ -49,7 +53,8 @@ pub(crate) enum Command {
 pub(crate) struct Common {
     /// A matrix: Matrix Market, lines of `row column value`, Harwell-Boeing, .npy or .npz, plain or
     /// gzipped; - for standard input; or a model such as laplacian:16x16x16
-    pub(crate) file: PathBuf,
+    #[arg(required = true)]
+    pub(crate) file: Option<PathBuf>,
     /// The seed of all random vectors
     #[arg(long, value_name = "N")]
     pub(crate) seed: Option<u64>,
@@ -94,7 +99,7 @@ pub(crate) struct Input {
 
 impl Input {
     pub(crate) fn paths(&self) -> Vec<&Path> {
-        [&*self.common.file].into_iter().chain(self.mass.as_deref()).collect()
+        [&self.common.file, &self.mass].into_iter().filter_map(Option::as_deref).collect()
     }
 }
 
@@ -191,9 +196,16 @@ impl Where {
 
 #[derive(Debug, Args)]
 #[command(group = ArgGroup::new("wanted").required(true))]
+#[command(mut_arg("file", |file| file.required(false).required_unless_present("coefficients")))]
 pub(crate) struct Solve {
     #[command(flatten)]
     pub(crate) input: Input,
+    /// The matrix C of (K + λC + λ²M)x = 0, where FILE is K and the mass is M
+    #[arg(long, value_name = "FILE", requires = "mass", conflicts_with_all = NOT_FOR_POLYNOMIALS)]
+    damping: Option<PathBuf>,
+    /// In place of FILE: the matrices of (A0 + λA1 + λ²A2 + …)x = 0
+    #[arg(long, value_names = ["A0", "A1"], num_args = 2.., conflicts_with_all = NOT_FOR_POLYNOMIALS, conflicts_with_all = ["file", "mass", "damping"])]
+    coefficients: Vec<PathBuf>,
     #[command(flatten)]
     pub(crate) region: Where,
     #[command(flatten)]
@@ -221,6 +233,16 @@ pub(crate) struct Solve {
     pub(crate) verbose: bool,
     #[command(flatten)]
     pub(crate) method: Method,
+}
+
+impl Solve {
+    /// The files of a polynomial's coefficients, by ascending power, if the problem is one.
+    pub(crate) fn polynomial(&self) -> Option<Vec<&Path>> {
+        let quadratic = [&self.input.common.file, &self.damping, &self.input.mass];
+        let quadratic = quadratic.into_iter().map(Option::as_deref).collect::<Option<_>>();
+        let listed = self.coefficients.iter().map(PathBuf::as_path).collect::<Vec<_>>();
+        quadratic.or((!listed.is_empty()).then_some(listed))
+    }
 }
 
 #[derive(Debug, Args)]

@@ -198,6 +198,10 @@ impl<T: Scalar> Matrices<'_, T> {
         self.0[0].1.operator()
     }
 
+    pub(crate) fn all(&self) -> Vec<&dyn LinearOperator<T>> {
+        self.0.iter().map(|(_, matrix)| matrix.operator()).collect()
+    }
+
     pub(crate) fn second(&self) -> Option<&dyn LinearOperator<T>> {
         self.0.get(1).map(|(_, matrix)| matrix.operator())
     }

@@ -7,6 +7,7 @@ mod formats;
 mod input;
 mod method;
 mod output;
+mod polynomial;
 mod progress;
 mod ranks;
 mod solve;
@@ -56,8 +57,9 @@ fn start_threads(command: &Command, ranks: &Ranks) -> Result<(), Trouble> {
 
 fn run(command: &Command, ranks: &Ranks) -> Result<(), Trouble> {
     match command {
-        Command::Solve(args) => solve::run(args, ranks),
+        Command::Solve(args) if args.polynomial().is_none() => solve::run(args, ranks),
         _ if !ranks.is_first() => Ok(()),
+        Command::Solve(args) => polynomial::run(args),
         Command::Svd(args) => svd::run(args),
         Command::Bounds(args) => estimate::bounds(args),
         Command::Count(args) => estimate::count(args),

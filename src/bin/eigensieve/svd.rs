@@ -3,7 +3,7 @@
 use std::time::Instant;
 
 use eigensieve::singular::SingularSolver;
-use eigensieve::{Failure, Scalar, Select, Solver, c64};
+use eigensieve::{Scalar, Select, Solver, c64};
 
 use crate::args::Svd;
 use crate::files::{check_outputs, write_matrix};
@@ -11,7 +11,7 @@ use crate::input::Sources;
 use crate::method::with;
 use crate::output::Listing;
 use crate::progress::with_bar;
-use crate::trouble::Trouble;
+use crate::trouble::{Trouble, whole_or_partial};
 
 pub(crate) fn run(args: &Svd) -> Result<(), Trouble> {
     args.how_many.check()?;
@@ -19,7 +19,8 @@ pub(crate) fn run(args: &Svd) -> Result<(), Trouble> {
     let select = interval.or(args.how_many.select());
     let select = select
         .ok_or(Trouble::bad_input("singular values are real, so --target takes one number"))?;
-    let paths: Vec<_> = [&*args.common.file].into_iter().chain(args.pair.as_deref()).collect();
+    let paths: Vec<_> =
+        [&args.common.file, &args.pair].into_iter().filter_map(Option::as_deref).collect();
     check_outputs(&[&args.vectors, &args.left_vectors], &paths)?;
     let sources = Sources::open(&paths, &args.common.reading, false)?;
     if sources.is_complex() {
@@ -45,13 +46,7 @@ fn solve<T: Scalar>(args: &Svd, sources: Sources<'_>, select: Select) -> Result<
         );
         with_bar(with(solver, args.common.seed, Solver::seed))
     });
-    let (found, trouble) = match solver.solve().map_err(Failure::into_parts) {
-        Ok(found) => (found, None),
-        Err((error, partial)) => match Trouble::from(error) {
-            trouble if trouble.is_bad_input() && partial.is_empty() => return Err(trouble),
-            trouble => (partial, Some(Trouble { status: 1, ..trouble })),
-        },
-    };
+    let (found, trouble) = whole_or_partial(solver.solve(), |partial| partial.is_empty())?;
     let listing = Listing {
         field: "singular_values",
         values: found.values().iter().map(|&value| c64::from(value.into())).collect(),

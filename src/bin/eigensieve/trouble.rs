@@ -3,7 +3,7 @@
 use std::fmt::Display;
 use std::path::Path;
 
-use eigensieve::Error;
+use eigensieve::{Error, Failure};
 
 #[derive(Debug)]
 pub(crate) struct Trouble {
@@ -42,5 +42,19 @@ impl From<Error> for Trouble {
                 | Error::DenseFailure { .. }
         );
         Self { status: if unfinished { 1 } else { 2 }, message: error.to_string() }
+    }
+}
+
+/// The answer, whole or partial, and why it is partial. Only bad input that left nothing is an `Err`.
+pub(crate) fn whole_or_partial<S>(
+    result: Result<S, Failure<S>>,
+    is_empty: impl Fn(&S) -> bool,
+) -> Result<(S, Option<Trouble>), Trouble> {
+    match result.map_err(Failure::into_parts) {
+        Ok(found) => Ok((found, None)),
+        Err((error, partial)) => match Trouble::from(error) {
+            trouble if trouble.is_bad_input() && is_empty(&partial) => Err(trouble),
+            trouble => Ok((partial, Some(Trouble { status: 1, ..trouble }))),
+        },
     }
 }

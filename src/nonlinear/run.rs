@@ -1,0 +1,187 @@
+//! One nonlinear solve from end to end: expand T, search its linearization, and return to T.
+
+use super::linearization::Linearization;
+use super::model::Model;
+use super::refine::Refiner;
+use super::{NonlinearSolver, Source};
+use crate::accuracy::{Accuracy, Pairs};
+use crate::dense;
+use crate::error::{Error, Result};
+use crate::matrix::LinearOperator;
+use crate::parallel;
+use crate::scalar::c64;
+use crate::select::{Anchor, Wanted};
+use crate::solver::{Outcome, Solver};
+
+/// The linearization is solved to this share of the tolerance, so that few pairs need refining, but
+/// never to fewer ε than these.
+const INNER_SHARE: f64 = 0.3;
+const LEAST_TOLERANCE: f64 = 40.0;
+/// The error of the interpolant counts this many times in a bound, as a residual does.
+const SAFETY: f64 = 4.0;
+/// A search by count is repeated if its values are this many times larger or smaller than its unit.
+const POOR_UNIT: f64 = 100.0;
+
+pub(super) fn run(solver: &NonlinearSolver<'_>) -> Result<Outcome<c64>> {
+    let source = solver.source.as_ref().map_err(Error::clone)?;
+    let is_valid = (LEAST_TOLERANCE * f64::EPSILON..1.0).contains(&solver.tolerance);
+    Error::require(
+        is_valid,
+        "tolerance",
+        "it must be below 1, and at least 40 times the rounding level",
+    )?;
+    Error::require(solver.threads != Some(0), "number of threads", "it must be positive")?;
+    if let Wanted::Region(region) = &solver.wanted {
+        region.validate()?;
+        if !region.radius().is_finite() {
+            return Err(Error::InvalidRegion {
+                reason: "a nonlinear problem needs a finite one".into(),
+            });
+        } else if source.order()? == 0 {
+            return Ok(Outcome::certainly_empty(0));
+        }
+    }
+    parallel::in_pool(solver.threads, || match (source, &solver.wanted) {
+        (Source::Sum(..) | Source::Own(_), Wanted::Region(region)) => {
+            search(solver, &Model::on_region(source, region)?)
+        }
+        (Source::Polynomial(_), _) => polynomial(solver, source),
+        _ => Err(Error::Unsupported {
+            what: "only a polynomial can be solved by count",
+            remedy: "give a region",
+        }),
+    })
+}
+
+fn polynomial(solver: &NonlinearSolver<'_>, source: &Source<'_>) -> Result<Outcome<c64>> {
+    let order = source.order()?;
+    let ranking = match &solver.wanted {
+        Wanted::Count(count) => Some(count.among(order * source.degree())?),
+        Wanted::Region(_) => None,
+    };
+    let norms = source.norms()?;
+    let largest = largest_root(&norms);
+    let reach = match (&solver.wanted, ranking.map(|ranking| (ranking.anchor, ranking.count))) {
+        (Wanted::Region(region), _) => region.reach(),
+        // A structure's frequencies in a plane grow like the square root of their number.
+        (_, Some((Anchor::Target(c64::ZERO), count))) => {
+            largest * (count as f64 / order as f64).sqrt()
+        }
+        (_, Some((Anchor::Target(target), _))) => target.norm(),
+        _ => largest,
+    };
+    // A generous region says less about the size of the eigenvalues than the norms do.
+    let unit = dense::power_of_two(if largest > 0.0 { reach.min(largest) } else { reach });
+    let search_with =
+        |unit: f64| search(solver, &Model::of_polynomial(source, norms.clone(), unit)?);
+    let first = search_with(unit)?;
+    let found = dense::largest(
+        first
+            .pairs
+            .values
+            .iter()
+            .zip(&first.pairs.errors)
+            .map(|(value, error)| value.norm() - error),
+    );
+    let is_poor = found > 0.0 && !(unit / POOR_UNIT..=unit * POOR_UNIT).contains(&found);
+    let is_flawed = first.error.is_some() || first.ill_conditioned.contains(&true);
+    if !(is_poor && is_flawed) || matches!(first.error, Some(Error::Stopped | Error::Operator(_))) {
+        return Ok(first);
+    }
+    let mut second = search_with(dense::power_of_two(found))?;
+    second.report.add_work(&first.report);
+    Ok(if second.error.is_none() || first.error.is_some() { second } else { first })
+}
+
+/// The |λ| beyond which the highest term that is not zero outweighs each other one. For a quadratic with
+/// light damping it is Fan, Lin and Van Dooren's √(‖A₀‖/‖A₂‖).
+fn largest_root(norms: &[f64]) -> f64 {
+    let Some(degree) = norms.iter().rposition(|&norm| norm > 0.0) else { return 0.0 };
+    dense::largest((0..degree).map(|j| (norms[j] / norms[degree]).powf(1.0 / (degree - j) as f64)))
+}
+
+fn search(solver: &NonlinearSolver<'_>, model: &Model<'_>) -> Result<Outcome<c64>> {
+    let pencil = Linearization::new(model)?;
+    let (a, b) = (pencil.side(0), pencil.side(1));
+    let tolerance = f64::max(INNER_SHARE * solver.tolerance, LEAST_TOLERANCE * f64::EPSILON);
+    let inner = (solver.configure)(Solver::general_of(&a, solver.wanted.clone()));
+    let mut outcome = inner
+        .mass(&b)
+        .shifted_solver(&pencil)
+        .tolerance(tolerance)
+        .solve_linearization(model.is_real());
+    if let Some(Error::WrongSolver { system, .. }) = &mut outcome.error {
+        *system = "T(z)";
+    }
+    let long = outcome.pairs.take_vectors();
+    let pairs = &mut outcome.pairs;
+    pairs.vectors = pencil.vectors(&pairs.values, long.as_ref());
+    if !model.is_exact() && pairs.len() > 0 {
+        let mut images = faer::Mat::zeros(long.nrows(), long.ncols());
+        b.apply(long.as_ref(), images.as_mut())?;
+        widen_by_the_interpolant(&pencil, pairs, &dense::column_norms(images.as_ref()))?;
+    }
+    drop(long);
+    dense::normalize(&mut pairs.vectors);
+    finish(solver, model, outcome)
+}
+
+/// Adds to each bound what T's distance from its interpolant may do. `masses` are the lengths ‖By‖.
+fn widen_by_the_interpolant(
+    pencil: &Linearization<'_>,
+    pairs: &mut Pairs<c64>,
+    masses: &[f64],
+) -> Result<()> {
+    let (model, x) = (pencil.model, pairs.vectors.as_ref());
+    let interpolated =
+        model.combine_each(&|value| model.expansion.factors(value), &pairs.values, x)?;
+    let distances = pencil.lengths(model.residuals(&pairs.values, x)? - interpolated);
+    for (k, error) in pairs.errors.iter_mut().enumerate() {
+        *error += SAFETY * pairs.conditions[k] * distances[k] / masses[k];
+    }
+    Ok(())
+}
+
+/// Keeps the pairs of the region, and brings them to the tolerance.
+fn finish(
+    solver: &NonlinearSolver<'_>,
+    model: &Model<'_>,
+    mut outcome: Outcome<c64>,
+) -> Result<Outcome<c64>> {
+    let keep = |outcome: &mut Outcome<c64>, test: &dyn Fn(&Pairs<c64>, usize) -> bool| {
+        let pairs = &outcome.pairs;
+        let by_imaginary_part = dense::order_by(pairs.len(), |k| pairs.values[k].im);
+        let mut order = dense::sorted_by(&by_imaginary_part, |k| pairs.values[k].re);
+        order.retain(|&k| test(pairs, k));
+        outcome.keep(&order);
+    };
+    if let Wanted::Region(region) = &solver.wanted {
+        let accuracy = Accuracy::exact::<c64>(region.clone(), 1.0, solver.tolerance);
+        keep(&mut outcome, &|pairs, k| accuracy.admits(pairs.values[k], pairs.errors[k]));
+        let Pairs { values, errors, .. } = &outcome.pairs;
+        outcome.on_boundary = values
+            .iter()
+            .zip(errors)
+            .map(|(&value, &error)| accuracy.is_on_boundary(value, error))
+            .collect();
+    }
+    let refiner = Refiner { model, tolerance: solver.tolerance };
+    outcome.pairs.residuals =
+        refiner.backward_errors(&outcome.pairs.values, outcome.pairs.vectors.as_ref())?;
+    if !matches!(outcome.error, Some(Error::Stopped)) {
+        refiner.refine(&mut outcome.pairs, &mut outcome.report)?;
+    }
+    let count = outcome.pairs.len();
+    keep(&mut outcome, &|pairs, k| pairs.residuals[k] <= solver.tolerance);
+    if outcome.pairs.len() < count {
+        let advice =
+            "some could not be refined to the tolerance, so loosen it, or search a smaller region";
+        outcome.fail(Error::NotConverged {
+            passes: outcome.report.passes,
+            converged: outcome.pairs.len(),
+            advice,
+        });
+    }
+    outcome.report.norm = dense::largest(model.norms.iter().copied());
+    Ok(outcome)
+}
