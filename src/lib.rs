@@ -69,13 +69,13 @@ pub use region::{Contour, Region};
 pub use scalar::{RealScalar, Scalar, c32, c64};
 pub use select::Select;
 pub use solver::{
-    Certify, Completeness, Failure, General, Hermitian, Kind, Pass, Preset, Removal, Reply, Report,
+    Certify, Completeness, Failure, General, Hermitian, Kind, Pass, Preset, Removal, Report,
     Solution, Solver, Step, eig, eig_nearest, eigh,
 };
 pub use sprs;
 pub use spurious::SpuriousFilter;
 pub use subspace::SubspaceBuilder;
-pub use watch::{Progress, Stage};
+pub use watch::{Progress, Reply, Stage};
 
 /// Compiles and runs every Rust snippet of the manual.
 #[cfg(doctest)]

@@ -5,6 +5,7 @@
 
 use std::collections::VecDeque;
 use std::fmt;
+use std::ops::ControlFlow;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
@@ -52,6 +53,24 @@ pub struct Progress {
     /// The share of the planned products and solves that is done, from 0 to 1. It falls back when
     /// the plan grows, as it does if another pass is needed.
     pub share: f64,
+}
+
+/// What a hook may return: `()` to go on, or a [`ControlFlow`].
+pub trait Reply {
+    /// Whether the run should stop.
+    fn stops(self) -> bool;
+}
+
+impl Reply for () {
+    fn stops(self) -> bool {
+        false
+    }
+}
+
+impl Reply for ControlFlow<()> {
+    fn stops(self) -> bool {
+        self.is_break()
+    }
 }
 
 #[derive(Debug, Default)]

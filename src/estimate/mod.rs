@@ -21,7 +21,9 @@ mod inertia;
 mod numbering;
 mod survey;
 
+use std::fmt;
 use std::ops::RangeInclusive;
+use std::sync::Arc;
 
 pub use count::Count;
 pub(crate) use count::trace_count;
@@ -39,6 +41,7 @@ use crate::random::Random;
 use crate::region::Region;
 use crate::scalar::Scalar;
 use crate::shifted::{AutomaticSolver, Resolvents};
+use crate::watch::{Progress, Reply, Watch};
 
 /// The seed of all random vectors, unless another is given.
 pub(crate) const DEFAULT_SEED: u64 = 2003;
@@ -56,12 +59,23 @@ pub struct Estimator<'a, T: Scalar> {
     problem: Problem<'a, T>,
     random: Random,
     probes: usize,
+    hook: Option<Hook<'a>>,
+}
+
+/// Returns whether the estimate should stop.
+#[derive(Clone)]
+struct Hook<'a>(Arc<dyn Fn(&Progress) -> bool + Send + Sync + 'a>);
+
+impl fmt::Debug for Hook<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("Hook")
+    }
 }
 
 impl<'a, T: Scalar> Estimator<'a, T> {
     /// An estimator with 32 random probes and a fixed seed.
     pub fn new(problem: Problem<'a, T>) -> Self {
-        Self { problem, random: Random::new(DEFAULT_SEED), probes: 32 }
+        Self { problem, random: Random::new(DEFAULT_SEED), probes: 32, hook: None }
     }
 
     /// The seed of the random vectors.
@@ -76,6 +90,26 @@ impl<'a, T: Scalar> Estimator<'a, T> {
     pub fn probes(mut self, probes: usize) -> Self {
         self.probes = probes;
         self
+    }
+
+    /// Is called ten times a second, and can stop an estimate, as
+    /// [that of a solve](crate::Solver::progress) can.
+    #[must_use]
+    pub fn progress<R: Reply>(
+        mut self,
+        progress: impl Fn(&Progress) -> R + Send + Sync + 'a,
+    ) -> Self {
+        self.hook = Some(Hook(Arc::new(move |seen| progress(seen).stops())));
+        self
+    }
+
+    /// Runs `work` on a copy whose problem reports to the hook.
+    fn watched<R>(&self, work: impl FnOnce(&Self) -> Result<R>) -> Result<R> {
+        let Some(Hook(stops)) = &self.hook else { return work(self) };
+        let watch = Arc::new(Watch::default());
+        let watched =
+            Self { problem: self.problem.clone().watched_by(Arc::clone(&watch)), ..self.clone() };
+        watch.during(&**stops, || work(&watched))
     }
 
     fn check_probes(&self) -> Result<()> {
@@ -114,7 +148,7 @@ impl<'a, T: Scalar> Estimator<'a, T> {
     /// # Errors
     /// If the problem is general or empty, or a product fails.
     pub fn bounds(&self) -> Result<Bounds> {
-        Ok(self.survey(None)?.0.safe)
+        self.watched(|this| Ok(this.survey(None)?.0.safe))
     }
 
     /// The density of states of a Hermitian problem, from Chebyshev moments up to `degree`.
@@ -123,8 +157,10 @@ impl<'a, T: Scalar> Estimator<'a, T> {
     /// As for [`bounds`](Self::bounds), or if the degree is 0 or beyond four million.
     pub fn density(&self, degree: usize) -> Result<Density> {
         Error::require(degree > 0, "degree", "it must be positive")?;
-        let (mut survey, problem) = self.survey(None)?;
-        survey.measure(&problem, degree, self.probes)
+        self.watched(|this| {
+            let (mut survey, problem) = this.survey(None)?;
+            survey.measure(&problem, degree, this.probes)
+        })
     }
 
     /// The number of eigenvalues in `region`, from the stochastic trace of a filter.
@@ -136,7 +172,10 @@ impl<'a, T: Scalar> Estimator<'a, T> {
     /// # Errors
     /// If the region is invalid or too narrow for a polynomial, or a product or solve fails.
     pub fn count(&self, region: impl Into<Region>) -> Result<Count> {
-        let region = region.into();
+        self.watched(|this| this.count_in(region.into()))
+    }
+
+    fn count_in(&self, region: Region) -> Result<Count> {
         region.validate()?;
         self.check_probes()?;
         if self.problem.order() == 0 {
@@ -171,7 +210,9 @@ impl<'a, T: Scalar> Estimator<'a, T> {
         if self.problem.order() == 0 {
             return Ok(0);
         }
-        let problem = self.prepared(region.far_reach())?;
-        Counter::new(&problem, self.random, true)?.exact((lower, upper))
+        self.watched(|this| {
+            let problem = this.prepared(region.far_reach())?;
+            Counter::new(&problem, this.random, true)?.exact((lower, upper))
+        })
     }
 }

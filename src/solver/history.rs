@@ -1,7 +1,6 @@
-//! The record of one pass, and the observer that sees it.
+//! The record of one pass.
 
 use std::fmt;
-use std::ops::ControlFlow;
 
 use crate::scalar::c64;
 use crate::spurious::Reason;
@@ -84,23 +83,5 @@ impl fmt::Display for Pass {
             "{} converged, worst residual {:.1e}; {:?}",
             self.converged, self.worst_residual, self.next
         )
-    }
-}
-
-/// What an observer may return: `()` to go on, or a [`ControlFlow`].
-pub trait Reply {
-    /// Whether the run should stop.
-    fn stops(self) -> bool;
-}
-
-impl Reply for () {
-    fn stops(self) -> bool {
-        false
-    }
-}
-
-impl Reply for ControlFlow<()> {
-    fn stops(self) -> bool {
-        self.is_break()
     }
 }

@@ -26,7 +26,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use faer::MatRef;
 
-pub use history::{Pass, Removal, Reply, Step};
+pub use history::{Pass, Removal, Step};
 pub use job::Certify;
 use job::{Hook, Job};
 pub(crate) use locate::window_of;
@@ -46,7 +46,7 @@ use crate::select::{Select, Wanted};
 use crate::shifted::ShiftedSolver;
 use crate::spurious::SpuriousFilter;
 use crate::subspace::{Damping, Quadrature, SubspaceBuilder};
-use crate::watch::Progress;
+use crate::watch::{Progress, Reply};
 
 /// Every eigenpair of the Hermitian `a` in a closed interval, or those that a [`Select`] names,
 /// with nothing to tune.

@@ -32,16 +32,6 @@ fn a_warm_start_takes_at_most_half_the_products() {
                 let warm = warm.solve().unwrap();
                 assert_hermitian(&after, None, &warm, cold.values(), "");
                 let (warm, cold) = (warm.report(), cold.report());
-                println!(
-                    "{sides:?} {} {} {} / {} {} {} {}",
-                    cold.builder,
-                    cold.products,
-                    cold.solves,
-                    warm.builder,
-                    warm.products,
-                    warm.solves,
-                    warm.passes
-                );
                 if cold.solves == 0 {
                     assert!(
                         2 * warm.products <= cold.products,

@@ -4,7 +4,8 @@ use std::ops::ControlFlow;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Duration;
 
-use eigensieve::operator::from_block_fn;
+use eigensieve::estimate::Estimator;
+use eigensieve::operator::{Problem, from_block_fn};
 use eigensieve::{Error, LinearOperator, Region, Select, Stage, c64};
 
 use crate::common::{assert_residuals, assert_same_values, builder, grid, grid_values};
@@ -98,4 +99,13 @@ fn the_progress_hook_stops_a_run_inside_its_first_pass() {
     let failure = stopping.solve().unwrap_err();
     assert!(matches!(failure.error(), Error::Stopped) && failure.partial().report().passes == 0);
     assert!(products.load(Ordering::Relaxed) < when_stopped + 1000);
+}
+
+#[test]
+fn an_estimate_can_be_stopped() {
+    let a = grid::<f64>(&[60, 61]);
+    let estimator =
+        Estimator::new(Problem::hermitian(&a).unwrap()).progress(|_| ControlFlow::Break(()));
+    assert!(matches!(estimator.density(100), Err(Error::Stopped)));
+    assert!(matches!(estimator.exact_count(1.0..=2.0), Err(Error::Stopped)));
 }
