@@ -1,0 +1,118 @@
+"""Regions, and selections by count."""
+
+import math
+import operator
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from ._errors import InputError
+
+
+@dataclass(frozen=True)
+class Disc:
+    """The points within `radius` of `centre`."""
+
+    centre: complex
+    radius: float
+
+
+@dataclass(frozen=True)
+class Ellipse:
+    """The ellipse with these half-axes along the real and the imaginary direction."""
+
+    centre: complex
+    half_width: float
+    half_height: float
+
+
+@dataclass(frozen=True)
+class Rectangle:
+    """The rectangle with these ranges of real and of imaginary parts."""
+
+    real: tuple[float, float]
+    imaginary: tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Polygon:
+    """The simple polygon through `vertices`. It need not be convex."""
+
+    vertices: Sequence[complex]
+
+
+Interval = tuple[float | None, float | None]
+Region = Interval | Disc | Ellipse | Rectangle | Polygon
+
+
+class Wanted(NamedTuple):
+    """A region or a selection, as the native module takes it."""
+
+    kind: str
+    numbers: Sequence[float] = ()
+    counts: Sequence[int] = ()
+
+
+def _parts(*points: complex) -> list[float]:
+    return [part for point in map(complex, points) for part in (point.real, point.imag)]
+
+
+def _real(number: complex, name: str) -> float:
+    if complex(number).imag != 0:
+        raise InputError(f"{name} must be real, but it is {number}")
+    return complex(number).real
+
+
+def _whole(number: int, name: str) -> int:
+    if operator.index(number) < 0:
+        raise InputError(f"{name} must not be negative")
+    return operator.index(number)
+
+
+def of_region(region: Region, real: bool) -> Wanted:
+    """If the values are `real`, only an interval will do."""
+    if not isinstance(region, Disc | Ellipse | Rectangle | Polygon):
+        if isinstance(region, str) or not hasattr(region, "__len__") or len(region) != 2:
+            raise InputError(f"an interval is a pair (lower, upper), and not {region!r}")
+        ends = zip(region, (-math.inf, math.inf), strict=True)
+        return Wanted(
+            "interval", [open_end if end is None else _real(end, "an end") for end, open_end in ends]
+        )
+    if real:
+        raise InputError("the values are real, so give an interval (lower, upper)")
+    if isinstance(region, Disc):
+        return Wanted("ellipse", [*_parts(region.centre), region.radius, region.radius])
+    if isinstance(region, Ellipse):
+        return Wanted("ellipse", [*_parts(region.centre), region.half_width, region.half_height])
+    if isinstance(region, Rectangle):
+        (left, right), (bottom, top) = region.real, region.imaginary
+        return Wanted("polygon", [left, bottom, right, bottom, right, top, left, top])
+    return Wanted("polygon", _parts(*region.vertices))
+
+
+def choose(
+    region: Region | None,
+    real: bool,
+    nearest: int | None,
+    target: complex | None,
+    lowest: int | None = None,
+    highest: int | None = None,
+    numbers: tuple[int, int] | None = None,
+) -> Wanted:
+    """The one selection that was given."""
+    if sum(choice is not None for choice in (region, nearest, lowest, highest, numbers)) != 1:
+        raise InputError("give either a region or one selection by count")
+    if (nearest is None) != (target is None):
+        raise InputError("nearest and target go together")
+    if nearest is not None and target is not None:
+        point = _real(target, "the target") if real else target
+        return Wanted("nearest", _parts(point), [_whole(nearest, "nearest")])
+    if lowest is not None:
+        return Wanted("numbers", counts=[0, _whole(lowest, "lowest")])
+    if highest is not None:
+        return Wanted("highest", counts=[_whole(highest, "highest")])
+    if numbers is not None:
+        first, last = numbers
+        return Wanted("numbers", counts=[_whole(first, "a number"), _whole(last, "a number") + 1])
+    assert region is not None
+    return of_region(region, real)

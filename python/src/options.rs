@@ -1,0 +1,124 @@
+//! What is wanted, and the options, as the Python layer hands them over.
+
+use eigensieve::extract::{Hankel, HarmonicRitz, RefinedRitz, Ritz, WindowRitz};
+use eigensieve::spurious::{RefinedRemoval, ResidualThreshold, Tsvd};
+use eigensieve::subspace::{
+    ChebyshevMoments, ChebyshevSampling, CjFeast, ContourArnoldi, ContourMoments, Feast,
+    MomentBasis, ShiftInvert, WholeSpace,
+};
+use eigensieve::{Certify, Kind, Region, Scalar, Select, Solver, c64};
+use pyo3::prelude::*;
+
+/// A region or a selection by count.
+#[derive(Clone, FromPyObject)]
+pub(crate) struct Wanted {
+    kind: String,
+    /// The lengths and coordinates that define it.
+    numbers: Vec<f64>,
+    /// The count, or the first place and the one after the last.
+    counts: Vec<usize>,
+}
+
+impl Wanted {
+    pub(crate) fn is_interval(&self) -> bool {
+        self.kind == "interval"
+    }
+
+    pub(crate) fn region(&self) -> Region {
+        match (self.kind.as_str(), &self.numbers[..]) {
+            ("interval", &[lower, upper]) => Region::interval(lower, upper),
+            ("ellipse", &[re, im, wide, high]) => Region::ellipse(c64::new(re, im), wide, high),
+            _ => Region::polygon(self.numbers.chunks_exact(2).map(|z| c64::new(z[0], z[1]))),
+        }
+    }
+
+    pub(crate) fn nearest(&self) -> Option<(usize, c64)> {
+        match (self.kind.as_str(), &self.counts[..], &self.numbers[..]) {
+            ("nearest", &[count], &[re, im]) => Some((count, c64::new(re, im))),
+            _ => None,
+        }
+    }
+
+    pub(crate) fn select(&self) -> Select {
+        match (self.kind.as_str(), &self.counts[..], self.nearest()) {
+            (_, _, Some((count, target))) => Select::nearest(count, target.re),
+            ("highest", &[count], _) => Select::highest(count),
+            ("numbers", &[first, end], _) => Select::numbers(first..end),
+            _ => {
+                let (lower, upper) = self.region().real_extent();
+                (lower..=upper).into()
+            }
+        }
+    }
+}
+
+#[derive(Clone, FromPyObject)]
+pub(crate) struct Options {
+    builder: Option<String>,
+    extractor: Option<String>,
+    removal: Option<String>,
+    pub(crate) tol: Option<f64>,
+    pub(crate) seed: Option<u64>,
+    pub(crate) threads: Option<usize>,
+    max_passes: Option<usize>,
+    memory_budget: Option<usize>,
+    pub(crate) certify: bool,
+    pub(crate) vectors: bool,
+    pub(crate) left: bool,
+    /// Whether the last matrix holds starting vectors.
+    pub(crate) has_start: bool,
+    pub(crate) probes: usize,
+    pub(crate) degree: usize,
+    pub(crate) points: usize,
+}
+
+/// Applies `set` to `target` if there is a `value`.
+pub(crate) fn with<S, V>(target: S, value: Option<V>, set: impl FnOnce(S, V) -> S) -> S {
+    match value {
+        Some(value) => set(target, value),
+        None => target,
+    }
+}
+
+impl Options {
+    /// Sets the parts, whose names the Python layer has checked, and the options of every kind of solve.
+    pub(crate) fn apply<'a, T: Scalar, K: Kind>(
+        &self,
+        mut solver: Solver<'a, T, K>,
+    ) -> Solver<'a, T, K> {
+        let is_hankel = self.extractor.as_deref() == Some("hankel");
+        solver = match self.builder.as_deref().or(is_hankel.then_some("contour")) {
+            Some("cj") => solver.subspace(ChebyshevMoments::jackson()),
+            Some("cj-feast") => solver.subspace(CjFeast::new()),
+            Some("sampling") => solver.subspace(ChebyshevSampling::new()),
+            Some("contour") if is_hankel => {
+                solver.subspace(ContourMoments::new().basis(MomentBasis::Monomial))
+            }
+            Some("contour") => solver.subspace(ContourMoments::new()),
+            Some("arnoldi") => solver.subspace(ContourArnoldi::new()),
+            Some("feast") => solver.subspace(Feast::new()),
+            Some("shift-invert") => solver.subspace(ShiftInvert::new()),
+            Some("dense") => solver.subspace(WholeSpace::new()),
+            _ => solver,
+        };
+        solver = match self.extractor.as_deref() {
+            Some("ritz") => solver.extractor(Ritz::new()),
+            Some("refined") => solver.extractor(RefinedRitz::new()),
+            Some("window") => solver.extractor(WindowRitz::new()),
+            Some("harmonic") => solver.extractor(HarmonicRitz::new()),
+            Some("hankel") => solver.extractor(Hankel::new()),
+            _ => solver,
+        };
+        solver = match self.removal.as_deref() {
+            Some("refined") => solver.filter(RefinedRemoval::new()),
+            Some("residual") => solver.filter(ResidualThreshold::default()),
+            Some("tsvd") => solver.filter(Tsvd::default()),
+            _ => solver,
+        };
+        solver = with(with(solver, self.tol, Solver::tolerance), self.seed, Solver::seed);
+        solver =
+            with(with(solver, self.threads, Solver::threads), self.max_passes, Solver::max_passes);
+        solver = with(solver, self.memory_budget, Solver::memory_budget);
+        with(solver, self.certify.then_some(Certify::Always), Solver::certify)
+    }
+}
