@@ -48,7 +48,7 @@ def pardiso(binary: Path, folder: Path) -> None:
 
     for case in FIELDS:
         a, shift = as_matrix(case.matrix), centre(case)
-        b = sp.eye_array(a.shape[0]) if case.mass is None else as_matrix(case.mass)
+        b: Any = sp.eye_array(a.shape[0]) if case.mass is None else as_matrix(case.mass)
         shifted = sp.csr_matrix(a - (shift if shift.imag else shift.real) * b)
         file = as_file(shifted.copy, folder / "s.mtx")
         ours = subprocess.check_output([binary.parent / "examples/factor_timing", file]).split()
@@ -88,11 +88,107 @@ def tenfold(binary: Path, folder: Path) -> None:
         k, m = fields.membrane(points)
         words = [as_file(k.copy, folder / "a.mtx"), "--mass", as_file(m.copy, folder / "b.mtx")]
         timed = ["/usr/bin/time", "-f", "peak: %M KiB", str(binary), "solve", *words]
-        done = subprocess.run([*timed, "--interval", "0", "1074", "-v"], capture_output=True, text=True, check=True)
+        done = subprocess.run(
+            [*timed, "--interval", "0", "1074", "-v"], capture_output=True, text=True, check=True
+        )
         print(f"order {k.shape[0]}:", done.stderr, done.stdout.splitlines()[-1], flush=True)
 
 
-MEASUREMENTS: dict[str, Callable[[Path, Path], None]] = {"pardiso": pardiso, "named": named, "tenfold": tenfold}
+def best_seconds(binary: Path, rivals: list[list[str]]) -> list[float]:
+    """The least of three times for each of the `rivals`, which take turns."""
+    rounds = [[solve(binary, words)["seconds"] for words in rivals] for _ in range(3)]
+    return [min(times) for times in zip(*rounds, strict=True)]
+
+
+def count(binary: Path, folder: Path) -> None:
+    """A selection by count beside the region that holds the same pairs."""
+    for case in FIELDS:
+        words, pairs, target = files(case, folder), str(len(case.expected())), centre(case)
+        if len(case.region) == 2 and case.region[0] == 0:
+            selection = ["--lowest", pairs]
+        else:
+            selection = [
+                "--nearest",
+                pairs,
+                "--target",
+                *map(str, [target.real, target.imag][: len(case.region) - 1]),
+            ]
+        by_region, by_count = best_seconds(binary, [words + region(case), words + selection])
+        print(
+            f"{case.name:20} {selection[0]:9} {by_count:.2f} s, region {by_region:.2f} s;"
+            f" {by_count / by_region:.2f} x",
+            flush=True,
+        )
+
+
+def damped(binary: Path, folder: Path) -> None:
+    """A quadratic problem beside ARPACK with PARDISO on the faster of two scaled companion pencils."""
+    peer = str(Path(fields.__file__).parents[1] / "peers/peer")
+    for name, frequency, reach in (("membrane", 27.0, 5.0), ("solid", 19e3, 17e3)):
+        case = next(case for case in FIELDS if case.name == f"fields/{name}")
+        k, m = as_matrix(case.matrix), as_matrix(case.mass)
+        # Rayleigh damping of about a percent, and dashpots that couple the modes.
+        dashpots = sp.diags_array(m.diagonal() * (np.arange(k.shape[0]) % 997 == 0))
+        c = 0.01 * (frequency * m + k / frequency) + 10 * frequency * dashpots
+        paths = [
+            as_file(matrix.copy, folder / f"{label}.mtx")
+            for label, matrix in zip("kcm", (k, c, m), strict=True)
+        ]
+        words = ["--coefficients", *paths, "--disc", "0", str(frequency), str(reach)]
+        ours = min((solve(binary, words) for _ in range(2)), key=lambda report: report["seconds"])
+        pairs, c, m = len(ours["eigenvalues"]), frequency * c, frequency**2 * m
+        unit = sp.diags_array(m.diagonal())
+        companions = {
+            "first": ([[None, unit], [-k, -c]], [[unit, None], [None, m]]),
+            "symmetric": ([[-k, None], [None, m]], [[c, m], [m, None]]),
+        }
+        print(f"{name}: {pairs} pairs in {ours['seconds']:.2f} s, {ours['solves']} solves")
+        for form, blocks in companions.items():
+            a, b = (
+                as_file(sp.block_array(rows).copy, folder / f"{label}.mtx")
+                for label, rows in zip("ab", blocks, strict=True)
+            )
+            line = [
+                peer,
+                "arpack-pardiso",
+                a,
+                "0",
+                "1",
+                str(reach / frequency),
+                "--count",
+                str(pairs),
+                "--mass",
+                b,
+            ]
+            theirs = json.loads(subprocess.check_output(line))
+            print(f"  {form} companion: {theirs}; {theirs['seconds'] / ours['seconds']:.1f} x", flush=True)
+
+
+def python(binary: Path, folder: Path) -> None:
+    """A call of the Python package, conversions included, beside the command's own seconds."""
+    import eigensieve
+
+    for case in FIELDS:
+        a, b = as_matrix(case.matrix), None if case.mass is None else as_matrix(case.mass)
+        words, own, calls = files(case, folder) + region(case), [], []
+        for _ in range(3):
+            own.append(solve(binary, words)["seconds"])
+            started = time.perf_counter()
+            if len(case.region) == 2:
+                eigensieve.eigh(a, case.region, B=b)
+            else:
+                eigensieve.eig(a, eigensieve.Disc(centre(case), case.region[2]), B=b)
+            calls.append(time.perf_counter() - started)
+        print(
+            f"{case.name:20} call {min(calls):.2f} s, command {min(own):.2f} s;"
+            f" {min(calls) / min(own):.2f} x",
+            flush=True,
+        )
+
+
+MEASUREMENTS: dict[str, Callable[[Path, Path], None]] = {
+    measure.__name__: measure for measure in (pardiso, named, tenfold, count, damped, python)
+}
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:

@@ -186,3 +186,17 @@ fn a_pole_or_a_branch_point_in_the_region_is_named() {
         assert!(on_the_cut.re < 3.5 && on_the_cut.im.abs() < 1.0, "{on_the_cut}");
     }
 }
+
+#[test]
+fn the_interpolants_are_short() {
+    let ones = [0, 1, 2].map(|_| diagonal(1, |_| 1.0));
+    let blocks = |factor, region| {
+        solve(sum(&ones, factor, &region), "dense").unwrap().report().history[0].dimension
+    };
+    let found = [
+        blocks(string_factor, Region::disc(150.0, 148.0)),
+        blocks(|j, z| [c64::ONE, z, (-z).exp()][j], Region::disc(0.0, 11.0)),
+        blocks(|j, z| [c64::ONE, -z, z.sqrt()][j], Region::disc(5.0, 4.5)),
+    ];
+    assert!(found[0] == 3 && found[1] <= 25 && found[2] <= 25, "{found:?}");
+}
