@@ -122,7 +122,7 @@ def count(binary: Path, folder: Path) -> None:
 
 
 def damped(binary: Path, folder: Path) -> None:
-    """A quadratic problem beside ARPACK with PARDISO on the faster of two scaled companion pencils."""
+    """A quadratic problem beside ARPACK with PARDISO on its scaled companion pencil."""
     peer = str(Path(fields.__file__).parents[1] / "peers/peer")
     for name, frequency, reach in (("membrane", 27.0, 5.0), ("solid", 19e3, 17e3)):
         case = next(case for case in FIELDS if case.name == f"fields/{name}")
@@ -138,30 +138,26 @@ def damped(binary: Path, folder: Path) -> None:
         ours = min((solve(binary, words) for _ in range(2)), key=lambda report: report["seconds"])
         pairs, c, m = len(ours["eigenvalues"]), frequency * c, frequency**2 * m
         unit = sp.diags_array(m.diagonal())
-        companions = {
-            "first": ([[None, unit], [-k, -c]], [[unit, None], [None, m]]),
-            "symmetric": ([[-k, None], [None, m]], [[c, m], [m, None]]),
-        }
-        print(f"{name}: {pairs} pairs in {ours['seconds']:.2f} s, {ours['solves']} solves")
-        for form, blocks in companions.items():
-            a, b = (
-                as_file(sp.block_array(rows).copy, folder / f"{label}.mtx")
-                for label, rows in zip("ab", blocks, strict=True)
-            )
-            line = [
-                peer,
-                "arpack-pardiso",
-                a,
-                "0",
-                "1",
-                str(reach / frequency),
-                "--count",
-                str(pairs),
-                "--mass",
-                b,
-            ]
-            theirs = json.loads(subprocess.check_output(line))
-            print(f"  {form} companion: {theirs}; {theirs['seconds'] / ours['seconds']:.1f} x", flush=True)
+        companion = ([[None, unit], [-k, -c]], [[unit, None], [None, m]])
+        a, b = (
+            as_file(sp.block_array(rows).copy, folder / f"{label}.mtx")
+            for label, rows in zip("ab", companion, strict=True)
+        )
+        line = [
+            peer,
+            "arpack-pardiso",
+            a,
+            "0",
+            "1",
+            str(reach / frequency),
+            "--count",
+            str(pairs),
+            "--mass",
+            b,
+        ]
+        theirs = json.loads(subprocess.check_output(line))
+        print(f"{name}: {pairs} pairs in {ours['seconds']:.2f} s; {theirs}")
+        print(f"{theirs['seconds'] / ours['seconds']:.1f} x", flush=True)
 
 
 def python(binary: Path, folder: Path) -> None:

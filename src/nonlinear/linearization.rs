@@ -3,13 +3,15 @@
 //! Its first n rows are the expansion of T, and the others are the relations of the basis.
 
 use std::borrow::Cow;
+use std::ops::Range;
+use std::sync::Mutex;
 
 use faer::{ColRef, Mat, MatMut, MatRef};
 
 use super::model::{Model, rows};
 use crate::dense;
 use crate::error::Result;
-use crate::matrix::{Entries, LinearOperator, from_block_fn};
+use crate::matrix::{Entries, LinearOperator, SparseMatrix, from_block_fn};
 use crate::parallel;
 use crate::problem::{Problem, scales_of_a_pencil};
 use crate::random::Random;
@@ -18,6 +20,8 @@ use crate::shifted::{Factorization, ShiftedSolver};
 
 /// The changes of T that are probed for the weights of the relations.
 const WEIGHT_PROBES: usize = 4;
+/// The rows of each block that are combined at once, which stay in the cache.
+const STRIP: usize = 1024;
 /// A solve eliminates towards the first block whose φ is within this factor of the largest. For a
 /// polynomial that is block 0, which spares a product with A₀.
 const PIVOT_RANGE: f64 = 4.0;
@@ -30,6 +34,8 @@ pub(super) struct Linearization<'l> {
     /// The relations are weighted by how much each row of T changes over the region. ‖Bx‖ is then about
     /// the size of T′x, so that a residual tells as much about λ as it does for a linear pencil.
     weights: Vec<f64>,
+    /// The buffers of earlier products. Fresh memory for each would cost a fifth of a run.
+    spare: Mutex<Vec<[Mat<c64>; 2]>>,
 }
 
 impl<'l> Linearization<'l> {
@@ -40,7 +46,8 @@ impl<'l> Linearization<'l> {
             let scales =
                 entries.map(|entries| scales_of_a_pencil(model.order, &entries, &entries, 1.0));
             let [left, right] = scales.unwrap_or_else(|| [ones.clone(), ones.clone()]);
-            let mut this = Self { model, left, right, weights: Vec::new() };
+            let mut this =
+                Self { model, left, right, weights: Vec::new(), spare: Mutex::default() };
             this.weights = this.changes()?;
             Ok(this)
         };
@@ -79,46 +86,88 @@ impl<'l> Linearization<'l> {
         self.model.order * self.model.expansion.blocks()
     }
 
-    /// Σ `factors[k]`·(block k of `y`), or `None` if all factors are zero.
-    fn mix(&self, y: MatRef<'_, c64>, factors: ColRef<'_, c64>) -> Option<Mat<c64>> {
-        let (n, mut sum) = (self.model.order, None);
-        for (k, &factor) in factors.iter().enumerate().filter(|term| *term.1 != c64::ZERO) {
-            let sum = sum.get_or_insert_with(|| Mat::zeros(n, y.ncols()));
-            dense::blend(sum.as_mut(), y.subrows(k * n, n), |_| (c64::ONE, factor));
-        }
-        sum
-    }
-
-    /// Σⱼ Cⱼ·diag(right)·Σₖ `table[(k, j)]`·yₖ.
-    fn through_terms(&self, table: MatRef<'_, c64>, y: MatRef<'_, c64>) -> Result<Mat<c64>> {
-        let mut sum: Option<Mat<c64>> = None;
-        for (j, factors) in table.col_iter().enumerate() {
-            let Some(mut mixed) = self.mix(y, factors) else { continue };
-            dense::scale_rows(mixed.as_mut(), &self.right, false);
-            let image = self.model.term(j, mixed.as_ref())?;
-            match &mut sum {
-                Some(sum) => *sum += image,
-                None => sum = Some(image),
+    /// `out` = diag(`scales`)·Σ `factors[k]`·(block k of `y`).
+    fn mix(
+        &self,
+        out: MatMut<'_, c64>,
+        y: MatRef<'_, c64>,
+        factors: ColRef<'_, c64>,
+        scales: &[f64],
+    ) {
+        let n = self.model.order;
+        rows(n).for_each_block(out, &|first, mut out| {
+            out.fill(c64::ZERO);
+            for (k, &factor) in factors.iter().enumerate().filter(|term| *term.1 != c64::ZERO) {
+                let block = y.submatrix(k * n, first, n, out.ncols());
+                dense::blend(out.as_mut(), block, |_| (c64::ONE, factor));
             }
-        }
-        Ok(sum.unwrap_or_else(|| Mat::zeros(self.model.order, y.ncols())))
+            dense::scale_rows(out, scales, false);
+        });
     }
 
-    /// A for side 0, and B for side 1.
-    pub(super) fn side(&self, side: usize) -> impl LinearOperator<c64> {
+    /// `out` += Σⱼ Cⱼ·diag(right)·Σₖ `table[(k, j)]`·yₖ.
+    fn add_terms(
+        &self,
+        mut out: MatMut<'_, c64>,
+        table: MatRef<'_, c64>,
+        y: MatRef<'_, c64>,
+    ) -> Result<()> {
+        let spare = self.spare.lock().ok().and_then(|mut spare| spare.pop());
+        let fresh = || [(); 2].map(|()| Mat::zeros(out.nrows(), out.ncols()));
+        let [mut mixed, mut image] =
+            spare.filter(|spare| spare[0].shape() == out.shape()).unwrap_or_else(fresh);
+        for (j, factors) in table.col_iter().enumerate().filter(|term| term.1.norm_max() > 0.0) {
+            self.mix(mixed.as_mut(), y, factors, &self.right);
+            self.model.term_into(j, mixed.as_ref(), image.as_mut())?;
+            rows(out.nrows()).for_each_block(out.as_mut(), &|first, mut out| {
+                out += image.subcols(first, out.ncols())
+            });
+        }
+        self.spare
+            .lock()
+            .into_iter()
+            .zip([[mixed, image]])
+            .for_each(|(mut spare, used)| spare.push(used));
+        Ok(())
+    }
+
+    /// A for side 0, and B for side 1. That of a stored polynomial is stored too, since it has no more
+    /// entries than its coefficients, and the driver's checks are then several times faster.
+    pub(super) fn side(&self, side: usize) -> Box<dyn LinearOperator<c64> + '_> {
+        match self.model.stored().filter(|_| self.model.is_exact()) {
+            Some(terms) => Box::new(self.stored_side(side, &terms)),
+            None => Box::new(self.free_side(side)),
+        }
+    }
+
+    /// Each block of the first n rows must have at most one term.
+    fn stored_side(&self, side: usize, terms: &[Entries<'_, c64>]) -> SparseMatrix<c64> {
+        let (n, expansion) = (self.model.order, &self.model.expansion);
+        let (top, relations) = (&expansion.top[side], &expansion.relations[side]);
+        let places = (0..top.nrows()).flat_map(|k| (0..terms.len()).map(move |j| (k, j)));
+        let places: Vec<_> = places.filter(|&place| top[place] != c64::ZERO).collect();
+        let room = self.order() + places.iter().map(|&(_, j)| terms[j].count()).sum::<usize>();
+        SparseMatrix::from_rows(self.order(), room, &mut |row, push| match (row / n, row % n) {
+            (0, i) => places.iter().for_each(|&(k, j)| {
+                let factor = top[(k, j)] * self.left[i];
+                terms[j].for_each_in_row(i, |column, entry| {
+                    push(k * n + column, factor * self.right[column] * entry)
+                });
+            }),
+            (block, i) => (0..top.nrows())
+                .for_each(|k| push(k * n + i, relations[(k, block - 1)] * self.weights[i])),
+        })
+    }
+
+    fn free_side(&self, side: usize) -> impl LinearOperator<c64> {
         from_block_fn(self.order(), move |y, mut out| {
             let (n, expansion) = (self.model.order, &self.model.expansion);
-            out.as_mut()
-                .subrows_mut(0, n)
-                .copy_from(self.through_terms(expansion.top[side].as_ref(), y)?);
-            dense::scale_rows(out.as_mut().subrows_mut(0, n), &self.left, false);
+            let mut top = out.as_mut().subrows_mut(0, n);
+            top.fill(c64::ZERO);
+            self.add_terms(top.as_mut(), expansion.top[side].as_ref(), y)?;
+            dense::scale_rows(top, &self.left, false);
             for (i, factors) in expansion.relations[side].col_iter().enumerate() {
-                let mut block = out.as_mut().subrows_mut((i + 1) * n, n);
-                match self.mix(y, factors) {
-                    Some(mixed) => block.copy_from(mixed),
-                    None => block.fill(c64::ZERO),
-                }
-                dense::scale_rows(block, &self.weights, false);
+                self.mix(out.as_mut().subrows_mut((i + 1) * n, n), y, factors, &self.weights);
             }
             Ok(())
         })
@@ -172,9 +221,10 @@ impl ShiftedSolver<c64> for Linearization<'_> {
         Ok(Box::new(Solves {
             pencil: self,
             factors: self.model.factorize(shift, problem.watch())?,
-            through_terms: dense::product(particular.as_ref(), shifted.as_ref(), 1),
-            particular,
-            basis,
+            through_terms: dense::product(particular.get(1.., ..), shifted.as_ref(), 1),
+            blocks: dense::tabulate(blocks, blocks, &|i, k| {
+                if i == 0 { -basis[k] } else { particular[(i, k)] }
+            }),
         }))
     }
 }
@@ -183,55 +233,69 @@ impl ShiftedSolver<c64> for Linearization<'_> {
 struct Solves<'s> {
     pencil: &'s Linearization<'s>,
     factors: Box<dyn Factorization + 's>,
-    /// Column k gives block k of p from the blocks of r.
-    particular: Mat<c64>,
-    /// Column j gives what p sends through term j, from the blocks of r.
+    /// Column j gives what p sends through term j, from the blocks of r after the first.
     through_terms: Mat<c64>,
-    basis: Vec<c64>,
+    /// Column k gives block k of y, from u and those blocks.
+    blocks: Mat<c64>,
 }
 
 impl Solves<'_> {
     fn solve_by(
         &self,
         mut r: MatMut<'_, c64>,
-        solve: &dyn Fn(Mat<c64>) -> Result<Mat<c64>>,
+        solve: &dyn Fn(MatMut<'_, c64>) -> Result<()>,
     ) -> Result<()> {
         let (pencil, n) = (self.pencil, self.pencil.model.order);
-        for k in 0..self.basis.len() {
-            dense::scale_rows(
-                r.as_mut().subrows_mut(k * n, n),
-                if k == 0 { &pencil.left } else { &pencil.weights },
-                true,
-            );
-        }
-        let mut u = pencil.through_terms(self.through_terms.as_ref(), r.as_ref())?;
-        u += r.as_ref().subrows(0, n);
-        u = solve(u)?;
-        dense::scale_rows(u.as_mut(), &pencil.right, true);
-        let blocks: Vec<_> =
-            self.particular.col_iter().map(|factors| pencil.mix(r.as_ref(), factors)).collect();
-        for (k, particular) in blocks.into_iter().enumerate() {
-            let mut block = r.as_mut().subrows_mut(k * n, n);
-            match particular {
-                Some(particular) => block.copy_from(particular),
-                None => block.fill(c64::ZERO),
+        let rows = rows(pencil.order());
+        rows.for_each_block(r.as_mut(), &|_, mut r| {
+            for first in (0..r.nrows()).step_by(n) {
+                let scales = if first == 0 { &pencil.left } else { &pencil.weights };
+                dense::scale_rows(r.as_mut().subrows_mut(first, n), scales, true);
             }
-            dense::blend(block, u.as_ref(), |_| (c64::ONE, -self.basis[k]));
-        }
+        });
+        let (mut u, rest) = r.as_mut().split_at_row_mut(n);
+        pencil.add_terms(u.as_mut(), self.through_terms.as_ref(), rest.as_ref())?;
+        solve(u)?;
+        rows.for_each_block(r, &|_, mut r| {
+            dense::scale_rows(r.as_mut().subrows_mut(0, n), &pencil.right, true);
+            for first in (0..n).step_by(STRIP) {
+                self.combine_strip(r.as_mut(), first..n.min(first + STRIP));
+            }
+        });
         Ok(())
+    }
+
+    /// Turns these `rows` of every block from those of u and r into those of y.
+    fn combine_strip(&self, mut r: MatMut<'_, c64>, rows: Range<usize>) {
+        let of_block = |k: usize| {
+            k * self.pencil.model.order + rows.start..k * self.pencil.model.order + rows.end
+        };
+        let given: Vec<_> =
+            (0..self.blocks.nrows()).map(|i| r.as_ref().get(of_block(i), ..).to_owned()).collect();
+        for (k, factors) in self.blocks.col_iter().enumerate() {
+            let mut block = r.as_mut().get_mut(of_block(k), ..);
+            block.fill(c64::ZERO);
+            for (part, &factor) in
+                given.iter().zip(factors.iter()).filter(|term| *term.1 != c64::ZERO)
+            {
+                dense::blend(block.as_mut(), part.as_ref(), |_| (c64::ONE, factor));
+            }
+        }
     }
 }
 
 impl Factorization for Solves<'_> {
     fn solve(&self, r: MatMut<'_, c64>) -> Result<()> {
-        self.solve_by(r, &|mut u| self.factors.solve(u.as_mut()).map(|()| u))
+        self.solve_by(r, &|u| self.factors.solve(u))
     }
 
     fn solve_real(&self, mut r: MatMut<'_, f64>) -> Result<()> {
         let mut complex = dense::cast(r.as_ref());
-        self.solve_by(complex.as_mut(), &|u| {
+        self.solve_by(complex.as_mut(), &|mut u| {
             let mut real: Mat<f64> = dense::cast(u.as_ref());
-            self.factors.solve_real(real.as_mut()).map(|()| dense::cast(real.as_ref()))
+            self.factors
+                .solve_real(real.as_mut())
+                .map(|()| u.copy_from(dense::cast::<f64, c64>(real.as_ref())))
         })?;
         r.copy_from(dense::cast::<c64, f64>(complex.as_ref()));
         Ok(())

@@ -16,7 +16,7 @@
 //! T is expanded in a basis of d functions: powers of λ, or a rational interpolant that holds on the
 //! region to rounding. The usual driver, with any builder, extractor and removal policy, then works on
 //! the vectors (φ₁(λ)x, …, φ_d(λ)x). Those are independent even where eigenvalues share an x. No matrix
-//! of that order is formed: every shifted solve is one with T(σ), at order n. The pairs are then checked,
+//! of that order is factorized: every shifted solve is one with T(σ), at order n. The pairs are then checked,
 //! and if need be refined, on T itself.
 
 mod expansion;

@@ -208,12 +208,19 @@ impl<'m> Model<'m> {
         self.is_exact() && self.source.matrices().iter().all(Problem::is_real)
     }
 
-    /// Cⱼ·`x`.
-    pub(super) fn term(&self, j: usize, x: MatRef<'_, c64>) -> Result<Mat<c64>> {
+    /// `y` = Cⱼ·`x`.
+    pub(super) fn term_into(&self, j: usize, x: MatRef<'_, c64>, y: MatMut<'_, c64>) -> Result<()> {
         match self.source {
-            Source::Own(function) => own_product(*function, self.support[j], x),
-            _ => self.source.matrices()[j].on_threads(rayon::current_num_threads()).apply(x),
+            Source::Own(function) => function.apply(self.support[j], x, y),
+            _ => {
+                self.source.matrices()[j].on_threads(rayon::current_num_threads()).apply_into(x, y)
+            }
         }
+    }
+
+    pub(super) fn term(&self, j: usize, x: MatRef<'_, c64>) -> Result<Mat<c64>> {
+        let mut y = Mat::zeros(x.nrows(), x.ncols());
+        self.term_into(j, x, y.as_mut()).map(|()| y)
     }
 
     /// Σ `factors[j]`·Cⱼ·`x`.
@@ -270,7 +277,7 @@ impl<'m> Model<'m> {
         self.factors(value).iter().zip(&self.norms).map(|(factor, norm)| factor.norm() * norm).sum()
     }
 
-    fn stored(&self) -> Option<Vec<Entries<'_, c64>>> {
+    pub(super) fn stored(&self) -> Option<Vec<Entries<'_, c64>>> {
         let entries: Option<Vec<_>> = self.source.matrices().iter().map(Problem::entries).collect();
         entries.filter(|entries| !entries.is_empty())
     }

@@ -7,8 +7,8 @@ use super::{NonlinearSolver, Source};
 use crate::accuracy::{Accuracy, Pairs};
 use crate::dense;
 use crate::error::{Error, Result};
-use crate::matrix::LinearOperator;
 use crate::parallel;
+use crate::problem::Problem;
 use crate::scalar::c64;
 use crate::select::{Anchor, Wanted};
 use crate::solver::{Outcome, Solver};
@@ -104,12 +104,10 @@ fn search(solver: &NonlinearSolver<'_>, model: &Model<'_>) -> Result<Outcome<c64
     let pencil = Linearization::new(model)?;
     let (a, b) = (pencil.side(0), pencil.side(1));
     let tolerance = f64::max(INNER_SHARE * solver.tolerance, LEAST_TOLERANCE * f64::EPSILON);
-    let inner = (solver.configure)(Solver::general_of(&a, solver.wanted.clone()));
-    let mut outcome = inner
-        .mass(&b)
-        .shifted_solver(&pencil)
-        .tolerance(tolerance)
-        .solve_linearization(model.is_real());
+    let problem = Problem::trusted_pencil(&*a, &*b, model.is_real());
+    let inner = (solver.configure)(Solver::of(Ok(problem.clone()), solver.wanted.clone()));
+    let mut outcome =
+        inner.shifted_solver(&pencil).tolerance(tolerance).solve_linearization(problem);
     if let Some(Error::WrongSolver { system, .. }) = &mut outcome.error {
         *system = "T(z)";
     }

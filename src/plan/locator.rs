@@ -78,7 +78,7 @@ impl Locator {
         let region = Region::interval(guess.0, guess.1);
         let factorizes = needs_solves
             || means != Means::Any
-            || is_stiff(problem, &region, sizes, sizing.budget)?
+            || is_stiff(problem, &region, sizes, sizing)?
             || Inversion::surely_wins(problem, &region, sizes, sizing, random)?;
         if !factorizes {
             return Ok(Self::Density(guess));

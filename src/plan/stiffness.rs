@@ -1,7 +1,7 @@
 //! When ‖A‖ is too coarse a scale for a region, and how an interval of many scales is cut.
 
-use super::Inversion;
 use super::choice::BEARABLE;
+use super::{Inversion, Sizing};
 use crate::accuracy::stiffness_limit;
 use crate::error::Result;
 use crate::problem::{Problem, RowSizes};
@@ -16,7 +16,7 @@ pub(crate) fn is_stiff<T: Scalar>(
     problem: &Problem<'_, T>,
     region: &Region,
     sizes: RowSizes,
-    budget: usize,
+    Sizing { budget, has_own_solver, .. }: Sizing,
 ) -> Result<bool> {
     let limit = stiffness_limit(T::EPSILON);
     let reach = if region.reach() > 0.0 { region.reach() } else { sizes.softest };
@@ -27,7 +27,7 @@ pub(crate) fn is_stiff<T: Scalar>(
     }
     if ratio.is_nan() || ratio <= limit {
         return Ok(false);
-    } else if ratio > limit.powi(3) || !problem.is_stored() {
+    } else if ratio > limit.powi(3) || !problem.is_stored() || has_own_solver {
         return Ok(true);
     }
     let plan = Inversion::new(problem, region, budget)?;

@@ -84,6 +84,15 @@ impl<'a, T: Scalar> Problem<'a, T> {
         Self::unchecked(Operand::Borrowed(a), true, !T::IS_COMPLEX)
     }
 
+    /// The same for a general pencil, which may be `real` though its operators take complex vectors.
+    pub(crate) fn trusted_pencil(
+        a: &'a dyn LinearOperator<T>,
+        b: &'a dyn LinearOperator<T>,
+        real: bool,
+    ) -> Self {
+        Self { b: Some(Operand::Borrowed(b)), ..Self::unchecked(Operand::Borrowed(a), false, real) }
+    }
+
     fn new(a: Operand<'a, T>, hermitian: bool, real: bool) -> Result<Self> {
         let this = Self::unchecked(a, hermitian, real);
         let (rows, a) = (&this.rows, &this.a);
@@ -151,11 +160,6 @@ impl<'a, T: Scalar> Problem<'a, T> {
         );
         self.rows.agree(fits)?;
         Ok(Self { mass_inverse: Some(inverse), ..self })
-    }
-
-    /// The same problem, known to be `real` or not, though its operators take complex vectors.
-    pub(crate) fn known_real(self, real: bool) -> Self {
-        Self { real, ..self }
     }
 
     /// Whether the user gave B⁻¹.

@@ -38,7 +38,11 @@ impl SparseDirect {
 
 impl Factorization for SparseFactors {
     fn solve(&self, x: MatMut<'_, c64>) -> Result<()> {
-        Self::solve(self, x, false)
+        match self {
+            Self::Complex(factored) => factored.solve(x, false),
+            Self::Real(_) => Self::solve(self, x, false)?,
+        }
+        Ok(())
     }
 
     fn solve_adjoint(&self, x: MatMut<'_, c64>) -> Result<()> {

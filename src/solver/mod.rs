@@ -140,12 +140,7 @@ pub struct Solver<'a, T: Scalar, K: Kind = Hermitian> {
 impl<'a, T: Scalar> Solver<'a, T, Hermitian> {
     /// Ax = λx for a Hermitian A, in a closed interval whose ends may be infinite, or [by count](Select).
     pub fn hermitian(a: &'a dyn LinearOperator<T>, wanted: impl Into<Select>) -> Self {
-        Self {
-            problem: Problem::hermitian(a),
-            wanted: wanted.into().0,
-            job: Job::new(),
-            kind: PhantomData,
-        }
+        Self::of(Problem::hermitian(a), wanted.into().0)
     }
 
     /// Solves Ax = λBx, for a Hermitian positive definite B. The vectors are B-orthonormal.
@@ -190,19 +185,12 @@ impl<'a, T: Scalar> Solver<'a, T, General> {
     /// Ax = λx for any square A, real or complex, in a closed region. A defective eigenvalue is
     /// [marked](Solution::ill_conditioned).
     pub fn general<S: Scalar<Complex = T>>(a: &'a dyn LinearOperator<S>, region: Region) -> Self {
-        Self::general_of(a, Wanted::Region(region))
-    }
-
-    pub(crate) fn general_of<S: Scalar<Complex = T>>(
-        a: &'a dyn LinearOperator<S>,
-        wanted: Wanted,
-    ) -> Self {
-        Self { problem: Problem::general(a), wanted, job: Job::new(), kind: PhantomData }
+        Self::of(Problem::general(a), Wanted::Region(region))
     }
 
     /// Solves the linearization of a nonlinear problem. The caller needs every vector, and decides
     /// itself on the values in the margin.
-    pub(crate) fn solve_linearization(mut self, is_real: bool) -> Outcome<T> {
+    pub(crate) fn solve_linearization(mut self, problem: Problem<'a, T>) -> Outcome<T> {
         let options = &mut self.job.options;
         if options.left_vectors || self.job.recipient.is_some() {
             let what = "a nonlinear problem offers no left vectors and no slices";
@@ -210,7 +198,7 @@ impl<'a, T: Scalar> Solver<'a, T, General> {
             return Outcome { error: Some(error), ..Outcome::empty(0) };
         }
         (options.is_linearization, options.keeps_vectors) = (true, true);
-        self.problem = self.problem.map(|problem| problem.known_real(is_real));
+        self.problem = Ok(problem);
         self.into_outcome()
     }
 
@@ -221,7 +209,7 @@ impl<'a, T: Scalar> Solver<'a, T, General> {
         count: usize,
         target: impl Into<c64>,
     ) -> Self {
-        Self::general_of(a, Wanted::nearest(count, target.into()))
+        Self::of(Problem::general(a), Wanted::nearest(count, target.into()))
     }
 
     /// Solves Ax = λBx. B may be singular, so long as zB − A is not for every z.
@@ -244,6 +232,10 @@ impl<'a, T: Scalar> Solver<'a, T, General> {
 }
 
 impl<'a, T: Scalar, K: Kind> Solver<'a, T, K> {
+    pub(crate) fn of(problem: Result<Problem<'a, T>>, wanted: Wanted) -> Self {
+        Self { problem, wanted, job: Job::new(), kind: PhantomData }
+    }
+
     /// Sets the builder, the extractor and the removal policy of a published method.
     pub fn preset(mut self, preset: Preset) -> Self {
         preset.install(&mut self.job);

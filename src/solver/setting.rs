@@ -395,7 +395,7 @@ fn local_scale<T: Scalar>(
         return Ok(None);
     }
     let sizes = problem.row_sizes()?;
-    if is_stiff(problem, region, sizes, sizing.budget)? {
+    if is_stiff(problem, region, sizes, sizing)? {
         return Ok(Some(sizes));
     }
     // Slices that the user asks for are placed by the density, which is part of the survey.
