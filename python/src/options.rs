@@ -1,5 +1,7 @@
 //! What is wanted, and the options, as the Python layer hands them over.
 
+use std::ops::RangeInclusive;
+
 use eigensieve::extract::{Hankel, HarmonicRitz, RefinedRitz, Ritz, WindowRitz};
 use eigensieve::spurious::{RefinedRemoval, ResidualThreshold, Tsvd};
 use eigensieve::subspace::{
@@ -32,6 +34,12 @@ impl Wanted {
         }
     }
 
+    /// The ends as they were given, so that the crate refuses a reversed interval.
+    pub(crate) fn interval(&self) -> RangeInclusive<f64> {
+        let (lower, upper) = self.region().as_interval().unwrap_or((f64::NAN, f64::NAN));
+        lower..=upper
+    }
+
     pub(crate) fn nearest(&self) -> Option<(usize, c64)> {
         match (self.kind.as_str(), &self.counts[..], &self.numbers[..]) {
             ("nearest", &[count], &[re, im]) => Some((count, c64::new(re, im))),
@@ -44,10 +52,7 @@ impl Wanted {
             (_, _, Some((count, target))) => Select::nearest(count, target.re),
             ("highest", &[count], _) => Select::highest(count),
             ("numbers", &[first, end], _) => Select::numbers(first..end),
-            _ => {
-                let (lower, upper) = self.region().real_extent();
-                (lower..=upper).into()
-            }
+            _ => self.interval().into(),
         }
     }
 }

@@ -174,8 +174,10 @@ impl<S: Scalar<Complex = C> + Element, C: Scalar + Element> Task<S> {
     fn count(&self) -> Result<Vec<f64>> {
         let region = self.wanted.region();
         let count = if self.options.certify {
-            let (lower, upper) = region.real_extent();
-            return Ok(vec![self.hermitian_estimator()?.exact_count(lower..=upper)? as f64, 0.0]);
+            return Ok(vec![
+                self.hermitian_estimator()?.exact_count(self.wanted.interval())? as f64,
+                0.0,
+            ]);
         } else if self.wanted.is_interval() {
             self.hermitian_estimator()?.count(region)?
         } else {

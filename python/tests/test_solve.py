@@ -145,7 +145,10 @@ def test_counts_and_the_density() -> None:
         estimate, error = es.count(a, region)
         assert abs(estimate - inside) < 4 * error < 20
     points, densities = es.density(a, points=100)
-    assert_allclose(densities.sum() * (points[1] - points[0]), 900, rtol=1e-3)
+    # The total is a stochastic trace, whose standard error with 32 probes is 5.
+    assert_allclose(densities.sum() * (points[1] - points[0]), 900, atol=20)
+    with pytest.raises(es.InputError):
+        es.count(a, (2, 1), exact=True)
     assert abs(points[densities.argmax()] - 4) < 0.2
 
 
