@@ -6,16 +6,22 @@ use std::process::{Command, Output};
 use command::{BINARY, assert_values, json};
 use eigensieve::faer::Mat;
 use eigensieve::gallery::Laplacian;
+use eigensieve::operator::{Communicator, MpiWorld};
+use eigensieve::{Error, Solver, mpi};
 
 #[path = "suite/command.rs"]
 mod command;
 
 /// `line` may use `$OMPI_COMM_WORLD_RANK`. The launcher's time limit turns a deadlock into a failure.
 fn mpirun(ranks: usize, folder: &Path, line: &str) -> Output {
+    launch(ranks, folder, &format!("exec '{BINARY}' {line}"))
+}
+
+fn launch(ranks: usize, folder: &Path, script: &str) -> Output {
     let launcher = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/mpirun-local");
     Command::new(launcher)
         .current_dir(folder)
-        .args([&ranks.to_string(), "sh", "-c", &format!("exec '{BINARY}' {line}")])
+        .args([&ranks.to_string(), "sh", "-c", script])
         .output()
         .unwrap()
 }
@@ -102,4 +108,35 @@ fn trouble_on_one_rank_ends_them_all_with_its_cause() {
             );
         }
     }
+}
+
+/// The test starts itself on two ranks.
+#[test]
+#[ignore = "needs Open MPI and network namespaces"]
+fn the_world_survives_threads_empty_messages_and_its_universe() {
+    if std::env::var_os("OMPI_COMM_WORLD_RANK").is_none() {
+        let script =
+            format!("exec {:?} --ignored the_world_survives", std::env::current_exe().unwrap());
+        let output = launch(2, tempfile::tempdir().unwrap().path(), &script);
+        let passes = String::from_utf8_lossy(&output.stdout).matches("1 passed").count();
+        assert!(output.status.success() && passes == 2, "{output:?}");
+        return;
+    }
+    let (universe, _) = mpi::initialize_with_threading(mpi::Threading::Serialized).unwrap();
+    let world = MpiWorld::new(&universe).unwrap();
+    let add_ones = || {
+        for _ in 0..200 {
+            let mut ones = [1.0; 3];
+            world.sum(&mut ones);
+            assert_eq!(ones, [2.0; 3]);
+        }
+    };
+    std::thread::scope(|scope| drop([scope.spawn(add_ones), scope.spawn(add_ones)]));
+    world.sum(&mut []);
+    assert_eq!(world.all_gather(&vec![7; world.rank()]), [vec![], vec![7]]);
+
+    drop(universe);
+    let a = Laplacian::new(&[9]).unwrap().to_sparse::<f64>();
+    let failure = Solver::hermitian(&a, ..).slices_across(world).solve().unwrap_err();
+    assert!(matches!(failure.error(), Error::Unsupported { .. }));
 }

@@ -33,6 +33,8 @@ const LEAST_CROWD: f64 = 96.0;
 /// Inertia is cheap beside a run if it costs at most this share. That is more than beside other
 /// methods, since a known count spares the run most of its checks.
 const INERTIA_SHARE: f64 = 0.2;
+/// A shift amid the wanted values saves at least this share of a run from one at their edge.
+const SECOND_SHIFT_SHARE: f64 = 0.12;
 
 /// An interval below this share of the stiffest row is narrow: it may hold few eigenvalues.
 const NARROW: f64 = 0.1;
@@ -196,6 +198,13 @@ impl Inversion {
             let (size, costs) = (self.slice_size(), self.costs.on_threads(threads));
             count * self.per_value(size) / threads as f64 + costs.seams(count, count / size)
         }
+    }
+
+    /// Whether one more factorization costs less than a well-placed shift saves.
+    pub(super) fn affords_a_second_shift(self, count: f64, threads: usize) -> bool {
+        let factorization =
+            self.costs.on_threads(threads).shifted(self.fill, self.arithmetic, 1.0, 0.0);
+        factorization <= SECOND_SHIFT_SHARE * self.one_run(count, threads)
     }
 
     /// Whether the count by inertia is cheap beside a run.

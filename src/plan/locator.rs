@@ -16,13 +16,26 @@ const TINY_ORDER: usize = 200;
 const STEPS: usize = 16;
 const END_DOUBT: f64 = 0.02;
 
+/// Fewer values than this may be mostly zero modes, which no shift can be amid.
+const LEAST_WITHIN: usize = 24;
+
 pub(crate) enum Locator {
     /// A shift-invert run from `origin`, about which the values may reach this far.
-    Scout { origin: f64, reach: f64 },
+    Scout { origin: f64, reach: f64, start: Start },
     /// Bisection by inertia.
     Inertia,
     /// The density of states. The values may lie in this interval.
     Density((f64, f64)),
+}
+
+/// Where a scout's first shift goes.
+#[derive(Clone, Copy)]
+pub(crate) enum Start {
+    BesideTheOrigin,
+    /// Amid the lowest values. It `may_move` there from a poor first guess if factorizations are cheap.
+    Within {
+        may_move: bool,
+    },
 }
 
 /// What the user's choice of a builder allows.
@@ -69,9 +82,9 @@ impl Locator {
             Anchor::Highest => ((high - edge, high), high + END_DOUBT * width),
         };
         let is_target = matches!(wanted.anchor, Anchor::Target(_));
-        let scout = Self::Scout { origin, reach: edge };
+        let scout = |start| Self::Scout { origin, reach: edge, start };
         if sizing.has_own_solver && is_target && width > 0.0 {
-            return Ok(scout);
+            return Ok(scout(Start::BesideTheOrigin));
         } else if !is_stored || (means == Means::Products && problem.has_definite_mass()) {
             return Ok(Self::Density(guess));
         }
@@ -85,9 +98,21 @@ impl Locator {
         }
         let has_origin = is_target
             || (problem.form() != Form::Buckling && (glances || wanted.anchor == Anchor::Lowest));
-        let is_few =
-            wanted.end() as f64 <= Inversion::new(problem, &region, sizing.budget)?.crowd();
+        let (plan, count) = (Inversion::new(problem, &region, sizing.budget)?, wanted.end());
+        let is_few = count as f64 <= plan.crowd();
+        let is_from_zero =
+            wanted.anchor == Anchor::Lowest && origin == 0.0 && problem.has_definite_mass();
+        let start = match is_from_zero && count >= LEAST_WITHIN {
+            true => Start::Within {
+                may_move: plan.affords_a_second_shift(count as f64, problem.threads()),
+            },
+            false => Start::BesideTheOrigin,
+        };
         let goes_on = matches!(means, Means::Krylov | Means::Any) && !sizing.has_own_solver;
-        Ok(if has_origin && is_few && goes_on && width > 0.0 { scout } else { Self::Inertia })
+        Ok(if has_origin && is_few && goes_on && width > 0.0 {
+            scout(start)
+        } else {
+            Self::Inertia
+        })
     }
 }

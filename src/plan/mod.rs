@@ -14,7 +14,7 @@ pub(crate) use choice::Choice;
 pub(crate) use cost::CostModel;
 pub(crate) use forecast::{Forecast, Method};
 pub(crate) use inversion::{Inversion, has_real_shift, is_narrow, usual_columns};
-pub(crate) use locator::{Locator, Means};
+pub(crate) use locator::{Locator, Means, Start};
 pub(crate) use sampling::{SamplingPlan, SamplingTask};
 pub(crate) use schedule::{Schedule, thinned};
 pub(crate) use slices::{Slicing, cuts_by_count};

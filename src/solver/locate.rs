@@ -5,7 +5,7 @@ use super::setting::Request;
 use crate::accuracy::{Accuracy, Scales};
 use crate::error::{Error, Result};
 use crate::estimate::{Counter, Survey, prepared};
-use crate::plan::{Locator, Means};
+use crate::plan::{Locator, Means, Start};
 use crate::problem::{Problem, RowSizes};
 use crate::random::Random;
 use crate::region::Region;
@@ -61,8 +61,12 @@ pub(super) fn locate<'p, T: Scalar>(
     if let (Anchor::Target(target), false) = (wanted.anchor, problem.is_hermitian()) {
         let size = if sizes.softest > 0.0 { sizes.softest } else { target.norm().max(1.0) };
         let reach = size * wanted.count as f64 / problem.order() as f64;
-        let found =
-            scout(request, problem, Scout { wanted, origin: target, reach, inertia: None }, sizes)?;
+        let found = scout(
+            request,
+            problem,
+            Scout { wanted, origin: target, reach, inertia: None, start: Start::BesideTheOrigin },
+            sizes,
+        )?;
         return found.ok_or(Error::SingularShift { shift: target });
     }
     if !problem.is_stored() {
@@ -83,7 +87,7 @@ pub(super) fn locate<'p, T: Scalar>(
                 window => Ok(Located { survey: Some(survey), ..window?.into() }),
             }
         }
-        Locator::Scout { origin, reach } => {
+        Locator::Scout { origin, reach, start } => {
             let mut inertia = None;
             if !matches!(wanted.anchor, Anchor::Target(_)) {
                 let Some((first, last, _)) = counter()?.totals(sizes)? else { return by_inertia() };
@@ -93,7 +97,7 @@ pub(super) fn locate<'p, T: Scalar>(
             match scout(
                 request,
                 problem,
-                Scout { wanted, origin: origin.into(), reach, inertia },
+                Scout { wanted, origin: origin.into(), reach, inertia, start },
                 sizes,
             )? {
                 Some(found) if !problem.is_stored() || matches!(found.scout, Some((_, true))) => {

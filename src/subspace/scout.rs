@@ -9,6 +9,7 @@ use super::{BuildContext, InverseKrylov};
 use crate::dense;
 use crate::error::{Error, Result};
 use crate::estimate::Counter;
+use crate::plan::Start;
 use crate::scalar::{Scalar, c64};
 use crate::select::{Anchor, Ranking, Window};
 
@@ -33,6 +34,17 @@ const CLUSTER: f64 = 1e-5;
 const RETREAT: f64 = 4.0;
 const MOST_SHIFTS: usize = 6;
 
+/// A shift amid the lowest values takes a quarter fewer columns than one before them. The first is at this
+/// share of the guessed reach. It serves if the share of the wanted values below it is in this range.
+const FIRST_WITHIN: f64 = 0.6;
+const BELOW_RANGE: (f64, f64) = (0.3, 0.7);
+/// If not, it is scaled by a factor in this range, and by this one if it is on an eigenvalue.
+const RESCALING: (f64, f64) = (0.02, 8.0);
+const NUDGE: f64 = 1.029;
+const MOST_SHIFTS_WITHIN: usize = 3;
+/// The window then starts before the lowest Ritz value, by this share of its distance from the shift.
+const LEAD: f64 = 0.01;
+
 /// The run that a scout leaves in its context.
 pub(super) struct HeadStart<T>(pub(super) InverseKrylov<T>);
 
@@ -45,6 +57,7 @@ pub(crate) struct Scout<'s, T: Scalar> {
     pub(crate) reach: f64,
     /// For an end of the spectrum: the counter, and the count that shows that nothing is beyond a shift.
     pub(crate) inertia: Option<(Counter<'s, T>, isize)>,
+    pub(crate) start: Start,
 }
 
 /// What a scout has found.
@@ -63,8 +76,13 @@ enum Verdict {
 struct Look {
     /// Each one's key, less that of the place from which they are counted, and its residual.
     values: Vec<(f64, f64)>,
-    /// That key: the shift's at an end of the spectrum, and zero for a target.
+    /// That key: zero for a target, and at an end of the spectrum the shift's or a lower Ritz value's.
     base: f64,
+    /// How far before that key the window starts.
+    lead: f64,
+    /// Whether there is a Ritz value for each eigenvalue before the shift. By interlacing, none of
+    /// those is then before the first Ritz value.
+    is_whole: bool,
 }
 
 impl Look {
@@ -78,13 +96,18 @@ impl<T: Scalar> Scout<'_, T> {
     /// `None` if no shift could be placed.
     #[inline(never)]
     pub(crate) fn run(&self, context: &mut BuildContext<'_, T>) -> Result<Option<Sighting>> {
+        if let Start::Within { may_move } = self.start
+            && let Some(sighting) = self.run_within(context, may_move)?
+        {
+            return Ok(Some(sighting));
+        }
         let outward = if self.wanted.anchor == Anchor::Highest { 1.0 } else { -1.0 };
         let mut shift = self.origin + outward * SHIFT_OFFSETS[0] * self.reach;
         let mut last_clear: Option<c64> = None;
         for attempt in 1..=MOST_SHIFTS {
-            let verdict = match self.factorize_beyond(context, shift)? {
-                true => self.follow(context, shift, attempt),
-                false => Err(Error::SingularShift { shift }),
+            let verdict = match self.factorize(context, shift)? {
+                Some(0) => self.follow(context, shift, 0, attempt),
+                _ => Err(Error::SingularShift { shift }),
             };
             shift = match verdict {
                 Ok(Verdict::Found(sighting)) => return Ok(Some(sighting)),
@@ -102,21 +125,46 @@ impl<T: Scalar> Scout<'_, T> {
         Ok(None)
     }
 
-    /// At an end of the spectrum, factorizes at `shift`, and tells whether nothing lies beyond it.
-    fn factorize_beyond(&self, context: &mut BuildContext<'_, T>, shift: c64) -> Result<bool> {
-        let Some((counter, beyond_all)) = &self.inertia else { return Ok(true) };
-        let Some((count, factors)) = counter.below(context.problem(), shift.re)? else {
-            return Ok(false);
-        };
-        context.resolvents.adopt(shift, Box::new(factors));
-        Ok(count == *beyond_all)
+    /// Tries for a shift amid the lowest values of a spectrum that starts at zero.
+    fn run_within(
+        &self,
+        context: &mut BuildContext<'_, T>,
+        may_move: bool,
+    ) -> Result<Option<Sighting>> {
+        let mut shift = c64::from(FIRST_WITHIN * self.reach);
+        for attempt in 1..=MOST_SHIFTS_WITHIN {
+            let Some(before) = self.factorize(context, shift)? else { return Ok(None) };
+            let share = before as f64 / self.wanted.end() as f64;
+            if share > BELOW_RANGE.1 || (share < BELOW_RANGE.0 && may_move && attempt == 1) {
+                shift *= (0.5 / share).clamp(RESCALING.0, RESCALING.1);
+                continue;
+            }
+            match self.follow(context, shift, before, attempt)? {
+                Verdict::Found(sighting) => return Ok(Some(sighting)),
+                Verdict::MoveTo(next) if before > 0 => shift = next,
+                Verdict::MoveTo(_) => break,
+            }
+        }
+        Ok(None)
     }
 
-    /// Runs at `shift`, which is number `attempt`, until the values are placed or the shift proves poor.
+    /// At an end of the spectrum, factorizes at `shift`, and tells how many eigenvalues come before it.
+    fn factorize(&self, context: &mut BuildContext<'_, T>, shift: c64) -> Result<Option<usize>> {
+        let Some((counter, beyond_all)) = &self.inertia else { return Ok(Some(0)) };
+        let Some((count, factors)) = counter.below(context.problem(), shift.re)? else {
+            return Ok(None);
+        };
+        context.resolvents.adopt(shift, Box::new(factors));
+        Ok(Some(count.abs_diff(*beyond_all)))
+    }
+
+    /// Runs at `shift`, which is number `attempt` and has these eigenvalues `before` it, until the
+    /// values are placed or the shift proves poor.
     fn follow(
         &self,
         context: &mut BuildContext<'_, T>,
         shift: c64,
+        before: usize,
         attempt: usize,
     ) -> Result<Verdict> {
         let (start, count) = (context.start(BLOCK)?, self.wanted.end());
@@ -129,15 +177,19 @@ impl<T: Scalar> Scout<'_, T> {
             while !is_invariant && krylov.dimension() < goal {
                 is_invariant = !krylov.step(context)?;
             }
-            let look = self.look(&krylov)?;
+            let look = self.look(&krylov, before)?;
             let nearest = krylov.relation.nearest_value(context.problem().is_hermitian())?;
-            let better = self.better_shift(&look, shift, nearest, attempt);
+            let better = match before {
+                0 => self.better_shift(&look, shift, nearest, attempt),
+                _ => (CLEARANCE_RANGE.0 * nearest < shift.re).then_some(NUDGE * shift),
+            };
             if let Some(better) = better.filter(|_| attempt < MOST_SHIFTS) {
                 return Ok(Verdict::MoveTo(better));
             }
             let offset = self.wanted.key(shift) - look.base;
             let scale = look.reach(count).max(offset);
-            let is_placed = look.values.len() >= count
+            let is_placed = look.is_whole
+                && look.values.len() >= count
                 && look.values[..count].iter().all(|value| value.1 <= PLACED * scale);
             if is_placed || is_invariant || krylov.dimension() >= most {
                 context.remember(HeadStart(krylov));
@@ -151,17 +203,23 @@ impl<T: Scalar> Scout<'_, T> {
         }
     }
 
-    fn look(&self, krylov: &InverseKrylov<T>) -> Result<Look> {
-        let base = if self.inertia.is_some() { self.wanted.key(krylov.shift()) } else { 0.0 };
-        let keyed = |(value, residual): (c64, f64)| (self.wanted.key(value) - base, residual);
-        // A Ritz value on the empty side of the shift is a θ of zero with a rounding error.
-        let is_sound = |value: &(f64, f64)| value.0.is_finite() && value.0 >= 0.0;
-        let values: Vec<_> =
-            krylov.ritz_values()?.into_iter().map(keyed).filter(is_sound).collect();
-        Ok(Look {
-            values: dense::pick(&values, &dense::order_by(values.len(), |k| values[k].0)),
-            base,
-        })
+    fn look(&self, krylov: &InverseKrylov<T>, before: usize) -> Result<Look> {
+        let keyed = |(value, residual): (c64, f64)| (self.wanted.key(value), residual);
+        let all: Vec<_> = krylov
+            .ritz_values()?
+            .into_iter()
+            .map(keyed)
+            .filter(|value| value.0.is_finite())
+            .collect();
+        let all = dense::pick(&all, &dense::order_by(all.len(), |k| all[k].0));
+        let own = if self.inertia.is_some() { self.wanted.key(krylov.shift()) } else { 0.0 };
+        // Any further Ritz value before the shift is a θ of zero with a rounding error.
+        let seen = all.partition_point(|value| value.0 < own);
+        let values = &all[seen.saturating_sub(before)..];
+        let base = values.first().map_or(own, |first| first.0.min(own));
+        let values = values.iter().map(|value| (value.0 - base, value.1)).collect();
+        let lead = if before > 0 { LEAD * (own - base) } else { 0.0 };
+        Ok(Look { values, base, lead, is_whole: seen >= before })
     }
 
     /// Where the shift should be, if it is too `near` an eigenvalue or too far from the wanted ones.
@@ -196,7 +254,7 @@ impl<T: Scalar> Scout<'_, T> {
         let next =
             look.values.iter().map(|value| value.0).find(|&key| key > last + 4.0 * PLACED * scale);
         let beyond = next.map_or(scale, |next| scale.min(0.5 * (next - last)));
-        let from = if self.inertia.is_some() { look.base } else { f64::NEG_INFINITY };
+        let from = if self.inertia.is_some() { look.base - look.lead } else { f64::NEG_INFINITY };
         Window { from, ..Window::up_to(look.base + last + beyond, scale) }
     }
 }

@@ -225,7 +225,7 @@ fn a_count_costs_about_what_its_interval_does() {
         assert_hermitian(a, b, &by_count, expected, "");
         let (usual, report) = (by_interval.report(), by_count.report());
         assert!(
-            report.factorizations == 1 && 10 * report.solves <= 13 * usual.solves,
+            report.factorizations <= 2 && 10 * report.solves <= 12 * usual.solves,
             "{report:?}"
         );
     }
@@ -244,6 +244,10 @@ fn more_zero_modes_than_a_block_are_all_found() {
         assert_hermitian(&a, None, &found, &[0.0; 12], "");
         assert_eq!(found.completeness(), Completeness::Certified);
     }
+    // A shift amid these has more copies before it than a block sees.
+    let value = |k: usize| 4.0 * (std::f64::consts::PI * (k / 12) as f64 / 600.0).sin().powi(2);
+    let found = seeded::hermitian(&a, Select::lowest(50)).certify(Certify::Never).solve().unwrap();
+    assert_hermitian(&a, None, &found, &(0..60).map(value).collect::<Vec<_>>(), "");
 }
 
 #[test]
