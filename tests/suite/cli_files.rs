@@ -61,6 +61,13 @@ fn triplets_are_read_as_their_programs_write_them() {
     assert_chain(matlab.join("\r\n"), "");
     assert_chain(format!("\u{feff}row,column,value\n{}", whole.replace(' ', ",")), "");
     assert_chain(format!("# name: A\n# type: sparse matrix\n# rows: 3\n# columns: 3\n{whole}"), "");
+    assert_chain(
+        whole
+            .lines()
+            .map(|line| format!("\"{}\";\n;;;\n", line.replace(' ', "\";\"")))
+            .collect::<String>(),
+        "",
+    );
     assert_chain("1 1 2 0\n1 2 0 1\n2 2 2 0\n2 3 0 -1\n3 3 2 0\n", "--triangle");
     assert_file_refused(format!("3 3 7\n{whole}"), "", "size line");
     assert_file_refused("1 1 2,5\n", "", "with a point");

@@ -10,14 +10,14 @@ const LARGEST_INDEX: f64 = (1u64 << 53) as f64;
 pub(super) fn read(text: &str, zero_based: bool) -> Parsed<Listed> {
     let mut listed = Listed { is_open_ended: true, ..Listed::default() };
     let (mut declared, mut width) = ([None; 2], None);
-    for (line, at) in text.lines().map(str::trim).zip(1..).filter(|line| !line.0.is_empty()) {
+    for (line, at) in text.lines().map(bare).zip(1..).filter(|line| !line.0.is_empty()) {
         let on_line = |reason: String| format!("line {at}: {reason}");
         if line.starts_with(['#', '%', '*']) {
             octave_header(line, &mut declared, listed.entries.is_empty()).map_err(on_line)?;
             continue;
         }
         let fields = fields(line);
-        let is_title = |field: &&str| field.trim_matches('"').chars().all(char::is_alphabetic);
+        let is_title = |field: &&str| field.chars().all(char::is_alphabetic);
         if width.is_none() && matches!(fields.len(), 3 | 4) && fields.iter().all(is_title) {
             width = Some(fields.len());
             continue;
@@ -46,6 +46,11 @@ pub(super) fn read(text: &str, zero_based: bool) -> Parsed<Listed> {
     Ok(Listed { is_complex: width == Some(4), ..listed })
 }
 
+/// Without the separators that a spreadsheet leaves at the end of a row.
+fn bare(line: &str) -> &str {
+    line.trim().trim_end_matches([',', ';'])
+}
+
 /// Takes in a comment of Octave's `save -text`, which gives the shape.
 fn octave_header(line: &str, shape: &mut [Option<usize>; 2], is_first: bool) -> Parsed<()> {
     match line.strip_prefix("# ").and_then(|line| line.split_once(": ")) {
@@ -65,9 +70,11 @@ fn octave_header(line: &str, shape: &mut [Option<usize>; 2], is_first: bool) -> 
 /// Commas only separate if nothing else does, so that a decimal comma is never taken for one.
 fn fields(line: &str) -> Vec<&str> {
     let line = line.split(['#', '%']).next().unwrap_or_default().trim_end();
-    let by = |separator: char| line.split(separator).map(str::trim).collect::<Vec<_>>();
+    let by = |separator: char| {
+        line.split(separator).map(|field| field.trim().trim_matches('"')).collect::<Vec<_>>()
+    };
     if line.contains(';') {
-        return by(';').into_iter().filter(|field| !field.is_empty()).collect();
+        return by(';');
     } else if let Some((indices, pair)) =
         line.strip_suffix(')').and_then(|line| line.split_once('('))
     {
