@@ -114,28 +114,40 @@ fn search(solver: &NonlinearSolver<'_>, model: &Model<'_>) -> Result<Outcome<c64
     let long = outcome.pairs.take_vectors();
     let pairs = &mut outcome.pairs;
     pairs.vectors = pencil.vectors(&pairs.values, long.as_ref());
-    if !model.is_exact() && pairs.len() > 0 {
+    if pairs.len() > 0 {
         let mut images = faer::Mat::zeros(long.nrows(), long.ncols());
         b.apply(long.as_ref(), images.as_mut())?;
-        widen_by_the_interpolant(&pencil, pairs, &dense::column_norms(images.as_ref()))?;
+        widen_bounds(&pencil, pairs, &dense::column_norms(images.as_ref()))?;
     }
     drop(long);
     dense::normalize(&mut pairs.vectors);
     finish(solver, model, outcome)
 }
 
-/// Adds to each bound what T's distance from its interpolant may do. `masses` are the lengths ‖By‖.
-fn widen_by_the_interpolant(
-    pencil: &Linearization<'_>,
-    pairs: &mut Pairs<c64>,
-    masses: &[f64],
-) -> Result<()> {
+/// Turns the pencil's error bounds into those of T. `masses` are the lengths ‖By‖.
+///
+/// The driver divides a residual by ‖By‖, whose weights suit a rough vector. For a smooth one, T may
+/// change far less. T's distance from its interpolant counts as a residual too.
+fn widen_bounds(pencil: &Linearization<'_>, pairs: &mut Pairs<c64>, masses: &[f64]) -> Result<()> {
     let (model, x) = (pencil.model, pairs.vectors.as_ref());
-    let interpolated =
-        model.combine_each(&|value| model.expansion.factors(value), &pairs.values, x)?;
-    let distances = pencil.lengths(model.residuals(&pairs.values, x)? - interpolated);
+    let expansion = &model.expansion;
+    let times = |factors: &dyn Fn(c64) -> Vec<c64>| model.combine_each(factors, &pairs.values, x);
+    let slopes = pencil.lengths(times(&|value| expansion.slopes(value))?);
+    // T′x vanishes at a defective value, whose bound is wide already. There the change over the region serves.
+    let far = expansion.typical_points(2);
+    let changes = [
+        pencil.lengths(times(&|_| expansion.factors(far[0]))?),
+        pencil.lengths(times(&|_| expansion.factors(far[1]))?),
+    ];
+    let mut distances = vec![0.0; pairs.len()];
+    if !model.is_exact() {
+        let interpolated = times(&|value| expansion.factors(value))?;
+        distances = pencil.lengths(model.residuals(&pairs.values, x)? - interpolated);
+    }
     for (k, error) in pairs.errors.iter_mut().enumerate() {
+        let slope = slopes[k].max(changes[0][k].min(changes[1][k]) / (2.0 * expansion.unit()));
         *error += SAFETY * pairs.conditions[k] * distances[k] / masses[k];
+        *error *= f64::max(masses[k] / slope, 1.0);
     }
     Ok(())
 }

@@ -34,7 +34,7 @@ const LEAST_CROWD: f64 = 96.0;
 /// methods, since a known count spares the run most of its checks.
 const INERTIA_SHARE: f64 = 0.2;
 /// A shift amid the wanted values saves at least this share of a run from one at their edge.
-const SECOND_SHIFT_SHARE: f64 = 0.12;
+const SECOND_SHIFT_SHARE: f64 = 0.09;
 
 /// An interval below this share of the stiffest row is narrow: it may hold few eigenvalues.
 const NARROW: f64 = 0.1;

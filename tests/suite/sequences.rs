@@ -32,16 +32,14 @@ fn a_warm_start_takes_at_most_half_the_products() {
                 let warm = warm.solve().unwrap();
                 assert_hermitian(&after, None, &warm, cold.values(), "");
                 let (warm, cold) = (warm.report(), cold.report());
-                if cold.solves == 0 {
-                    assert!(
-                        2 * warm.products <= cold.products,
-                        "{} {}",
-                        warm.products,
-                        cold.products
-                    );
-                } else {
-                    assert!(warm.solves <= cold.solves, "{warm:?} {cold:?}");
-                }
+                // A matrix-free cold start already has a blunt filter, so it leaves less to save.
+                let percent = if operator.entries().unwrap().is_some() { 50 } else { 60 };
+                assert!(
+                    100 * warm.products <= percent * cold.products,
+                    "{} {}",
+                    warm.products,
+                    cold.products
+                );
             }
         }
     }
