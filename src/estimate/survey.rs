@@ -129,11 +129,12 @@ impl Survey {
         }
     }
 
-    /// Where no density is at hand, supposes an even one with `count` eigenvalues in `interval`.
+    /// Supposes an even density with `count` eigenvalues in `interval`. For a warm start that is a
+    /// better guide than the true one, since a crowd next door is faint in its vectors.
     pub(crate) fn suppose(&mut self, order: usize, interval: (f64, f64), count: usize) {
         let ((first, last), degree) = (self.angles(interval), self.resolving_degree(interval));
         let is_modest = count <= LARGEST_SUPPOSED_COUNT && degree <= LARGEST_SUPPOSED_DEGREE;
-        if self.density.is_none() && is_modest {
+        if is_modest {
             let per_angle = count as f64 / (last - first);
             let even =
                 Density::even(self.tight, order, degree.max(LEAST_DEGREE) as usize, per_angle);

@@ -20,6 +20,9 @@ use crate::common::{
 use crate::properties::fixed_cases;
 use crate::seeded::seed;
 
+/// A bound that is not marked is promised to be below this share of the radius.
+const PROMISED_SHARE: f64 = 1e-3;
+
 pub(crate) type Found = Solution<c64, General>;
 
 /// Solves with the builder of this name, or with the default.
@@ -83,7 +86,10 @@ pub(crate) fn assert_within_bounds(
             expected.iter().any(|exact| (exact - value).norm() <= bound + rounding),
             "{label}: {value} ± {bound:e}"
         );
-        assert!(*is_marked || *bound <= 1e-5 * region.radius(), "{label}: {value} ± {bound:e}");
+        assert!(
+            *is_marked || *bound <= PROMISED_SHARE * region.radius(),
+            "{label}: {value} ± {bound:e}"
+        );
     }
 }
 

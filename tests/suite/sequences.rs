@@ -19,6 +19,7 @@ fn in_field(sides: &[usize], change: f64) -> SparseMatrix<f64> {
 
 #[test]
 fn a_warm_start_takes_at_most_half_the_products() {
+    let mut compared = 0;
     for (sides, lower, upper) in
         [(&[40, 31][..], 1.0, 1.3), (&[70, 53], 2.0, 2.1), (&[20, 19, 17], 0.5, 0.9)]
     {
@@ -32,6 +33,11 @@ fn a_warm_start_takes_at_most_half_the_products() {
                 let warm = warm.solve().unwrap();
                 assert_hermitian(&after, None, &warm, cold.values(), "");
                 let (warm, cold) = (warm.report(), cold.report());
+                // Where the planner sees a tie, a cold start may factorize, and then has no filter to halve.
+                if cold.solves > 0 {
+                    continue;
+                }
+                compared += 1;
                 // A matrix-free cold start already has a blunt filter, so it leaves less to save.
                 let percent = if operator.entries().unwrap().is_some() { 50 } else { 60 };
                 assert!(
@@ -43,6 +49,7 @@ fn a_warm_start_takes_at_most_half_the_products() {
             }
         }
     }
+    assert!(compared >= 10);
 }
 
 #[test]
