@@ -49,13 +49,17 @@ fn make_real<T: Scalar>(
     let (_, directions) = dense::eigh(rows.gram(parts.as_ref(), parts.as_ref()).as_ref(), 1)?;
     let mut basis = rows.combine(parts.as_ref(), directions.get(.., count..));
     let lengths = rows.norms(basis.as_ref());
+    // The basis of a defective value's subspace is no set of eigenvectors, however loose the tolerance.
+    // Its vectors may be so nearly parallel that they have no such basis at all.
+    let is_defective = count > 1 && members.iter().any(|&k| pairs.is_ill_conditioned(k));
+    if is_defective || lengths.iter().any(|&length| dense::reciprocal::<T>(length) == 0.0) {
+        return Ok(());
+    }
     dense::scale_columns(basis.as_mut(), |j| 1.0 / lengths[j]);
     let values: Vec<c64> = members.iter().map(|&k| pairs.values[k].re.into()).collect();
     let vectors: Mat<T> = dense::cast(basis.as_ref());
     let residuals = accuracy.residuals(problem, &values, vectors.as_ref())?;
-    // The basis of a defective value's subspace is no set of eigenvectors, however loose the tolerance.
-    let is_defective = count > 1 && members.iter().any(|&k| pairs.is_ill_conditioned(k));
-    if !is_defective && residuals.iter().all(|&residual| residual <= accuracy.tolerance) {
+    if residuals.iter().all(|&residual| residual <= accuracy.tolerance) {
         for (j, &k) in members.iter().enumerate() {
             pairs.errors[k] += pairs.values[k].im.abs();
             (pairs.values[k], pairs.residuals[k]) = (values[j], residuals[j]);

@@ -276,6 +276,18 @@ fn builders_that_solve() -> impl Iterator<Item = &'static str> {
 }
 
 #[test]
+fn one_large_jordan_block_is_counted_whole_or_in_doubt() {
+    let entries = (0..20).map(|i| (i, i, 1.0)).chain((1..20).map(|i| (i - 1, i, 1.0)));
+    let a = SparseMatrix::<f64>::from_triplets(20, 20, entries).unwrap();
+    match seeded::eig(&a, Region::disc(1.0, 0.5)) {
+        Ok(found) => assert_eq!(found.ill_conditioned(), [true; 20]),
+        Err(failure) => {
+            assert!(matches!(failure.error(), Error::IllConditioned { .. }), "{failure}")
+        }
+    }
+}
+
+#[test]
 fn a_defective_value_is_counted_whole_and_marked() {
     for (size, name) in
         [2, 6].into_iter().flat_map(|size| builders_that_solve().map(move |name| (size, name)))
