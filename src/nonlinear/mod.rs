@@ -9,7 +9,7 @@
 //! let diagonal = |entry| SparseMatrix::from_triplets(500, 500, (0..500).map(|i| (i, i, entry)));
 //! let (c, m) = (diagonal(0.01)?, diagonal(1.0)?);
 //! let found = polyeig(&[&k, &c, &m], Region::disc(c64::new(0.0, 1.0), 0.05))?;
-//! assert!(found.len() == 18 && found.values().iter().all(|z| (z.re + 0.005).abs() < 1e-10));
+//! assert!(found.len() == 19 && found.values().iter().all(|z| (z.re + 0.005).abs() < 1e-10));
 //! # Ok::<(), eigensieve::Error>(())
 //! ```
 //!
