@@ -64,6 +64,8 @@ pub(crate) struct Survey {
     pub(crate) reached: (f64, f64),
     density: Option<Arc<Density>>,
     widenings: i32,
+    /// The bytes that a density may take, if the user has said.
+    budget: Option<usize>,
     pub(crate) random: Random,
 }
 
@@ -76,14 +78,27 @@ impl Survey {
         random: Random,
     ) -> Result<Self> {
         let Ends { tight, safe, reached } = Ends::new(problem, interval, random)?;
-        Ok(Self { tight, safe, reached, density: None, widenings: 0, random })
+        Ok(Self { tight, safe, reached, density: None, widenings: 0, budget: None, random })
+    }
+
+    /// The same, with densities that must fit in `budget` bytes.
+    pub(crate) fn within(self, budget: usize) -> Self {
+        Self { budget: Some(budget), ..self }
     }
 
     /// No survey: all that is known is that the wanted eigenvalues have real parts within `hull`.
     pub(crate) fn of_hull((lower, upper): (f64, f64), random: Random) -> Result<Self> {
         let hull = Bounds::new(lower.next_down(), upper.next_up())?;
         let reached = (f64::INFINITY, f64::NEG_INFINITY);
-        Ok(Self { tight: hull, safe: hull, reached, density: None, widenings: 0, random })
+        Ok(Self {
+            tight: hull,
+            safe: hull,
+            reached,
+            density: None,
+            widenings: 0,
+            budget: None,
+            random,
+        })
     }
 
     /// `interval`, with an end that is far beyond the spectrum moved nearer, but still well clear of it.
@@ -191,7 +206,7 @@ impl Survey {
             MOMENT_COPIES * size_of::<f64>() * degree
                 + DENSITY_BLOCKS * size_of::<T>() * problem.nrows(),
         );
-        let budget = default_memory_budget();
+        let budget = self.budget.unwrap_or_else(default_memory_budget);
         problem.rows().agree(
             (needed <= budget).then_some(()).ok_or(Error::MemoryBudget { needed, budget }),
         )?;

@@ -128,7 +128,7 @@ impl<'s, T: Scalar> Setting<'s, T> {
             (Scales::new(problem, tolerance, random)?, Survey::of_hull(extent, random)?)
         } else {
             let scales = Scales::new(problem, tolerance, random)?;
-            let mut survey = Survey::new(problem, Some(extent), random)?;
+            let mut survey = Survey::new(problem, Some(extent), random)?.within(options.budget);
             request
                 .survey
                 .or(job.legacy.survey.as_ref())

@@ -158,6 +158,10 @@ fn absurd_requests_are_refused_before_the_work() {
             "{name}: {failure}"
         );
     }
+    // The density is the first thing not to fit: its 16 probes take two blocks of 5.1 MB in all.
+    let long = grid::<f64>(&[20_000]);
+    let failure = seeded::hermitian(&matrix_free(&long), 1.0..=1.01).memory_budget(1 << 20).solve();
+    assert_fails!(failure, Error::MemoryBudget { needed: 5_120_000..5_500_000, .. }, "budget");
     // All values but one within a trillionth of the spectrum, and no matrix to factorize.
     let wide = diagonal::<f64>(40_000, |i| if i == 0 { 1e12 } else { i as f64 / 4e4 });
     assert_fails!(eigh(&matrix_free(&wide), 0.5..=0.501), Error::DegreeTooHigh { .. }, "contour");
