@@ -2,7 +2,7 @@
 
 use faer::{Mat, MatRef};
 
-use super::Problem;
+use super::{Form, Problem};
 use crate::dense;
 use crate::error::{Error, Result};
 use crate::random::Random;
@@ -129,7 +129,8 @@ pub(crate) fn independent_columns<T: Scalar>(
 }
 
 fn indefinite<T: Scalar>(problem: &Problem<'_, T>) -> Error {
-    match problem.is_hermitian() && problem.is_pencil() {
+    // A B that is known to be singular has only met vectors of its null space.
+    match problem.is_hermitian() && problem.is_pencil() && problem.form() != Form::Singular {
         true => Error::NotPositiveDefinite,
         false => Error::DenseFailure { what: "orthonormalization" },
     }
