@@ -221,8 +221,7 @@ impl Ranking {
             return Window::up_to(window.to, window.step);
         }
         let least = found.iter().fold(window.to, |least, value| least.min(value[0]));
-        let filled =
-            window.to - if self.skip > 0 && window.before > 0 { window.from } else { least };
+        let filled = window.to - if window.before > 0 { window.from } else { least };
         let missing = (self.end() - window.before).saturating_sub(found.len());
         let share =
             (OVERSHOOT * missing as f64 / found.len().max(1) as f64).clamp(WIDENING.0, WIDENING.1);

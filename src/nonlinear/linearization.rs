@@ -31,8 +31,8 @@ pub(super) struct Linearization<'l> {
     /// It is diag(left)·T·diag(right) that is linearized.
     left: Vec<f64>,
     right: Vec<f64>,
-    /// The relations are weighted by how much each row of T changes over the region. ‖Bx‖ is then about
-    /// the size of T′x, so that a residual tells as much about λ as it does for a linear pencil.
+    /// The relations are weighted by how much each row of T changes over the region. ‖Bx‖ is then at
+    /// least about the size of T′x, and `widen_bounds` makes up for any excess.
     weights: Vec<f64>,
     /// The buffers of earlier products. Fresh memory for each would cost a fifth of a run.
     spare: Mutex<Vec<[Mat<c64>; 2]>>,

@@ -39,8 +39,7 @@ pub(super) fn likely_reach(wanted: Ranking) -> f64 {
 
 /// A window for a Hermitian `problem` that is solved by other means, with no scout's run to go on with.
 pub(crate) fn window_of<T: Scalar>(problem: &Problem<'_, T>, wanted: Ranking) -> Result<Window> {
-    let mut job = Job::new();
-    job.options.slices = Some(1);
+    let job = Job::new();
     let request = Request::new(&job, problem, None);
     let problem = prepared(problem, likely_reach(wanted), true, Random::new(job.options.seed))?;
     locate(request, &problem, wanted).map(|located| located.window)

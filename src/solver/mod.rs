@@ -202,8 +202,8 @@ impl<'a, T: Scalar> Solver<'a, T, General> {
         self.into_outcome()
     }
 
-    /// The same for the `count` eigenvalues nearest to `target`. Any that are as near as the last one,
-    /// such as its conjugate, are returned too, and [`Report::extra`] counts them.
+    /// As [`general`](Self::general), for the `count` eigenvalues nearest to `target`. Any that are as
+    /// near as the last one, such as its conjugate, are returned too, and [`Report::extra`] counts them.
     pub fn general_nearest<S: Scalar<Complex = T>>(
         a: &'a dyn LinearOperator<S>,
         count: usize,
