@@ -80,8 +80,8 @@ fn form_of<T: Scalar>(
 
     let scales: Vec<f64> =
         diagonal.iter().map(|entry| dense::reciprocal::<f64>(entry.sqrt())).collect();
-    let empty_rows = SparseMatrix::from_rows(n, 0, &mut |i, push| {
-        push(i, T::from_real(f64::from(diagonal[i] == 0.0)))
+    let empty_rows = SparseMatrix::from_rows(n, 0, &mut |i, made| {
+        made.push(i, T::from_real(f64::from(diagonal[i] == 0.0)))
     });
     let padding = Entries::Sparse(std::borrow::Cow::Owned(empty_rows));
     let mut unit: SparseMatrix<T> = combination(n, matrix, Some(&padding), [sign.into(), c64::ONE]);

@@ -26,7 +26,7 @@ pub(crate) fn combination<T: Scalar, W: Scalar>(
     weights: [c64; 2],
 ) -> SparseMatrix<W> {
     let mut second: Vec<(usize, c64)> = Vec::new();
-    SparseMatrix::from_rows(order, a.count() + order, &mut |i, push| {
+    SparseMatrix::from_rows(order, a.count() + order, &mut |i, made| {
         second.clear();
         match b {
             Some(b) => {
@@ -42,13 +42,13 @@ pub(crate) fn combination<T: Scalar, W: Scalar>(
                 if k == j {
                     sum += term
                 } else {
-                    push(k, W::from_c64(term))
+                    made.push(k, W::from_c64(term))
                 }
                 rest = later;
             }
-            push(j, W::from_c64(sum));
+            made.push(j, W::from_c64(sum));
         });
-        rest.iter().for_each(|&(k, term)| push(k, W::from_c64(term)));
+        rest.iter().for_each(|&(k, term)| made.push(k, W::from_c64(term)));
     })
 }
 

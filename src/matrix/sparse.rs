@@ -38,7 +38,24 @@ pub struct SparseMatrix<T> {
     adjoint: OnceLock<Box<Self>>,
 }
 
-type RowSource<'r, T> = &'r mut dyn FnMut(usize, &mut dyn FnMut(usize, T));
+/// The entries so far of a matrix that is made row by row.
+pub(crate) struct RowEntries<T> {
+    columns: Vec<u32>,
+    values: Vec<T>,
+}
+
+impl<T: Scalar> RowEntries<T> {
+    /// Adds an entry to the current row, unless it is zero.
+    #[inline(always)]
+    pub(crate) fn push(&mut self, column: usize, value: T) {
+        if !value.is_zero() {
+            self.columns.push(column as u32);
+            self.values.push(value);
+        }
+    }
+}
+
+type RowSource<'r, T> = &'r mut dyn FnMut(usize, &mut RowEntries<T>);
 
 impl<T: Scalar> SparseMatrix<T> {
     /// Builds a matrix from (row, column, value) entries, counted from 0. Repeated entries add up.
@@ -110,21 +127,16 @@ impl<T: Scalar> SparseMatrix<T> {
         Self::from_parts(ncols, starts, columns, values)
     }
 
-    /// The square matrix whose row i gets its entries, from left to right, from `row(i, push)`.
-    #[inline]
+    /// The square matrix whose row i gets its entries, from left to right, from `row(i, entries)`.
     pub(crate) fn from_rows(order: usize, room: usize, row: RowSource<'_, T>) -> Self {
-        let (mut starts, mut columns, mut values) =
-            (vec![0], Vec::with_capacity(room), Vec::with_capacity(room));
+        let mut entries =
+            RowEntries { columns: Vec::with_capacity(room), values: Vec::with_capacity(room) };
+        let mut starts = vec![0];
         for i in 0..order {
-            row(i, &mut |j, value| {
-                if !value.is_zero() {
-                    columns.push(j as u32);
-                    values.push(value);
-                }
-            });
-            starts.push(columns.len());
+            row(i, &mut entries);
+            starts.push(entries.columns.len());
         }
-        Self::from_parts(order, starts, columns, values)
+        Self::from_parts(order, starts, entries.columns, entries.values)
     }
 
     fn from_parts(ncols: usize, starts: Vec<usize>, columns: Vec<u32>, values: Vec<T>) -> Self {
@@ -214,19 +226,36 @@ impl<T: Scalar> SparseMatrix<T> {
 
     #[inline(never)]
     pub(crate) fn product_into(&self, x: MatRef<'_, T>, y: MatMut<'_, T>, threads: usize) {
-        if x.ncols() > 1 {
+        if x.ncols() != 1 {
             return panel::product(self.pattern(), &self.values, x, y, threads);
         }
         // One vector would leave most of a panel empty.
+        let x: Cow<'_, [T]> = match x.col(0).try_as_col_major() {
+            Some(contiguous) => contiguous.as_slice().into(),
+            None => x.col(0).iter().copied().collect(),
+        };
         let tasks = threads.min(self.nonzeros() / ENTRIES_PER_TASK).max(1);
         let height = y.nrows().div_ceil(tasks);
         parallel::map(tasks, dense::column_blocks(y.transpose_mut(), height), |(first, strip)| {
-            for (x, y) in x.col_iter().zip(strip.row_iter_mut()) {
-                for (i, y) in (first..).zip(y.iter_mut()) {
-                    *y = self.row(i).fold(T::zero(), |sum, (j, value)| sum + value * x[j]);
-                }
+            for y in strip.row_iter_mut() {
+                (first..).zip(y.iter_mut()).for_each(|(i, y)| *y = self.row_times(i, &x));
             }
         });
+    }
+
+    /// Row `i` times `x`. Four sums, since one would wait for each addition.
+    #[inline(always)]
+    fn row_times(&self, i: usize, x: &[T]) -> T {
+        let range = self.starts[i]..self.starts[i + 1];
+        let (columns, last_columns) = self.columns[range.clone()].as_chunks::<4>();
+        let (values, last_values) = self.values[range].as_chunks::<4>();
+        let mut sums = [T::zero(); 4];
+        for (columns, values) in columns.iter().zip(values) {
+            (0..4).for_each(|k| sums[k] += values[k] * x[columns[k] as usize]);
+        }
+        let last = last_columns.iter().zip(last_values);
+        last.fold(sums[0] + sums[1], |sum, (&j, &value)| sum + value * x[j as usize])
+            + (sums[2] + sums[3])
     }
 
     /// Calls `visit(i, j, aᵢⱼ, aⱼᵢ)` for every stored entry of a square matrix.

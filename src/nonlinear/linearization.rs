@@ -147,15 +147,15 @@ impl<'l> Linearization<'l> {
         let places = (0..top.nrows()).flat_map(|k| (0..terms.len()).map(move |j| (k, j)));
         let places: Vec<_> = places.filter(|&place| top[place] != c64::ZERO).collect();
         let room = self.order() + places.iter().map(|&(_, j)| terms[j].count()).sum::<usize>();
-        SparseMatrix::from_rows(self.order(), room, &mut |row, push| match (row / n, row % n) {
+        SparseMatrix::from_rows(self.order(), room, &mut |row, made| match (row / n, row % n) {
             (0, i) => places.iter().for_each(|&(k, j)| {
                 let factor = top[(k, j)] * self.left[i];
                 terms[j].for_each_in_row(i, |column, entry| {
-                    push(k * n + column, factor * self.right[column] * entry)
+                    made.push(k * n + column, factor * self.right[column] * entry)
                 });
             }),
             (block, i) => (0..top.nrows())
-                .for_each(|k| push(k * n + i, relations[(k, block - 1)] * self.weights[i])),
+                .for_each(|k| made.push(k * n + i, relations[(k, block - 1)] * self.weights[i])),
         })
     }
 

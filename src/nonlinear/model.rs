@@ -12,6 +12,7 @@ use crate::dense;
 use crate::error::{Error, Result};
 use crate::factor::{Factored, Graph, Orderings, Symmetry, combination};
 use crate::krylov::arnoldi;
+use crate::matrix::sparse::RowEntries;
 use crate::matrix::{Entries, SparseMatrix, from_block_fn};
 use crate::problem::{Problem, SparseFactors};
 use crate::random::Random;
@@ -297,9 +298,9 @@ impl<'m> Model<'m> {
         };
         let moduli = |(j, entries): (usize, &Entries<'_, c64>)| {
             let weight = weight(j);
-            let mut row = |i: usize, push: &mut dyn FnMut(usize, c64)| {
+            let mut row = |i: usize, made: &mut RowEntries<c64>| {
                 entries.for_each_in_row(i, |column, value| {
-                    push(column, (weight * value.l1_norm()).max(f64::MIN_POSITIVE).into())
+                    made.push(column, (weight * value.l1_norm()).max(f64::MIN_POSITIVE).into())
                 })
             };
             Entries::Sparse(Cow::Owned(SparseMatrix::from_rows(

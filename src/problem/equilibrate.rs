@@ -39,8 +39,8 @@ fn moduli<T: Scalar>(
     weight: f64,
 ) -> SparseMatrix<f64> {
     let of = |matrix: &Entries<'_, T>| {
-        SparseMatrix::from_rows(n, matrix.count(), &mut |i, push| {
-            matrix.for_each_in_row(i, |j, value| push(j, value.to_c64().l1_norm()))
+        SparseMatrix::from_rows(n, matrix.count(), &mut |i, made| {
+            matrix.for_each_in_row(i, |j, value| made.push(j, value.to_c64().l1_norm()))
         })
     };
     let entries = |matrix| Entries::Sparse(std::borrow::Cow::Owned(matrix));

@@ -70,24 +70,29 @@ impl<'a, T: Scalar> Operand<'a, T> {
             return Err(Error::NotSquare { rows, columns });
         }
         let Some(entries) = self.entries() else { return Ok(()) };
-        let (mut finite, mut sizes) = (true, vec![0f64; rows]);
+        let (mut finite, mut is_exact) = (true, true);
+        entries.for_each(|_, _, value| finite &= value.to_c64().is_finite());
+        if !finite {
+            return Err(Error::NonFinite { what });
+        } else if hermitian {
+            entries
+                .for_each_mirrored(|_, _, value, mirror| is_exact &= value == mirror.conjugated());
+        }
+        if is_exact {
+            return Ok(());
+        }
+        let mut sizes = vec![0f64; rows];
         entries.for_each(|i, j, value| {
-            finite &= value.to_c64().is_finite();
             let size = value.to_c64().l1_norm();
             (sizes[i], sizes[j]) = (sizes[i].max(size), sizes[j].max(size));
         });
-        if !finite {
-            return Err(Error::NonFinite { what });
-        }
         let mut asymmetry = 0f64;
-        if hermitian {
-            entries.for_each_mirrored(|i, j, value, mirrored| {
-                let skew = (value - mirrored.conjugated()).to_c64().l1_norm();
-                if skew > 0.0 && !is_rounding::<T>(skew, sizes[i], sizes[j]) {
-                    asymmetry = asymmetry.max(skew / sizes[i].min(sizes[j]));
-                }
-            });
-        }
+        entries.for_each_mirrored(|i, j, value, mirrored| {
+            let skew = (value - mirrored.conjugated()).to_c64().l1_norm();
+            if skew > 0.0 && !is_rounding::<T>(skew, sizes[i], sizes[j]) {
+                asymmetry = asymmetry.max(skew / sizes[i].min(sizes[j]));
+            }
+        });
         if asymmetry > 0.0 { Err(Error::NotHermitian { what, asymmetry }) } else { Ok(()) }
     }
 
