@@ -35,6 +35,9 @@ impl Norms {
     /// Also refuses a matrix-free operator whose asymmetry exceeds `tolerance`.
     #[inline(never)]
     fn new<T: Scalar>(problem: &Problem<'_, T>, tolerance: f64, random: Random) -> Result<Self> {
+        if let Some(&(a, b)) = problem.known_norms().get() {
+            return Ok(Self { a, b });
+        }
         let norm = |what,
                     entries: Option<Entries<'_, T>>,
                     apply: &dyn Fn(MatRef<'_, T>) -> Result<Mat<T>>| {
@@ -85,6 +88,17 @@ pub(crate) struct Scales {
 }
 
 impl Scales {
+    /// Estimates the norms of `problem` now, and leaves them with it.
+    pub(crate) fn anticipate<T: Scalar>(
+        problem: &Problem<'_, T>,
+        tolerance: f64,
+        random: Random,
+    ) -> Result<()> {
+        let Norms { a, b } = Norms::new(problem, tolerance, random)?;
+        problem.known_norms().get_or_init(|| (a, b));
+        Ok(())
+    }
+
     /// For a Hermitian problem, follow this with [`reaching`](Self::reaching).
     pub(crate) fn new<T: Scalar>(
         problem: &Problem<'_, T>,

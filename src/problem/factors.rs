@@ -40,6 +40,8 @@ pub(super) struct Cache {
     /// Those of an earlier problem, which serve if it had the same pattern.
     offered: Option<Arc<Orderings>>,
     is_symmetric: OnceLock<bool>,
+    /// Estimates of ‖A‖ and ‖B‖, if they were made ahead of their use.
+    norms: OnceLock<(f64, f64)>,
     mass: OnceLock<Result<MassFactor>>,
 }
 
@@ -145,6 +147,10 @@ impl<T: Scalar> Problem<'_, T> {
     /// The orderings, if anything has asked for them.
     pub(crate) fn known_orderings(&self) -> Option<Arc<Orderings>> {
         self.factors.orderings.get().cloned()?.ok()
+    }
+
+    pub(crate) fn known_norms(&self) -> &OnceLock<(f64, f64)> {
+        &self.factors.norms
     }
 
     /// The likely size of a factorization of zB − A.

@@ -5,6 +5,7 @@ use super::parts::search_all;
 use super::report::Outcome;
 use super::setting::{Request, Scale, Setting};
 use super::{balancing, cover};
+use crate::accuracy::Scales;
 use crate::error::{Error, Result};
 use crate::estimate::prepared;
 use crate::matrix::Entries;
@@ -36,13 +37,21 @@ pub(super) fn prepare<'r, T: Scalar>(
     Request { job, original, solver, .. }: Request<'r, T>,
     reach: f64,
 ) -> Result<Problem<'r, T>> {
-    // A user's solver knows the matrices as they were given.
-    let prepare = || prepared(original, reach, solver.is_none(), Random::new(job.options.seed));
     // An ordering takes one thread. Where it is all but sure to be needed, it is made meanwhile.
     let will_factorize = solver.is_none()
         && (job.builder().is_automatic() || job.builder().inverts_the_pencil())
         && matches!(original.entries(), Some(Entries::Sparse(_)))
         && (original.has_coupled_mass() || !original.is_hermitian());
+    let prepare = || {
+        let random = Random::new(job.options.seed);
+        // A user's solver knows the matrices as they were given.
+        let problem = prepared(original, reach, solver.is_none(), random)?;
+        if will_factorize {
+            Scales::anticipate(&problem, job.options.tolerance, random)?;
+            Scales::anticipate(original, job.options.tolerance, random)?;
+        }
+        Ok(problem)
+    };
     let order = || drop(will_factorize.then(|| original.analysis()));
     job.agree(parallel::beside(original.rows().concurrency(), &order, &prepare))
 }
