@@ -18,6 +18,8 @@ from judge import as_file, as_matrix
 SOLVES = 10
 # A named builder that takes this many times the default's seconds is not the best one.
 PATIENCE = 1.5
+# A default that takes this many times a named builder's seconds is timed again, since one run is noisy.
+CLOSE = 1.15
 
 
 def centre(case: Any) -> complex:
@@ -75,9 +77,12 @@ def named(binary: Path, folder: Path) -> None:
         names = ["shift-invert", "contour"] + ["sampling"] * (len(case.region) == 2)
         reports = [solve(binary, [*words, "--builder", name], limit) for name in names]
         best = min(filter(None, reports), key=lambda report: report["seconds"], default=default)
+        own, other = default["seconds"], best["seconds"]
+        if own > CLOSE * other:
+            own, other = best_seconds(binary, [words, [*words, "--builder", best["builder"]]])
         print(
-            f"{case.name:22} {default['builder']:12} {default['seconds']:5.2f} s; named {best['builder']:12}"
-            f" {best['seconds']:5.2f} s; {default['seconds'] / best['seconds']:.2f} x",
+            f"{case.name:22} {default['builder']:12} {own:5.2f} s; named {best['builder']:12}"
+            f" {other:5.2f} s; {own / other:.2f} x",
             flush=True,
         )
 
