@@ -3,7 +3,6 @@
 mod factor;
 mod householder;
 mod prefetch;
-mod tall;
 
 use faer::linalg::matmul::{matmul, triangular};
 use faer::linalg::triangular_solve;
@@ -43,19 +42,14 @@ pub(crate) fn product<T: Scalar>(a: MatRef<'_, T>, b: MatRef<'_, T>, threads: us
 /// `out` += `factor`·A·B.
 #[inline(never)]
 pub(crate) fn add_product<T: Scalar>(
-    mut out: MatMut<'_, T>,
+    out: MatMut<'_, T>,
     factor: f64,
     a: MatRef<'_, T>,
     b: MatRef<'_, T>,
     threads: usize,
 ) {
     let par = par_for(threads, a.nrows() * a.ncols() * b.ncols());
-    let suits = par == Par::Seq && out.row_stride() == 1;
-    let top = if suits { tall::rows_taken(a, b.ncols()) } else { 0 };
-    if top > 0 {
-        tall::add_product(out.rb_mut().subrows_mut(0, top), factor, a.subrows(0, top), b);
-    }
-    matmul(out.get_mut(top.., ..), Accum::Add, a.get(top.., ..), b, T::from_real(factor), par);
+    matmul(out, Accum::Add, a, b, T::from_real(factor), par);
 }
 
 /// `out` = A·R, for an upper triangular R.
@@ -81,12 +75,8 @@ pub(crate) fn times_triangle<T: Scalar>(out: MatMut<'_, T>, a: MatRef<'_, T>, r:
 #[inline(never)]
 pub(crate) fn inner<T: Scalar>(a: MatRef<'_, T>, b: MatRef<'_, T>, threads: usize) -> Mat<T> {
     let par = par_for(threads, a.nrows() * a.ncols() * b.ncols());
-    let top = if par == Par::Seq { tall::rows_taken(a, b.ncols()) } else { 0 };
-    let mut out = match top {
-        0 => Mat::zeros(a.ncols(), b.ncols()),
-        _ => tall::inner(a.subrows(0, top), b.subrows(0, top)),
-    };
-    matmul(out.as_mut(), Accum::Add, a.get(top.., ..).adjoint(), b.get(top.., ..), T::one(), par);
+    let mut out = Mat::zeros(a.ncols(), b.ncols());
+    matmul(out.as_mut(), Accum::Add, a.adjoint(), b, T::one(), par);
     out
 }
 

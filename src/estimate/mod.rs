@@ -184,7 +184,7 @@ impl<'a, T: Scalar> Estimator<'a, T> {
         let problem = self.prepared(region.reach())?;
         let is_polynomial = problem.is_hermitian() && problem.has_definite_mass();
         let Some(interval) = region.as_interval().filter(|_| is_polynomial) else {
-            let mut resolvents = Resolvents::new(&problem, &AutomaticSolver, 0);
+            let mut resolvents = Resolvents::new(&problem, &AutomaticSolver, false, 0);
             let nodes = quadrature::suited(&region, COUNT_NODES)?;
             return trace_count(&problem, &mut resolvents, &nodes, self.probes, self.random);
         };

@@ -7,6 +7,7 @@ use super::multifrontal::Factors;
 use super::{Analysis, Symmetry, size};
 use crate::dense;
 use crate::error::Result;
+use crate::kernel::Panels;
 use crate::matrix::{Entries, SparseMatrix};
 use crate::random::Random;
 use crate::scalar::{Scalar, c64};
@@ -120,6 +121,19 @@ impl<W: Scalar> Factored<W> {
             self.factors.solve(correction.as_mut(), scales, adjoint);
             x += correction;
         }
+    }
+
+    /// Overwrites `x` with `factor`·S⁻¹x.
+    #[inline(never)]
+    pub(crate) fn solve_panels(&self, x: &mut Panels<W>, factor: f64) {
+        let threads = self.factors.parts.len();
+        if self.scaled.is_none() {
+            return self.factors.solve_panels(x, [&self.scales[0], &self.scales[1]], factor);
+        }
+        let mut columns = x.to_mat(threads);
+        self.solve(columns.as_mut(), false);
+        dense::scale_columns(columns.as_mut(), |_| factor);
+        x.pack(columns.as_ref(), threads);
     }
 
     /// S·x or Sᴴ·x.

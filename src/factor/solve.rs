@@ -8,13 +8,15 @@ use faer::MatMut;
 use super::Symmetry;
 use super::front::Pivot;
 use super::multifrontal::{Factors, Part};
-use crate::dense;
-use crate::kernel::{Line, panel};
+use crate::dense::{self, Prefetcher};
+use crate::kernel::{Line, Panels, panel};
 use crate::parallel;
 use crate::scalar::{Scalar, c64, parts};
 
 /// The right-hand sides of a panel.
 const LANES: usize = 8;
+/// The ordering scatters the rows, so each is asked for this many rows early.
+const ROWS_AHEAD: usize = 24;
 
 /// The numbers of a panel: in each row the real parts, and then any imaginary ones.
 fn read<W: Scalar>(panel: &[Line], row: usize) -> [W; LANES] {
@@ -63,7 +65,13 @@ impl<W: Scalar> Part<W> {
         let (parts, length) = (parts::<W>(), (self.pivots.len() + extra) * parts::<W>());
         panel.clear();
         panel.reserve_exact(length);
-        for &unknown in &self.sides[route.sides[0]].unknowns {
+        let (unknowns, prefetcher) = (&self.sides[route.sides[0]].unknowns, Prefetcher::new());
+        for (k, &unknown) in unknowns.iter().enumerate() {
+            if let Some(&later) = unknowns.get(k + ROWS_AHEAD) {
+                x[later as usize * parts..][..parts]
+                    .iter()
+                    .for_each(|line| prefetcher.fetch(line, 0));
+            }
             let (i, conjugate) = (unknown as usize, route.conjugate[0]);
             for part in 0..parts {
                 panel.push(scaled(x[i * parts + part], part, route.scales[0][i], conjugate));
@@ -95,11 +103,9 @@ impl<W: Scalar> Part<W> {
 }
 
 impl<W: Scalar> Factors<W> {
-    /// Overwrites `x` with R·S⁻¹·L·x, or with its adjoint's product, for `scales` = [L, R].
-    #[inline(never)]
-    pub(super) fn solve(&self, x: MatMut<'_, W>, scales: [&[f64]; 2], adjoint: bool) {
+    fn route<'r>(&self, scales: [&'r [f64]; 2], adjoint: bool) -> Route<'r> {
         let [left, right] = scales;
-        let route = match self.symmetry {
+        match self.symmetry {
             Symmetry::Hermitian => Route { sides: [0, 0], conjugate: [false, true, true], scales },
             Symmetry::Symmetric => {
                 Route { sides: [0, 0], conjugate: [adjoint, false, adjoint], scales }
@@ -108,21 +114,55 @@ impl<W: Scalar> Factors<W> {
                 Route { sides: [1, 0], conjugate: [true, false, true], scales: [right, left] }
             }
             Symmetry::General => Route { sides: [0, 1], conjugate: [false; 3], scales },
-        };
+        }
+    }
+
+    /// Lends `work` the panels of the last solve: one for each part, one for the top, and one more.
+    fn with_panels(&self, work: &mut dyn FnMut(&mut [Vec<Line>], &mut Vec<Line>)) {
         let spare = || self.spare.lock().unwrap_or_else(PoisonError::into_inner);
         let mut panels = std::mem::take(&mut *spare());
         panels.resize(self.parts.len() + 2, Vec::new());
-        for (_, block) in dense::column_blocks(x, LANES) {
-            self.solve_panel(block, route, &mut panels);
+        if let [own @ .., other] = &mut panels[..] {
+            work(own, other);
         }
         *spare() = panels;
     }
 
-    /// `panels` are one for each part, one for the top, and one for `x` itself.
-    fn solve_panel(&self, x: MatMut<'_, W>, route: Route<'_>, panels: &mut [Vec<Line>]) {
+    /// Overwrites `x` with R·S⁻¹·L·x, or with its adjoint's product, for `scales` = [L, R].
+    #[inline(never)]
+    pub(super) fn solve(&self, mut x: MatMut<'_, W>, scales: [&[f64]; 2], adjoint: bool) {
+        let (route, threads) = (self.route(scales, adjoint), self.parts.len());
+        self.with_panels(&mut |panels, given| {
+            for (_, block) in dense::column_blocks(x.as_mut(), LANES) {
+                panel::pack(block.as_ref(), given, threads);
+                self.substitute(given, route, panels);
+                panel::unpack(block, threads, &|first, lines| {
+                    self.unload(panels, (route, 1.0), first, lines)
+                });
+            }
+        });
+    }
+
+    /// Overwrites `x` with `factor`·R·S⁻¹·L·x.
+    #[inline(never)]
+    pub(super) fn solve_panels(&self, x: &mut Panels<W>, scales: [&[f64]; 2], factor: f64) {
+        let (route, threads, rows) = (self.route(scales, false), self.parts.len(), x.nrows());
+        let height = rows.div_ceil(threads).max(1);
+        self.with_panels(&mut |panels, _| {
+            for given in x.panels_mut() {
+                self.substitute(given, route, panels);
+                let strips = given[..rows * parts::<W>()].chunks_mut(height * parts::<W>());
+                parallel::map(threads, strips.enumerate().collect(), |(k, lines)| {
+                    self.unload(panels, (route, factor), k * height, lines)
+                });
+            }
+        });
+    }
+
+    /// Solves with the panel `given`, and leaves the solution in the `panels` of the parts and the top.
+    fn substitute(&self, given: &[Line], route: Route<'_>, panels: &mut [Vec<Line>]) {
         let (threads, top_rows) = (self.parts.len(), self.top.pivots.len());
-        let [of_parts @ .., top, given] = panels else { return };
-        panel::pack(x.as_ref(), given, threads);
+        let [of_parts @ .., top] = panels else { return };
         parallel::map(threads, self.parts.iter().zip(&mut *of_parts).collect(), |(part, panel)| {
             part.load(given, route, top_rows, panel);
             part.forward(panel, route);
@@ -140,15 +180,29 @@ impl<W: Scalar> Factors<W> {
             panel[own..].copy_from_slice(top);
             part.sides[route.sides[1]].triangle.backward(panel);
         });
+    }
 
+    /// Writes the rows of the solution from `first` on to `lines`, times `factor`.
+    fn unload(
+        &self,
+        panels: &[Vec<Line>],
+        (route, factor): (Route<'_>, f64),
+        first: usize,
+        lines: &mut [Line],
+    ) {
         let (homes, parts) = (&self.homes[route.sides[1]], parts::<W>());
-        panel::unpack(x, threads, &|first, lines| {
-            for (i, row) in (first..).zip(lines.chunks_exact_mut(parts)) {
-                let from = &panels[homes[i].0 as usize][homes[i].1 as usize * parts..];
-                for (part, line) in row.iter_mut().enumerate() {
-                    *line = scaled(from[part], part, route.scales[1][i], route.conjugate[2]);
-                }
+        let (home, prefetcher) = (
+            |(part, row): (u32, u32)| &panels[part as usize][row as usize * parts..],
+            Prefetcher::new(),
+        );
+        for (i, row) in (first..).zip(lines.chunks_exact_mut(parts)) {
+            if let Some(&later) = homes.get(i + ROWS_AHEAD) {
+                home(later)[..parts].iter().for_each(|line| prefetcher.fetch(line, 0));
             }
-        });
+            let (from, scale) = (home(homes[i]), factor * route.scales[1][i]);
+            for (part, line) in row.iter_mut().enumerate() {
+                *line = scaled(from[part], part, scale, route.conjugate[2]);
+            }
+        }
     }
 }

@@ -8,9 +8,11 @@
 mod line;
 mod ordering;
 pub(crate) mod panel;
+mod panels;
 mod sweep;
 #[cfg(test)]
 mod tests;
+mod tiles;
 mod triangle;
 
 use bytemuck::{cast_slice, cast_slice_mut};
@@ -23,6 +25,7 @@ use crate::parallel;
 use crate::scalar::{Scalar, parts};
 use crate::watch::Watch;
 pub(crate) use line::Line;
+pub(crate) use panels::Panels;
 use sweep::{Sweep, Update};
 pub(crate) use triangle::Triangle;
 

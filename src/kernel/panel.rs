@@ -85,15 +85,26 @@ pub(crate) fn product<T: Scalar>(
     for (first, y) in dense::column_blocks(y, lanes::<T>()) {
         pack(x.subcols(first, y.ncols()), &mut panel, threads);
         let x = &panel[..];
-        unpack(y, threads, &|top, y| {
-            let rows = Rows { pattern, values: cast_slice(values), top, x, y };
-            match (size_of::<T::Real>() == size_of::<f32>(), T::IS_COMPLEX) {
-                (true, false) => arch.dispatch(Typed::<f32, 1>(rows, PhantomData)),
-                (true, true) => arch.dispatch(Typed::<f32, 2>(rows, PhantomData)),
-                (false, false) => arch.dispatch(Typed::<f64, 1>(rows, PhantomData)),
-                (false, true) => arch.dispatch(Typed::<f64, 2>(rows, PhantomData)),
-            }
-        });
+        unpack(y, threads, &|top, y| multiply_rows::<T, T>(arch, (pattern, values), x, top, y));
+    }
+}
+
+/// Writes the rows of A·`x` from `top` on to `y`, for panels of `W`. That must have the precision of
+/// `T`, and if it is real, it takes the real part of A.
+pub(super) fn multiply_rows<T: Scalar, W: Scalar>(
+    arch: Arch,
+    (pattern, values): (Pattern<'_>, &[T]),
+    x: &[Line],
+    top: usize,
+    y: &mut [Line],
+) {
+    let rows = Rows { pattern, values: cast_slice(values), top, x, y };
+    match (size_of::<T::Real>() == size_of::<f32>(), T::IS_COMPLEX, W::IS_COMPLEX) {
+        (true, false, _) => arch.dispatch(Typed::<f32, 1, 1>(rows, PhantomData)),
+        (true, true, _) => arch.dispatch(Typed::<f32, 2, 2>(rows, PhantomData)),
+        (false, false, _) => arch.dispatch(Typed::<f64, 1, 1>(rows, PhantomData)),
+        (false, true, false) => arch.dispatch(Typed::<f64, 2, 1>(rows, PhantomData)),
+        (false, true, true) => arch.dispatch(Typed::<f64, 2, 2>(rows, PhantomData)),
     }
 }
 
@@ -106,19 +117,26 @@ struct Rows<'a> {
     y: &'a mut [Line],
 }
 
-struct Typed<'a, R, const PARTS: usize>(Rows<'a>, PhantomData<R>);
+/// The entries have `STORED` parts, and the panels `PARTS`.
+struct Typed<'a, R, const STORED: usize, const PARTS: usize>(Rows<'a>, PhantomData<R>);
 
-impl<R: Lane, const PARTS: usize> WithSimd for Typed<'_, R, PARTS> {
+impl<R: Lane, const STORED: usize, const PARTS: usize> WithSimd for Typed<'_, R, STORED, PARTS> {
     type Output = ();
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
         let Rows { pattern, values, top, x, y } = self.0;
-        let (values, x) = (cast_slice::<u8, R>(values).as_chunks().0, x.as_chunks::<PARTS>().0);
+        let (values, x) =
+            (cast_slice::<u8, R>(values).as_chunks::<STORED>().0, x.as_chunks::<PARTS>().0);
         for (row, y) in (top..).zip(y.as_chunks_mut::<PARTS>().0) {
             let mut sum = [Line::ZERO; PARTS];
             for (&column, &value) in pattern.row(row).iter().zip(&values[pattern.range(row)]) {
-                add_term(simd, &mut sum, value, &x[column as usize]);
+                add_term(
+                    simd,
+                    &mut sum,
+                    std::array::from_fn(|part| value[part]),
+                    &x[column as usize],
+                );
             }
             *y = sum;
         }

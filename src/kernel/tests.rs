@@ -2,7 +2,7 @@
 
 use faer::{Mat, MatMut, MatRef};
 
-use super::{Kernel, Line, Triangle};
+use super::{Kernel, Line, Panels, Triangle};
 use crate::chebyshev::{Bounds, ChebyshevSeries};
 use crate::chebyshev::{accumulate, double_moments, recur};
 use crate::matrix::SparseMatrix;
@@ -182,4 +182,76 @@ fn substitutions_match<W: Scalar>() {
 fn substitutions_invert_the_plain_product() {
     substitutions_match::<f64>();
     substitutions_match::<c64>();
+}
+
+fn assert_near<W: Scalar>(found: Mat<W>, expected: Mat<W>) {
+    assert_eq!(found.shape(), expected.shape());
+    assert!((found - &expected).norm_max().into() <= 1e-13 * expected.norm_max().into());
+}
+
+/// Rows that fill no run, and enough for two threads; columns that start and end within a panel.
+fn panels_match_plain_products<W: Scalar>() {
+    for arch in dense::instruction_sets() {
+        for (rows, columns, first, width) in
+            [(0, 3, 1, 2), (5, 1, 0, 1), (9003, 45, 11, 8), (301, 16, 8, 19)]
+        {
+            let panels = |x: &Mat<W>| {
+                let mut panels = Panels::<W>::of(x.as_ref(), 2);
+                panels.arch = arch;
+                panels
+            };
+            let (x, y) = (
+                block::<W>(rows, columns),
+                block::<W>(rows + 1, width).subrows(1, rows).to_owned(),
+            );
+            let (tail, weights) = (x.get(.., first..), block::<W>(columns - first, width));
+            assert_near(panels(&x).inner(first, &panels(&y), 2), tail.adjoint() * &y);
+
+            let (source, mut sum) = (panels(&x), panels(&y));
+            sum.add(&[(&source, first, weights.as_ref())], 2);
+            let added = &y + tail * &weights;
+            assert_near(sum.to_mat(2), added.clone());
+            // The memory that `clear` keeps must not show through.
+            sum.append_copy(&source, 0, 2);
+            sum.clear();
+            sum.append_copy(&source, first, 2);
+            sum.append(
+                &[
+                    (&source, first, weights.as_ref()),
+                    (&panels(&y), 0, Mat::identity(width, width).as_ref()),
+                ],
+                2,
+            );
+            assert_near(sum.clone().to_mat(2), dense::beside(rows, &[tail, added.as_ref()]));
+
+            let (a, mut image) = (scattered::<W>(rows, rows), panels(&y));
+            image.multiply((a.pattern(), a.values()), &source, 2);
+            let mut expected = Mat::zeros(rows, columns);
+            scatter_product(a.shape(), || a.triplets(), x.as_ref(), expected.as_mut()).unwrap();
+            assert_near(image.to_mat(2), expected);
+        }
+    }
+}
+
+#[test]
+fn products_of_panels_match_plain_ones() {
+    panels_match_plain_products::<f64>();
+    panels_match_plain_products::<c64>();
+}
+
+#[test]
+fn real_panels_carry_complex_columns_and_their_lengths_at_any_scale() {
+    let x = block::<c64>(301, 7);
+    let (mut panels, mut back) = (Panels::<f64>::of(x.as_ref(), 2), Mat::zeros(301, 7));
+    panels.unpack(back.as_mut(), 2);
+    assert_eq!((panels.ncols(), back), (14, x));
+    let lengths = dense::column_norms(panels.to_mat(1).as_ref());
+    for scale in [1.0, 1e200, 1e-200] {
+        let mut scaled = panels.clone();
+        scaled.scale(&[scale; 14], 2);
+        let is_right = |(found, length): (&f64, &f64)| (found / scale / length - 1.0).abs() < 1e-14;
+        assert!(scaled.norms(2).iter().zip(&lengths).all(is_right));
+    }
+    panels.clear_rows(&[300]);
+    assert_eq!(panels.to_mat(1).row(300).norm_max(), 0.0);
 }

@@ -3,56 +3,28 @@
 //! It runs in double precision, and in real arithmetic if T is real, whatever the problem's scalar.
 //! For a Hermitian problem it is block Lanczos with full reorthogonalization.
 
-use std::any::Any;
 use std::sync::{Arc, OnceLock};
 
 use faer::{Mat, MatRef};
 
-use super::columns::Columns;
+use super::basis::Basis;
 use crate::dense;
 use crate::error::{Error, Result};
-use crate::problem::operand::on_vectors_of;
+use crate::kernel::Panels;
 use crate::problem::{Doubles, Form, Problem};
 use crate::ranks::Rows;
 use crate::scalar::{Scalar, c64};
 use crate::shifted::Inverse;
 
-/// A Gram matrix's eigenvalues below this many ε of its diagonal are rounding errors.
-const GRAM_NOISE: f64 = 64.0;
-/// A new direction that holds less than this many ε of every column is a rounding error too.
+/// A new direction that holds less than this many ε of every column is a rounding error.
 const COLUMN_NOISE: f64 = 16.0;
-/// A round that keeps this share of every direction's squared length leaves them orthonormal to rounding.
-const LITTLE_CANCELLATION: f64 = 0.5;
-/// A general problem's relation holds in any basis, and only needs a well-conditioned one. So there a
-/// round that keeps this share is the last too, if the overlap with the basis is measured to be this small.
-const SOME_CANCELLATION: f64 = 1e-3;
-const LOOSE_OVERLAP: f64 = 1e-11;
-/// Each round gains at least a factor of 1e3, so only an indefinite product needs more than these.
-const MOST_ROUNDS: usize = 7;
-/// A direction that stays negative is a null vector's rounding error if it holds less than this share.
-const NULL_SHARE: f64 = 1e-4;
 /// A run ends once its vectors are longer in a singular B's null space than outside it by ε to this
 /// power, since inner products then lose the square of that.
 const DRIFT_EXPONENT: f64 = -0.2;
-
 /// ‖T‖ may exceed its largest eigenvalue by this factor before its rounding errors show in the pairs.
 const HARMLESS_DEPARTURE: f64 = 1e3;
-
-/// A null vector of a singular B is stretched as far as is safe. A direction that ends up with this
-/// share of that length is one.
-const NULL_LENGTH: f64 = 0.15;
-
-type Map<'m, W> = dyn Fn(&Mat<W>) -> Result<Mat<W>> + 'm;
-
-/// The matrix of the inner product, unless that is the identity.
-struct Metric<'m, W> {
-    apply: Option<&'m Map<'m, W>>,
-    is_singular: bool,
-    /// Whether nothing has shown it to be definite.
-    is_unchecked: bool,
-    /// The precision of its products.
-    epsilon: f64,
-}
+/// The columns that one sweep over the basis forms: enough that it does not wait for memory.
+const FORMED_AT_ONCE: usize = 16;
 
 type Eigenpairs = (Vec<c64>, Mat<c64>);
 
@@ -60,7 +32,7 @@ type Eigenpairs = (Vec<c64>, Mat<c64>);
 #[derive(Clone, Debug)]
 pub(crate) struct Relation {
     pub(crate) shift: c64,
-    basis: Arc<Doubles<Columns<f64>, Columns<c64>>>,
+    basis: Arc<Doubles<Basis<f64>, Basis<c64>>>,
     /// Ĥ: a row for each column of U₊, and a column for each of U.
     pub(crate) hessenberg: Mat<c64>,
     /// The first column of the block before the last.
@@ -70,12 +42,12 @@ pub(crate) struct Relation {
     eigenpairs: OnceLock<Result<Eigenpairs>>,
 }
 
-/// Evaluates `$body` with `$matrix` bound to the real or the complex matrix of `$basis`.
+/// Evaluates `$body` with `$bound` as the real or the complex one of `$basis`.
 macro_rules! in_field {
-    ($basis:expr, $matrix:ident => $body:expr) => {
+    ($basis:expr, $bound:ident => $body:expr) => {
         match $basis {
-            Doubles::Real($matrix) => $body,
-            Doubles::Complex($matrix) => $body,
+            Doubles::Real($bound) => $body,
+            Doubles::Complex($bound) => $body,
         }
     };
 }
@@ -93,10 +65,9 @@ impl Relation {
         room: usize,
     ) -> Result<Self> {
         let (problem, rows) = (inverse.problem, start.nrows());
-        let real = inverse.is_real();
-        let basis = match real {
-            true => Doubles::Real(Columns::new(rows, room).sampled(!problem.is_hermitian())),
-            false => Doubles::Complex(Columns::new(rows, room).sampled(!problem.is_hermitian())),
+        let basis = match inverse.is_real() {
+            true => Doubles::Real(Basis::new(rows, room, problem.is_hermitian())),
+            false => Doubles::Complex(Basis::new(rows, room, problem.is_hermitian())),
         };
         let hessenberg = Mat::new();
         let mut this = Self {
@@ -107,17 +78,12 @@ impl Relation {
             drifted: false,
             eigenpairs: OnceLock::new(),
         };
-        // A real invariant subspace holds the conjugates of its vectors too.
-        let parts = |x: MatRef<'_, T>| match real && T::IS_COMPLEX {
-            true => dense::split_parts::<T, c64>(x),
-            false => dense::cast(x),
-        };
         if locked.ncols() > 0 {
             let locked_noise = locked_noise.max(COLUMN_NOISE * T::EPSILON);
-            this.push(problem, parts(locked), locked_noise)?;
+            this.push(problem, locked, locked_noise)?;
             this.step_above(inverse, locked_noise)?;
         }
-        this.push(problem, parts(start), COLUMN_NOISE * T::EPSILON)?;
+        this.push(problem, start, COLUMN_NOISE * T::EPSILON)?;
         Ok(this)
     }
 
@@ -128,7 +94,7 @@ impl Relation {
 
     /// The columns of U₊.
     pub(crate) fn columns(&self) -> usize {
-        in_field!(&*self.basis, matrix => matrix.ncols())
+        in_field!(&*self.basis, basis => basis.columns.ncols())
     }
 
     /// Whether a step would add anything.
@@ -140,15 +106,17 @@ impl Relation {
         if matches!(*self.basis, Doubles::Real(_)) { size_of::<f64>() } else { size_of::<c64>() }
     }
 
-    /// Adds the span of `block` to U₊, but for directions below the share `noise`.
+    /// Adds the span of `block` to U₊, but for directions below the share `noise`. A real basis takes
+    /// the real and the imaginary parts, since a real invariant subspace holds its conjugates too.
     fn push<T: Scalar>(
         &mut self,
         problem: &Problem<'_, T>,
-        block: Mat<c64>,
+        block: MatRef<'_, T>,
         noise: f64,
     ) -> Result<()> {
-        in_field!(Arc::make_mut(&mut self.basis), matrix => {
-            extend(problem, matrix, dense::into_cast(block), 0, noise).map(drop)?
+        in_field!(Arc::make_mut(&mut self.basis), basis => {
+            basis.block.pack(block, problem.threads());
+            basis.extend(problem, 0, noise).map(drop)?
         });
         self.hessenberg.resize_with(self.columns(), self.dimension(), |_, _| c64::ZERO);
         Ok(())
@@ -164,11 +132,12 @@ impl Relation {
         let (problem, first, end) = (inverse.problem, self.dimension(), self.columns());
         // The nearer T is to self-adjoint, the more of what must be removed lies along the last two blocks.
         let near = self.recent;
-        let coefficients: Mat<c64> = in_field!(Arc::make_mut(&mut self.basis), matrix => {
-            let image = inverse.apply(matrix.as_ref().get(.., first..))?;
-            let coefficients = extend(problem, matrix, image, near, noise)?;
+        let coefficients: Mat<c64> = in_field!(Arc::make_mut(&mut self.basis), basis => {
+            basis.invert(inverse, first)?;
+            let coefficients = basis.extend(problem, near, noise)?;
             if problem.form() == Form::Singular {
-                self.drifted = dense::largest(problem.rows().norms(matrix.as_ref().get(.., end..))) > T::EPSILON.powf(DRIFT_EXPONENT);
+                let longest = dense::largest(basis.block_norms(problem.rows()));
+                self.drifted = longest > T::EPSILON.powf(DRIFT_EXPONENT);
             }
             dense::into_cast(coefficients)
         });
@@ -176,6 +145,13 @@ impl Relation {
         self.hessenberg.resize_with(coefficients.nrows(), end, entry);
         (self.recent, self.eigenpairs) = (first, OnceLock::new());
         Ok(())
+    }
+
+    /// Frees the memory that only steps need.
+    pub(crate) fn rest(&mut self) {
+        if let Some(basis) = Arc::get_mut(&mut self.basis) {
+            in_field!(basis, basis => basis.rest());
+        }
     }
 
     /// The eigenvalues θ and the eigenvectors of Ĥ's square.
@@ -219,9 +195,7 @@ impl Relation {
     /// U₊·`coordinates`.
     #[inline(never)]
     pub(crate) fn combine<T: Scalar>(&self, rows: &Rows, coordinates: MatRef<'_, T>) -> Mat<T> {
-        let mut out = Mat::zeros(rows.local, coordinates.ncols());
-        in_field!(&*self.basis, matrix => rows.combine_into(out.as_mut(), matrix.as_ref(), coordinates));
-        out
+        in_field!(&*self.basis, basis => combination(&basis.columns, coordinates, rows.threads))
     }
 
     /// The inner products of U₊ with `x`.
@@ -231,120 +205,33 @@ impl Relation {
         problem: &Problem<'_, T>,
         x: MatRef<'_, T>,
     ) -> Result<Mat<T>> {
-        let image = problem.apply_metric(x)?;
-        in_field!(&*self.basis, matrix => {
-            on_vectors_of(image.as_ref(), &|image| Ok(problem.rows().inner(matrix.as_ref(), image.as_ref())))
-        })
+        let rows = problem.rows();
+        problem
+            .weighted(x, |x| in_field!(&*self.basis, basis => components(&basis.columns, x, rows)))
     }
 }
 
-/// Appends the new directions of `block` to `basis`, and returns the block's coordinates in the result.
-fn extend<T: Scalar, W: Scalar>(
-    problem: &Problem<'_, T>,
-    basis: &mut Columns<W>,
-    mut block: Mat<W>,
-    near: usize,
-    noise: f64,
-) -> Result<Mat<W>> {
-    problem.clear_massless(block.as_mut());
-    let metric = |x: &Mat<W>| match (x as &dyn Any).downcast_ref::<Mat<T>>() {
-        Some(same) => problem.apply_metric(same.as_ref()).map(dense::into_cast),
-        None => on_vectors_of(x.as_ref(), &|x| problem.apply_metric(x.as_ref())),
-    };
-    let is_weighted = problem.is_hermitian() && problem.is_pencil();
-    let metric = Metric {
-        apply: is_weighted.then_some(&metric),
-        is_singular: problem.form() == Form::Singular,
-        is_unchecked: is_weighted && !problem.is_stored(),
-        epsilon: if is_weighted { T::EPSILON } else { f64::EPSILON },
-    };
-    orthogonalize(problem.rows(), metric, basis, block, near, noise)
+/// `basis`·`weights`. A real basis forms the two parts of a complex column side by side.
+fn combination<T: Scalar, W: Scalar>(
+    basis: &Panels<W>,
+    weights: MatRef<'_, T>,
+    threads: usize,
+) -> Mat<T> {
+    let mut out = Mat::zeros(basis.nrows(), weights.ncols());
+    let mut formed = Panels::new(basis.nrows(), 0);
+    for (first, columns) in dense::column_blocks(out.as_mut(), FORMED_AT_ONCE) {
+        let weights = Panels::<W>::of(weights.subcols(first, columns.ncols()), 1).to_mat(1);
+        formed.clear();
+        formed.append(&[(basis, 0, weights.as_ref())], threads);
+        formed.unpack(columns, threads);
+    }
+    out
 }
 
-/// Rounds of block Gram–Schmidt, the first only against the columns from `near` on.
-///
-/// A Gram matrix cannot see a direction below √ε. Such a one is stretched as far as is safe, and the
-/// next round looks again.
-#[inline(never)]
-fn orthogonalize<W: Scalar>(
-    rows: &Rows,
-    metric: Metric<'_, W>,
-    basis: &mut Columns<W>,
-    mut block: Mat<W>,
-    near: usize,
-    noise: f64,
-) -> Result<Mat<W>> {
-    let (old, given) = (basis.ncols(), block.ncols());
-    // At all times, the given block is (basis·along + block·rest)·diag(sizes).
-    let mut sizes = rows.norms(block.as_ref());
-    rows.scale_columns(block.as_mut(), &|j| dense::reciprocal::<W>(sizes[j]));
-    let (mut along, mut rest) = (Mat::<W>::zeros(old, given), Mat::<W>::identity(given, given));
-    // What a Gram matrix cannot see keeps the least stretch as its share, round after round.
-    let null_share = f64::max(NULL_SHARE, 2.0 * (GRAM_NOISE * metric.epsilon).sqrt());
-    for round in 0..MOST_ROUNDS {
-        let first = if round == 0 { near } else { 0 };
-        let image = metric.apply.map(|apply| apply(&block)).transpose()?;
-        let image = image.as_ref().unwrap_or(&block).as_ref();
-        let (components, gram) =
-            (rows.inner(basis.as_ref().get(.., first..), image), rows.inner(block.as_ref(), image));
-        rows.add_combination(
-            block.as_mut(),
-            -1.0,
-            basis.as_ref().get(.., first..),
-            components.as_ref(),
-        );
-        let lengths: Vec<f64> = (0..block.ncols()).map(|j| gram[(j, j)].modulus().sqrt()).collect();
-        if round == 0 {
-            // From here on the shares are those of lengths in the inner product.
-            dense::scale_columns(rest.as_mut(), |j| dense::reciprocal::<W>(lengths[j]));
-            sizes.iter_mut().zip(&lengths).for_each(|(size, length)| *size *= length);
-        }
-        dense::add_product(along.get_mut(first.., ..), 1.0, components.as_ref(), rest.as_ref(), 1);
-
-        let left = gram - dense::gram(components.as_ref(), components.as_ref(), 1);
-        let unit = |j: usize| dense::reciprocal::<W>(lengths[j]);
-        let scaled = dense::tabulate(left.nrows(), left.ncols(), &|i, j| {
-            left[(i, j)].times(unit(i)).times(unit(j))
-        });
-        let (squares, directions) = dense::eigh(scaled.as_ref(), 1)?;
-        let stretch = |k: usize| squares[k].abs().max(GRAM_NOISE * metric.epsilon).sqrt();
-        let undo = dense::tabulate(squares.len(), squares.len(), &|k, j| {
-            directions[(j, k)].conjugated().times(stretch(k) * lengths[j])
-        });
-        rest = dense::product(undo.as_ref(), rest.as_ref(), 1);
-
-        let share = |k: usize| dense::largest(rest.row(k).iter().map(|entry| entry.modulus()));
-        let is_null = |k: usize| {
-            round + 2 >= MOST_ROUNDS && squares[k] < LITTLE_CANCELLATION && share(k) <= null_share
-        };
-        let mut kept =
-            dense::indices_where(squares.len(), &mut |k| share(k) > noise && !is_null(k));
-        let rotation = dense::tabulate(squares.len(), kept.len(), &|j, k| {
-            directions[(j, kept[k])].times(unit(j) / stretch(kept[k]))
-        });
-        rows.rotate(&mut block, rotation.as_ref());
-        if metric.is_singular {
-            let lengths = rows.norms(block.as_ref());
-            let felt = dense::indices_where(kept.len(), &mut |k| {
-                lengths[k] * (GRAM_NOISE * metric.epsilon).sqrt() <= NULL_LENGTH
-            });
-            dense::keep_columns(&mut block, &felt);
-            kept = dense::pick(&kept, &felt);
-        }
-        rest = dense::select(rest.transpose(), &kept).transpose().to_owned();
-        let keeps = |share: f64| first == 0 && kept.iter().all(|&k| squares[k] >= share);
-        let is_good_enough =
-            || keeps(SOME_CANCELLATION) && basis.overlap(rows, block.as_ref()) <= LOOSE_OVERLAP;
-        if kept.is_empty() || keeps(LITTLE_CANCELLATION) || is_good_enough() {
-            basis.append(rows, block.as_ref());
-            let mut coordinates = dense::stacked(given, &[along.as_ref(), rest.as_ref()]);
-            dense::scale_columns(coordinates.as_mut(), |j| sizes[j]);
-            return Ok(coordinates);
-        }
-    }
-    Err(if metric.is_unchecked {
-        Error::NotPositiveDefinite
-    } else {
-        Error::DenseFailure { what: "orthonormalization" }
-    })
+/// `basis`ᴴ·`x`.
+fn components<T: Scalar, W: Scalar>(basis: &Panels<W>, x: MatRef<'_, T>, rows: &Rows) -> Mat<T> {
+    let sums = rows.sum(basis.inner(0, &Panels::of(x, rows.threads), rows.threads));
+    let mut out = Mat::zeros(basis.ncols(), x.ncols());
+    Panels::<W>::of(sums.as_ref(), 1).unpack(out.as_mut(), 1);
+    out
 }

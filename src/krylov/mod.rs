@@ -1,7 +1,7 @@
 //! Krylov runs: short ones on the problem itself for estimates, and block Arnoldi on its inverse.
 
+mod basis;
 mod block;
-mod columns;
 mod short;
 
 pub(crate) use block::Relation;

@@ -1,5 +1,6 @@
 //! The factorizations of a stored problem, and what is known of its definiteness.
 
+use std::any::Any;
 use std::sync::{Arc, OnceLock};
 
 use faer::{Mat, MatMut, MatRef};
@@ -67,12 +68,25 @@ impl SparseFactors {
             factored.solve(x.as_mut(), adjoint);
             Ok(x)
         }
+        if let Some(factored) = self.in_field::<T>() {
+            factored.solve(x, adjoint);
+            return Ok(());
+        }
         let solved = match self {
             Self::Real(factored) => on_vectors_of(x.as_ref(), &|x| by(factored, x, adjoint)),
             Self::Complex(factored) => on_vectors_of(x.as_ref(), &|x| by(factored, x, adjoint)),
         };
         x.copy_from(solved?);
         Ok(())
+    }
+
+    /// The factors, if their numbers are of the type `W`.
+    pub(crate) fn in_field<W: Scalar>(&self) -> Option<&Factored<W>> {
+        let factored: &dyn Any = match self {
+            Self::Real(factored) => factored,
+            Self::Complex(factored) => factored,
+        };
+        factored.downcast_ref()
     }
 
     pub(crate) fn bytes(&self) -> usize {

@@ -2,9 +2,12 @@
 
 use faer::{Mat, MatMut, MatRef};
 
+use super::operand::on_vectors_of;
 use super::{Basis, Form, Problem};
 use crate::dense;
 use crate::error::{Error, Result};
+use crate::kernel::Panels;
+use crate::matrix::Entries;
 use crate::random::Random;
 use crate::scalar::Scalar;
 
@@ -89,6 +92,53 @@ impl<T: Scalar> Problem<'_, T> {
             Form::Buckling => self.apply(x),
             _ => self.apply_mass(x),
         }
+    }
+
+    /// The same from panels to panels.
+    pub(crate) fn apply_metric_to_panels<W: Scalar>(
+        &self,
+        x: &Panels<W>,
+        y: &mut Panels<W>,
+    ) -> Result<()> {
+        match self.form {
+            Form::Buckling => self.apply_to_panels(false, x, y),
+            _ => self.apply_to_panels(true, x, y),
+        }
+    }
+
+    /// y = B·x if it is `of_mass`, and otherwise A·x.
+    #[inline(never)]
+    pub(crate) fn apply_to_panels<W: Scalar>(
+        &self,
+        of_mass: bool,
+        x: &Panels<W>,
+        y: &mut Panels<W>,
+    ) -> Result<()> {
+        let (entries, threads) =
+            (if of_mass { self.mass_entries() } else { self.entries() }, self.threads());
+        match entries {
+            Some(Entries::Sparse(matrix))
+                if T::EPSILON == W::EPSILON && (T::IS_COMPLEX || !W::IS_COMPLEX) =>
+            {
+                y.multiply((matrix.pattern(), matrix.values()), x, threads);
+                let products = if of_mass { 0 } else { x.ncols() };
+                self.count_products(products);
+                self.advance(products)
+            }
+            _ => {
+                let apply = |x: Mat<T>| match of_mass {
+                    true => self.apply_mass(x.as_ref()),
+                    false => self.apply(x.as_ref()),
+                };
+                y.pack(on_vectors_of(x.to_mat(threads).as_ref(), &apply)?.as_ref(), threads);
+                Ok(())
+            }
+        }
+    }
+
+    /// The rows whose mass is nothing beside their stiffness.
+    pub(crate) fn massless_rows(&self) -> &[usize] {
+        &self.massless
     }
 
     /// Zeroes the massless rows. The inner product does not see them, so they could grow unchecked,

@@ -13,8 +13,6 @@ use crate::scalar::{Scalar, c64, parts};
 
 /// Fewer entries than this are not worth a thread.
 const ENTRIES_PER_THREAD: usize = 1 << 15;
-/// The rows that a product takes at a time where its result must pass through a buffer.
-const CHUNK: usize = 2048;
 /// The rows of `f64` in a cache line.
 const ROWS_PER_LINE: usize = 8;
 /// The entries per column of the sketching matrix. Eight suffice even for a diagonal operator,
@@ -179,7 +177,11 @@ impl Rows {
     /// The length of every column, without overflow.
     #[inline(never)]
     pub(crate) fn norms<T: Scalar>(&self, x: MatRef<'_, T>) -> Vec<f64> {
-        let local = self.by_columns(x, &dense::column_norms);
+        self.join_norms(self.by_columns(x, &dense::column_norms))
+    }
+
+    /// The lengths of columns whose rows on this rank have the lengths `local`.
+    pub(crate) fn join_norms(&self, local: Vec<f64>) -> Vec<f64> {
         let Some(distribution) = &self.distribution else { return local };
         let ranks = gather(distribution.communicator(), &local);
         (0..local.len())
@@ -192,34 +194,6 @@ impl Rows {
         let mut y = Mat::zeros(self.local, c.ncols());
         self.add_combination(y.as_mut(), 1.0, x, c);
         y
-    }
-
-    /// Y = X·C, where X is of `f64` or `c64`. It goes a few rows at a time, so that no second block is
-    /// needed in the precision of X.
-    #[inline(never)]
-    pub(crate) fn combine_into<T: Scalar, W: Scalar>(
-        &self,
-        y: MatMut<'_, T>,
-        x: MatRef<'_, W>,
-        c: MatRef<'_, T>,
-    ) {
-        let (width, is_split) = (c.ncols(), T::IS_COMPLEX && !W::IS_COMPLEX);
-        let c: Mat<W> = if is_split { dense::split_parts(c) } else { dense::cast(c) };
-        self.for_each_strip(y, &|rows, y| {
-            for (top, chunk) in dense::column_blocks(y.transpose_mut(), CHUNK) {
-                let part =
-                    dense::product(x.subrows(rows.start + top, chunk.ncols()), c.as_ref(), 1);
-                for (j, column) in chunk.row_iter_mut().enumerate() {
-                    let (first, last) =
-                        (part.col_as_slice(j), part.col_as_slice(j + c.ncols() - width));
-                    for ((to, first), last) in column.iter_mut().zip(first).zip(last) {
-                        let (first, last) = (first.to_c64(), last.to_c64());
-                        *to =
-                            T::from_c64(if is_split { c64::new(first.re, last.re) } else { first });
-                    }
-                }
-            }
-        });
     }
 
     /// Y += `factor`·X·C.
@@ -235,18 +209,6 @@ impl Rows {
         self.for_each_strip(y, &|rows, y| {
             dense::add_product(y, factor, x.get(rows, ..), c, threads)
         });
-    }
-
-    /// Replaces X by X·C, for a C that is no wider than it is high, without a second block.
-    #[inline(never)]
-    pub(crate) fn rotate<T: Scalar>(&self, x: &mut Mat<T>, c: MatRef<'_, T>) {
-        self.for_each_strip(x.as_mut(), &|_, strip| {
-            for (_, chunk) in dense::column_blocks(strip.transpose_mut(), CHUNK) {
-                let rotated = dense::product(chunk.as_ref().transpose(), c, 1);
-                chunk.transpose_mut().subcols_mut(0, c.ncols()).copy_from(rotated);
-            }
-        });
-        x.truncate(self.local, c.ncols());
     }
 
     /// Replaces X by `map` of it, a few rows at a time, so that no second block is needed.

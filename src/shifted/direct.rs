@@ -38,11 +38,7 @@ impl SparseDirect {
 
 impl Factorization for SparseFactors {
     fn solve(&self, x: MatMut<'_, c64>) -> Result<()> {
-        match self {
-            Self::Complex(factored) => factored.solve(x, false),
-            Self::Real(_) => Self::solve(self, x, false)?,
-        }
-        Ok(())
+        Self::solve(self, x, false)
     }
 
     fn solve_adjoint(&self, x: MatMut<'_, c64>) -> Result<()> {
@@ -50,11 +46,7 @@ impl Factorization for SparseFactors {
     }
 
     fn solve_real(&self, x: MatMut<'_, f64>) -> Result<()> {
-        match self {
-            Self::Real(factored) => factored.solve(x, false),
-            Self::Complex(_) => Self::solve(self, x, false)?,
-        }
-        Ok(())
+        Self::solve(self, x, false)
     }
 
     fn bytes(&self) -> usize {

@@ -129,17 +129,24 @@ pub trait Factorization: Send + Sync {
 /// Direct where the entries are stored, and otherwise iterative.
 pub(crate) struct AutomaticSolver;
 
+impl AutomaticSolver {
+    /// Whether `problem` is stored, and at most a quarter full.
+    fn is_sparse<T: Scalar>(problem: &Problem<'_, T>) -> bool {
+        let n = problem.order();
+        problem.is_stored() && problem.entries().is_some_and(|a| a.count() / n.max(1) <= n / 4)
+    }
+}
+
 impl<T: Scalar> ShiftedSolver<T> for AutomaticSolver {
     fn factorize<'p>(
         &'p self,
         problem: &'p Problem<'p, T>,
         shift: c64,
     ) -> Result<Box<dyn Factorization + 'p>> {
-        let n = problem.order();
-        match problem.entries().filter(|_| problem.is_stored()) {
-            Some(a) if a.count() / n.max(1) > n / 4 => DenseDirect::factorize_at(problem, shift),
-            Some(_) => SparseDirect::factorize_at(problem, shift),
-            None => Ok(iterative::unpreconditioned(problem, shift)),
+        match problem.is_stored() {
+            true if Self::is_sparse(problem) => SparseDirect::factorize_at(problem, shift),
+            true => DenseDirect::factorize_at(problem, shift),
+            false => Ok(iterative::unpreconditioned(problem, shift)),
         }
     }
 

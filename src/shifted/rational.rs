@@ -4,12 +4,13 @@ use std::sync::atomic::Ordering;
 
 use faer::{Mat, MatMut, MatRef};
 
-use super::{Factorization, Inverse, ShiftedSolver};
+use super::inverse::Factors;
+use super::{AutomaticSolver, Factorization, Inverse, ShiftedSolver};
 use crate::chebyshev::output_panels;
 use crate::dense;
 use crate::error::{Error, Result};
 use crate::parallel;
-use crate::problem::Problem;
+use crate::problem::{Problem, SparseFactors};
 use crate::scalar::{Scalar, c64};
 use crate::watch::Stage;
 
@@ -51,6 +52,8 @@ struct Term {
 pub(crate) struct Resolvents<'p, T: Scalar> {
     problem: &'p Problem<'p, T>,
     solver: &'p dyn ShiftedSolver<T>,
+    /// Whether the user named that solver.
+    is_named: bool,
     pub(crate) budget: usize,
     kept: Vec<(c64, Box<dyn Factorization + 'p>)>,
     inverse: Option<Inverse<'p, T>>,
@@ -63,11 +66,13 @@ impl<'p, T: Scalar> Resolvents<'p, T> {
     pub(crate) fn new(
         problem: &'p Problem<'p, T>,
         solver: &'p dyn ShiftedSolver<T>,
+        is_named: bool,
         budget: usize,
     ) -> Self {
         Self {
             problem,
             solver,
+            is_named,
             budget,
             kept: Vec::new(),
             inverse: None,
@@ -96,7 +101,11 @@ impl<'p, T: Scalar> Resolvents<'p, T> {
             None => {
                 (self.solves, self.factorizations) = (solves, self.factorizations + 1);
                 problem.watch().enter(Stage::Factorizing);
-                let factors = problem.rows().agree(self.solver.factorize(problem, shift))?;
+                let factors = match !self.is_named && AutomaticSolver::is_sparse(problem) {
+                    true => problem.factorize(shift).map(|own| Factors::Sparse(own.into())),
+                    false => self.solver.factorize(problem, shift).map(Factors::Other),
+                };
+                let factors = problem.rows().agree(factors)?;
                 problem.watch().enter(Stage::Building);
                 Ok(self.inverse.insert(Inverse { problem, shift, factors, solves: 0.into() }))
             }
@@ -104,7 +113,8 @@ impl<'p, T: Scalar> Resolvents<'p, T> {
     }
 
     /// Takes `factors` of `shift`·B − A that were made elsewhere as the inverted pencil.
-    pub(crate) fn adopt(&mut self, shift: c64, factors: Box<dyn Factorization + 'p>) {
+    pub(crate) fn adopt(&mut self, shift: c64, factors: SparseFactors) {
+        let factors = Factors::Sparse(factors.into());
         (self.solves, self.factorizations) = (self.solves(), self.factorizations + 1);
         self.inverse = Some(Inverse { problem: self.problem, shift, factors, solves: 0.into() });
     }

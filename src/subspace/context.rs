@@ -93,7 +93,7 @@ impl<'p, T: Scalar> BuildContext<'p, T> {
             block: StartBlock::new(problem.nrows(), survey.random),
             survey,
             sizing,
-            resolvents: Resolvents::new(problem, solver, sizing.budget),
+            resolvents: Resolvents::new(problem, solver, sizing.has_own_solver, sizing.budget),
             quadrature: None,
             damping: None,
             guesses: None,

@@ -154,7 +154,7 @@ impl<T: Scalar> Scout<'_, T> {
         let Some((count, factors)) = counter.below(context.problem(), shift.re)? else {
             return Ok(None);
         };
-        context.resolvents.adopt(shift, Box::new(factors));
+        context.resolvents.adopt(shift, factors);
         Ok(Some(count.abs_diff(*beyond_all)))
     }
 

@@ -252,6 +252,7 @@ impl<T: Scalar> SubspaceBuilder<T> for ShiftInvert {
         let usual = usual_columns(context.sizing.count.unwrap_or(LIKELY_COUNT as f64));
         context.problem().watch().plan(if goes_on { 0 } else { usual as usize });
         let tally = converge(context, &mut krylov, goal, width)?;
+        krylov.relation.rest();
 
         let (accuracy, shift) = (&context.accuracy, krylov.shift());
         let open = dense::order_by(tally.open.len(), |k| (tally.open[k] - shift).norm());

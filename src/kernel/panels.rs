@@ -1,0 +1,325 @@
+//! A block of vectors that stays in panels: the basis of a Krylov run, and the blocks that extend it.
+//!
+//! Products with the matrix, solves and orthogonalization all work on this one layout, so a step
+//! converts nothing, and reuses its memory.
+
+use std::marker::PhantomData;
+
+use bytemuck::{cast_slice, cast_slice_mut};
+use faer::{Mat, MatMut, MatRef};
+use pulp::Arch;
+
+use super::tiles::{self, LANES, Tile};
+use super::{Line, Pattern, panel};
+use crate::scalar::{Scalar, c64, parts};
+use crate::{dense, parallel};
+
+/// A thread needs about this many lines to repay being woken.
+const LINES_PER_TASK: usize = 8192;
+/// The rows that are converted at a time. Their lines stay in the cache while the columns go by.
+const RUN: usize = 128;
+/// A sum of squares in this range has neither overflowed nor lost a term that matters.
+const SAFE_SQUARES: std::ops::Range<f64> = 1e-250..1e250;
+
+/// Columns of `f64` or `c64`, eight to a panel. Spare lanes and spare rows are zero.
+///
+/// The memory is zeroed by the system as it is first written, so room costs nothing until it is
+/// used, and the threads share the page faults.
+#[derive(Debug)]
+pub(crate) struct Panels<W> {
+    pub(super) arch: Arch,
+    numbers: Vec<f64>,
+    /// The number at which the first cache line starts.
+    start: usize,
+    rows: usize,
+    count: usize,
+    scalar: PhantomData<W>,
+}
+
+/// The columns of some panels from one on, times a matrix of weights with a row for each.
+pub(crate) type Term<'a, W> = (&'a Panels<W>, usize, MatRef<'a, W>);
+
+/// The lanes that a column of `T` takes in panels of `W`: two if its parts lie side by side.
+const fn lanes_per_column<T: Scalar, W: Scalar>() -> usize {
+    if T::IS_COMPLEX && !W::IS_COMPLEX { 2 } else { 1 }
+}
+
+impl<W: Scalar> Panels<W> {
+    /// No columns yet, and room for `room` of them if that much address space can be had.
+    pub(crate) fn new(rows: usize, room: usize) -> Self {
+        let (arch, scalar) = (Arch::new(), PhantomData);
+        let empty = Self { arch, numbers: Vec::new(), start: 0, rows, count: 0, scalar };
+        match bytemuck::try_zeroed_vec(empty.numbers_for(room)) {
+            Ok(numbers) => empty.moved_to(numbers),
+            Err(()) => empty,
+        }
+    }
+
+    /// The panels of `x`. If `W` is real, a complex column gives its real and then its imaginary part.
+    pub(crate) fn of<T: Scalar>(x: MatRef<'_, T>, threads: usize) -> Self {
+        let mut this = Self::new(x.nrows(), 0);
+        this.pack(x, threads);
+        this
+    }
+
+    pub(crate) fn ncols(&self) -> usize {
+        self.count
+    }
+
+    pub(crate) fn nrows(&self) -> usize {
+        self.rows
+    }
+
+    /// The lines of one panel.
+    fn stride(&self) -> usize {
+        self.rows.max(1).next_multiple_of(tiles::ROW_STEP) * parts::<W>()
+    }
+
+    fn numbers_for(&self, columns: usize) -> usize {
+        self.stride().saturating_mul(columns.div_ceil(LANES) * LANES).saturating_add(LANES)
+    }
+
+    fn lines(&self) -> &[Line] {
+        match self.numbers_for(self.count) - LANES {
+            0 => &[],
+            used => cast_slice(&self.numbers[self.start..][..used]),
+        }
+    }
+
+    /// The lines of each panel.
+    pub(crate) fn panels_mut(&mut self) -> impl Iterator<Item = &mut [Line]> {
+        let (used, stride) = (self.numbers_for(self.count) - LANES, self.stride());
+        let numbers = self.numbers[self.start..][..used].chunks_mut(stride * LANES);
+        numbers.map(cast_slice_mut)
+    }
+
+    fn panel(&self, k: usize) -> &[Line] {
+        &self.lines()[k * self.stride()..][..self.stride()]
+    }
+
+    /// A copy in the zeroed `numbers`.
+    fn moved_to(&self, mut numbers: Vec<f64>) -> Self {
+        let (start, used) = (numbers.as_ptr().align_offset(size_of::<Line>()), self.lines());
+        numbers[start..][..used.len() * LANES].copy_from_slice(cast_slice(used));
+        Self { numbers, start, ..*self }
+    }
+
+    /// Takes `count` columns. The caller must write any panel that is new.
+    fn resize(&mut self, count: usize) {
+        if self.numbers_for(count) > self.numbers.len() {
+            *self = self.moved_to(vec![0.0; self.numbers_for(count.max(2 * self.count))]);
+        }
+        self.count = count;
+    }
+
+    /// Leaves no columns, and keeps the memory.
+    pub(crate) fn clear(&mut self) {
+        self.count = 0;
+    }
+
+    /// The lines of a panel that each thread takes, in work that streams this many `panels`.
+    fn strip(&self, panels: usize, threads: usize) -> usize {
+        let tasks = threads.min(self.stride() * panels / LINES_PER_TASK).max(1);
+        self.stride().div_ceil(tasks).next_multiple_of(tiles::ROW_STEP * parts::<W>())
+    }
+
+    /// Gives each thread its first line, and its strip of every panel from `first` on.
+    fn for_each_strip(
+        &mut self,
+        first: usize,
+        (streamed, threads): (usize, usize),
+        work: &(dyn Fn(usize, &mut [&mut [Line]]) + Sync),
+    ) {
+        let strip = self.strip(streamed, threads);
+        let mut tasks: Vec<_> =
+            (0..self.stride()).step_by(strip).map(|top| (top, Vec::new())).collect();
+        for panel in self.panels_mut().skip(first) {
+            tasks.iter_mut().zip(panel.chunks_mut(strip)).for_each(|(task, own)| task.1.push(own));
+        }
+        parallel::map(threads, tasks, |(top, mut strips)| work(top, &mut strips));
+    }
+
+    /// Takes the place of the columns, as in [`of`](Self::of).
+    #[inline(never)]
+    pub(crate) fn pack<T: Scalar>(&mut self, x: MatRef<'_, T>, threads: usize) {
+        let (width, parts) = (lanes_per_column::<T, W>(), parts::<W>());
+        self.clear();
+        self.resize(width * x.ncols());
+        self.for_each_strip(0, (self.count.div_ceil(LANES), threads), &|top, strips| {
+            for (strip, first) in strips.iter_mut().zip((0..).step_by(LANES / width)) {
+                let x = x.get(.., first..x.ncols().min(first + LANES / width));
+                for (run, row) in strip.chunks_mut(RUN * parts).zip((top / parts..).step_by(RUN)) {
+                    run.fill(Line::ZERO);
+                    let numbers: &mut [f64] = cast_slice_mut(run);
+                    for (j, column) in x.get(row.min(x.nrows()).., ..).col_iter().enumerate() {
+                        for (to, from) in numbers.chunks_exact_mut(LANES * parts).zip(column.iter())
+                        {
+                            to[width * j] = from.to_c64().re;
+                            if T::IS_COMPLEX {
+                                to[width * j + if W::IS_COMPLEX { LANES } else { 1 }] =
+                                    from.to_c64().im;
+                            }
+                        }
+                    }
+                }
+            }
+        });
+    }
+
+    /// Writes the columns to `y`, which undoes [`pack`](Self::pack).
+    #[inline(never)]
+    pub(crate) fn unpack<T: Scalar>(&self, y: MatMut<'_, T>, threads: usize) {
+        let (width, parts) = (lanes_per_column::<T, W>(), parts::<W>());
+        let height = self.strip(self.count.div_ceil(LANES), threads) / parts;
+        parallel::map(threads, dense::column_blocks(y.transpose_mut(), height), |(top, strip)| {
+            for (offset, run) in dense::column_blocks(strip, RUN) {
+                for (j, column) in run.row_iter_mut().enumerate() {
+                    let (panel, lane) = (self.panel(width * j / LANES), width * j % LANES);
+                    let numbers: &[f64] = cast_slice(&panel[(top + offset) * parts..]);
+                    for (to, from) in column.iter_mut().zip(numbers.chunks_exact(LANES * parts)) {
+                        let im = match (W::IS_COMPLEX, T::IS_COMPLEX) {
+                            (true, _) => from[lane + LANES],
+                            (false, true) => from[lane + 1],
+                            (false, false) => 0.0,
+                        };
+                        *to = T::from_c64(c64::new(from[lane], im));
+                    }
+                }
+            }
+        });
+    }
+
+    pub(crate) fn to_mat(&self, threads: usize) -> Mat<W> {
+        let mut x = Mat::zeros(self.rows, self.count);
+        self.unpack(x.as_mut(), threads);
+        x
+    }
+
+    /// The inner products of the columns from `first` on with those of `other`.
+    #[inline(never)]
+    pub(crate) fn inner(&self, first: usize, other: &Self, threads: usize) -> Mat<W> {
+        let (own, across) =
+            (first / LANES..self.count.div_ceil(LANES), other.count.div_ceil(LANES));
+        let strip = self.strip(own.len() * across, threads);
+        let strips = parallel::map(threads, (0..self.stride()).step_by(strip).collect(), |top| {
+            let lines = top..self.stride().min(top + strip);
+            let x: Vec<_> = own.clone().map(|k| &self.panel(k)[lines.clone()]).collect();
+            let y: Vec<_> = (0..across).map(|k| &other.panel(k)[lines.clone()]).collect();
+            tiles::inner(self.arch, parts::<W>(), &x, &y)
+        });
+        dense::tabulate(self.count - first, other.count, &|i, j| {
+            let i = first % LANES + i;
+            let entry =
+                |tiles: &Vec<Tile>| tiles[i / LANES * across + j / LANES].get(i % LANES, j % LANES);
+            W::from_c64(strips.iter().map(entry).sum())
+        })
+    }
+
+    /// Appends the columns of the sum of the `terms`.
+    pub(crate) fn append(&mut self, terms: &[Term<'_, W>], threads: usize) {
+        let first = self.count;
+        self.resize(first + terms.first().map_or(0, |term| term.2.ncols()));
+        self.combine(first, first.div_ceil(LANES), terms, threads);
+    }
+
+    /// Appends the columns of `other` from `first` on.
+    pub(crate) fn append_copy(&mut self, other: &Self, first: usize, threads: usize) {
+        let count = other.count - first;
+        self.append(&[(other, first, Mat::identity(count, count).as_ref())], threads);
+    }
+
+    /// Adds the `terms` to the columns.
+    pub(crate) fn add(&mut self, terms: &[Term<'_, W>], threads: usize) {
+        self.combine(0, usize::MAX, terms, threads);
+    }
+
+    /// Adds the `terms` to the columns from `first` on. The panels from `fresh` on count as zero.
+    #[inline(never)]
+    fn combine(&mut self, first: usize, fresh: usize, terms: &[Term<'_, W>], threads: usize) {
+        let targets = first / LANES..self.count.div_ceil(LANES);
+        let mut sums: Vec<Vec<(&[Line], Tile)>> = targets.clone().map(|_| Vec::new()).collect();
+        for (target, sum) in targets.clone().zip(&mut sums) {
+            for &(source, from, weights) in terms {
+                for k in from / LANES..(from + weights.nrows()).div_ceil(LANES) {
+                    let tile = Tile::new(&|i, j| {
+                        let i = (k * LANES + i).wrapping_sub(from);
+                        let j = (target * LANES + j).wrapping_sub(first);
+                        let is_given = i < weights.nrows() && j < weights.ncols();
+                        if is_given { weights[(i, j)].to_c64() } else { c64::ZERO }
+                    });
+                    sum.extend(tile.map(|tile| (source.panel(k), tile)));
+                }
+            }
+        }
+        let (arch, streamed) = (self.arch, sums.iter().map(Vec::len).sum());
+        self.for_each_strip(targets.start, (streamed, threads), &|top, strips| {
+            let kept = fresh - targets.start;
+            tiles::combine(arch, parts::<W>(), tiles::Sums { terms: &sums, top, strips, kept });
+        });
+    }
+
+    /// The length of every column, without overflow.
+    #[inline(never)]
+    pub(crate) fn norms(&self, threads: usize) -> Vec<f64> {
+        let mut squares = Vec::with_capacity(self.count + LANES);
+        for panel in self.lines().chunks(self.stride()) {
+            let strips =
+                parallel::map(threads, panel.chunks(self.strip(1, threads)).collect(), |strip| {
+                    let rows = cast_slice::<_, [f64; LANES]>(strip).iter();
+                    rows.fold([0.0; LANES], |sum, row| {
+                        std::array::from_fn(|j| sum[j] + row[j] * row[j])
+                    })
+                });
+            squares.extend((0..LANES).map(|j| strips.iter().map(|strip| strip[j]).sum::<f64>()));
+        }
+        squares.truncate(self.count);
+        match squares.iter().all(|square| SAFE_SQUARES.contains(square)) {
+            true => squares.into_iter().map(f64::sqrt).collect(),
+            false => dense::column_norms(self.to_mat(threads).as_ref()),
+        }
+    }
+
+    /// Multiplies column j by `factors[j]`.
+    #[inline(never)]
+    pub(crate) fn scale(&mut self, factors: &[f64], threads: usize) {
+        self.for_each_strip(0, (self.count.div_ceil(LANES), threads), &|_, strips| {
+            for (strip, own) in strips.iter_mut().zip(factors.chunks(LANES)) {
+                let own: [f64; LANES] = std::array::from_fn(|j| own.get(j).copied().unwrap_or(0.0));
+                for row in cast_slice_mut::<_, [f64; LANES]>(strip) {
+                    *row = std::array::from_fn(|j| row[j] * own[j]);
+                }
+            }
+        });
+    }
+
+    pub(crate) fn clear_rows(&mut self, rows: &[usize]) {
+        for panel in self.panels_mut() {
+            rows.iter().for_each(|i| panel[i * parts::<W>()..][..parts::<W>()].fill(Line::ZERO));
+        }
+    }
+
+    /// Becomes A·`x`, for a square matrix of `f64` or `c64`. Real panels take its real part.
+    #[inline(never)]
+    pub(crate) fn multiply<T: Scalar>(
+        &mut self,
+        (pattern, values): (Pattern<'_>, &[T]),
+        x: &Self,
+        threads: usize,
+    ) {
+        self.clear();
+        self.resize(x.count);
+        let streamed = x.count.div_ceil(LANES) * (1 + values.len() / x.stride());
+        self.for_each_strip(0, (streamed, threads), &|top, strips| {
+            for (k, y) in strips.iter_mut().enumerate() {
+                let top = top / parts::<W>();
+                panel::multiply_rows::<T, W>(x.arch, (pattern, values), x.panel(k), top, y);
+            }
+        });
+    }
+}
+
+impl<W: Scalar> Clone for Panels<W> {
+    fn clone(&self) -> Self {
+        self.moved_to(vec![0.0; self.numbers.len().max(LANES)])
+    }
+}

@@ -1,0 +1,240 @@
+//! The growing basis of a Krylov run, and the block Gram–Schmidt that extends it.
+
+use faer::Mat;
+
+use crate::dense;
+use crate::error::{Error, Result};
+use crate::kernel::Panels;
+use crate::problem::{Form, Problem};
+use crate::random::Random;
+use crate::ranks::Rows;
+use crate::scalar::Scalar;
+use crate::shifted::Inverse;
+
+/// A Gram matrix's eigenvalues below this many ε of its diagonal are rounding errors.
+const GRAM_NOISE: f64 = 64.0;
+/// A round that keeps this share of every direction's squared length leaves them orthonormal to rounding.
+const LITTLE_CANCELLATION: f64 = 0.5;
+/// A general problem's relation holds in any basis, and only needs a well-conditioned one. So there a
+/// round that keeps this share is the last too, if the overlap with the basis is measured to be this small.
+const SOME_CANCELLATION: f64 = 1e-3;
+const LOOSE_OVERLAP: f64 = 1e-11;
+/// Each round gains at least a factor of 1e3, so only an indefinite product needs more than these.
+const MOST_ROUNDS: usize = 7;
+/// A direction that stays negative is a null vector's rounding error if it holds less than this share.
+const NULL_SHARE: f64 = 1e-4;
+/// A null vector of a singular B is stretched as far as is safe. A direction that ends up with this
+/// share of that length is one.
+const NULL_LENGTH: f64 = 0.15;
+
+type Map<'m, W> = dyn Fn(&Panels<W>, &mut Panels<W>) -> Result<()> + 'm;
+
+/// The matrix of the inner product, unless that is the identity.
+struct Metric<'m, W> {
+    apply: Option<&'m Map<'m, W>>,
+    is_singular: bool,
+    /// Whether nothing has shown it to be definite.
+    is_unchecked: bool,
+    /// The precision of its products.
+    epsilon: f64,
+}
+
+/// Columns of `f64` or `c64` that are orthonormal in the problem's inner product.
+#[derive(Clone, Debug)]
+pub(super) struct Basis<W: Scalar> {
+    pub(super) columns: Panels<W>,
+    /// For a general problem, a sum of the columns with random weights.
+    sample: Option<Panels<W>>,
+    /// The block that is being added, or was last, and room for one more.
+    pub(super) block: Panels<W>,
+    spare: Panels<W>,
+}
+
+impl<W: Scalar> Basis<W> {
+    /// No columns yet, and room for `room` of them before the basis must move in memory.
+    pub(super) fn new(rows: usize, room: usize, hermitian: bool) -> Self {
+        let sample = (!hermitian).then(|| Panels::of(Mat::<W>::zeros(rows, 1).as_ref(), 1));
+        let empty = || Panels::new(rows, 0);
+        Self { columns: Panels::new(rows, room), sample, block: empty(), spare: empty() }
+    }
+
+    /// Frees the memory that only steps need.
+    pub(super) fn rest(&mut self) {
+        let empty = || Panels::new(self.columns.nrows(), 0);
+        (self.block, self.spare) = (empty(), empty());
+    }
+
+    /// Makes the block T times the columns from `first` on.
+    pub(super) fn invert<T: Scalar>(
+        &mut self,
+        inverse: &Inverse<'_, T>,
+        first: usize,
+    ) -> Result<()> {
+        self.block.clear();
+        self.block.append_copy(&self.columns, first, inverse.problem.threads());
+        inverse.apply_to_panels(&mut self.block, &mut self.spare)
+    }
+
+    /// Appends the new directions of the block, but for those below the share `noise`. It returns the
+    /// block's coordinates in the result. Most of the block should lie along the columns from `near` on.
+    pub(super) fn extend<T: Scalar>(
+        &mut self,
+        problem: &Problem<'_, T>,
+        near: usize,
+        noise: f64,
+    ) -> Result<Mat<W>> {
+        self.block.clear_rows(problem.massless_rows());
+        let metric = |x: &Panels<W>, y: &mut Panels<W>| problem.apply_metric_to_panels(x, y);
+        let is_weighted = problem.is_hermitian() && problem.is_pencil();
+        let metric = Metric {
+            apply: is_weighted.then_some(&metric),
+            is_singular: problem.form() == Form::Singular,
+            is_unchecked: is_weighted && !problem.is_stored(),
+            epsilon: if is_weighted { T::EPSILON } else { f64::EPSILON },
+        };
+        self.orthogonalize(problem.rows(), metric, near, noise)
+    }
+
+    /// The length of each column of the block.
+    pub(super) fn block_norms(&self, rows: &Rows) -> Vec<f64> {
+        rows.join_norms(self.block.norms(rows.threads))
+    }
+
+    /// Rounds of block Gram–Schmidt, the first only against the columns from `near` on.
+    ///
+    /// A Gram matrix cannot see a direction below √ε. Such a one is stretched as far as is safe, and the
+    /// next round looks again.
+    #[inline(never)]
+    fn orthogonalize(
+        &mut self,
+        rows: &Rows,
+        metric: Metric<'_, W>,
+        near: usize,
+        noise: f64,
+    ) -> Result<Mat<W>> {
+        let (old, given) = (self.columns.ncols(), self.block.ncols());
+        // At all times, the given block is (basis·along + block·rest)·diag(sizes).
+        let mut sizes = self.block_norms(rows);
+        let factors: Vec<f64> = sizes.iter().map(|&size| dense::reciprocal::<W>(size)).collect();
+        self.block.scale(&factors, rows.threads);
+        let (mut along, mut rest) = (Mat::<W>::zeros(old, given), Mat::<W>::identity(given, given));
+        // What a Gram matrix cannot see keeps the least stretch as its share, round after round.
+        let null_share = f64::max(NULL_SHARE, 2.0 * (GRAM_NOISE * metric.epsilon).sqrt());
+        for round in 0..MOST_ROUNDS {
+            let first = if round == 0 { near } else { 0 };
+            let (components, gram) = self.inner_products(rows, &metric, first)?;
+            let lengths: Vec<f64> =
+                (0..gram.ncols()).map(|j| gram[(j, j)].modulus().sqrt()).collect();
+            if round == 0 {
+                // From here on the shares are those of lengths in the inner product.
+                dense::scale_columns(rest.as_mut(), |j| dense::reciprocal::<W>(lengths[j]));
+                sizes.iter_mut().zip(&lengths).for_each(|(size, length)| *size *= length);
+            }
+            dense::add_product(
+                along.get_mut(first.., ..),
+                1.0,
+                components.as_ref(),
+                rest.as_ref(),
+                1,
+            );
+
+            let left = gram - dense::gram(components.as_ref(), components.as_ref(), 1);
+            let unit = |j: usize| dense::reciprocal::<W>(lengths[j]);
+            let scaled = dense::tabulate(left.nrows(), left.ncols(), &|i, j| {
+                left[(i, j)].times(unit(i)).times(unit(j))
+            });
+            let (squares, directions) = dense::eigh(scaled.as_ref(), 1)?;
+            let stretch = |k: usize| squares[k].abs().max(GRAM_NOISE * metric.epsilon).sqrt();
+            let undo = dense::tabulate(squares.len(), squares.len(), &|k, j| {
+                directions[(j, k)].conjugated().times(stretch(k) * lengths[j])
+            });
+            rest = dense::product(undo.as_ref(), rest.as_ref(), 1);
+
+            let share = |k: usize| dense::largest(rest.row(k).iter().map(|entry| entry.modulus()));
+            let is_null = |k: usize| {
+                round + 2 >= MOST_ROUNDS
+                    && squares[k] < LITTLE_CANCELLATION
+                    && share(k) <= null_share
+            };
+            let mut kept =
+                dense::indices_where(squares.len(), &mut |k| share(k) > noise && !is_null(k));
+            let rotation = dense::tabulate(squares.len(), kept.len(), &|j, k| {
+                directions[(j, kept[k])].times(unit(j) / stretch(kept[k]))
+            });
+            self.turn(rows, (first, &components), &rotation);
+            if metric.is_singular {
+                let felt = self.drop_null_vectors(rows, metric.epsilon);
+                kept = dense::pick(&kept, &felt);
+            }
+            rest = dense::select(rest.transpose(), &kept).transpose().to_owned();
+            let keeps = |share: f64| first == 0 && kept.iter().all(|&k| squares[k] >= share);
+            let is_good_enough = || keeps(SOME_CANCELLATION) && self.overlap(rows) <= LOOSE_OVERLAP;
+            if kept.is_empty() || keeps(LITTLE_CANCELLATION) || is_good_enough() {
+                self.append_block(rows);
+                let mut coordinates = dense::stacked(given, &[along.as_ref(), rest.as_ref()]);
+                dense::scale_columns(coordinates.as_mut(), |j| sizes[j]);
+                return Ok(coordinates);
+            }
+        }
+        Err(if metric.is_unchecked {
+            Error::NotPositiveDefinite
+        } else {
+            Error::DenseFailure { what: "orthonormalization" }
+        })
+    }
+
+    /// The block's components along the columns from `first` on, and its Gram matrix.
+    fn inner_products(
+        &mut self,
+        rows: &Rows,
+        metric: &Metric<'_, W>,
+        first: usize,
+    ) -> Result<(Mat<W>, Mat<W>)> {
+        let image = match metric.apply {
+            Some(apply) => apply(&self.block, &mut self.spare).map(|()| &self.spare)?,
+            None => &self.block,
+        };
+        let components = rows.sum(self.columns.inner(first, image, rows.threads));
+        Ok((components, rows.sum(self.block.inner(0, image, rows.threads))))
+    }
+
+    /// Takes the `components` along the columns from `first` on out of the block, and multiplies it by
+    /// `rotation`, in one sweep.
+    fn turn(&mut self, rows: &Rows, (first, components): (usize, &Mat<W>), rotation: &Mat<W>) {
+        let mut removed = Mat::zeros(components.nrows(), rotation.ncols());
+        dense::add_product(removed.as_mut(), -1.0, components.as_ref(), rotation.as_ref(), 1);
+        let terms = [(&self.columns, first, removed.as_ref()), (&self.block, 0, rotation.as_ref())];
+        self.spare.clear();
+        self.spare.append(&terms, rows.threads);
+        std::mem::swap(&mut self.block, &mut self.spare);
+    }
+
+    /// Leaves the columns of the block that a singular inner product feels, and returns their indices.
+    fn drop_null_vectors(&mut self, rows: &Rows, epsilon: f64) -> Vec<usize> {
+        let (lengths, count) = (self.block_norms(rows), self.block.ncols());
+        let felt = dense::indices_where(count, &mut |k| {
+            lengths[k] * (GRAM_NOISE * epsilon).sqrt() <= NULL_LENGTH
+        });
+        if felt.len() < count {
+            let selection = dense::select(Mat::identity(count, count).as_ref(), &felt);
+            self.turn(rows, (0, &Mat::zeros(0, count)), &selection);
+        }
+        felt
+    }
+
+    /// About the longest projection of a column of the block onto the basis; infinite without a sample.
+    fn overlap(&self, rows: &Rows) -> f64 {
+        self.sample.as_ref().map_or(f64::INFINITY, |sample| {
+            rows.sum(sample.inner(0, &self.block, rows.threads)).norm_max().into()
+        })
+    }
+
+    fn append_block(&mut self, rows: &Rows) {
+        let (old, added) = (self.columns.ncols(), self.block.ncols());
+        self.columns.append_copy(&self.block, 0, rows.threads);
+        if let Some(sample) = &mut self.sample {
+            let weights = dense::tabulate(added, 1, &|k, _| Random::new(0).entry(old + k, true));
+            sample.add(&[(&self.block, 0, weights.as_ref())], rows.threads);
+        }
+    }
+}
