@@ -17,6 +17,9 @@ const PARALLEL: f64 = 1e-2;
 
 /// Values within this many error bounds of each other have vectors that rounding mixes.
 const COPY_DISTANCE: f64 = 1e3;
+/// Values that differ by more than ε to this power of the largest, 1% in double precision, are no
+/// copies however wide their bounds. Their vectors may be parallel in any coordinates, as a structure's are.
+const DISTINCT_EXPONENT: f64 = 0.125;
 
 /// Whether the search gave up before it ran out of passes.
 pub(super) fn has_stalled<T>(job: &Job<'_, T>, outcome: &Outcome<T>) -> bool {
@@ -36,7 +39,10 @@ pub(super) fn may_have_harmed<T: Scalar>(
 }
 
 fn has_parallel_copies<T: Scalar>(problem: &Problem<'_, T>, pairs: &Pairs<T>) -> Result<bool> {
-    let radii: Vec<f64> = pairs.errors.iter().map(|error| COPY_DISTANCE * error).collect();
+    let largest = dense::largest(pairs.values.iter().map(|value| value.norm()));
+    let distinct = T::EPSILON.powf(DISTINCT_EXPONENT) * largest;
+    let radius = |error: &f64| f64::min(COPY_DISTANCE * error, error + distinct);
+    let radii: Vec<f64> = pairs.errors.iter().map(radius).collect();
     for members in cluster(&pairs.values, &radii) {
         if members.len() > 1 && !members.iter().any(|&k| pairs.is_ill_conditioned(k)) {
             let triangle =
