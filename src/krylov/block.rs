@@ -23,6 +23,8 @@ const COLUMN_NOISE: f64 = 16.0;
 const DRIFT_EXPONENT: f64 = -0.2;
 /// ‖T‖ may exceed its largest eigenvalue by this factor before its rounding errors show in the pairs.
 const HARMLESS_DEPARTURE: f64 = 1e3;
+/// Columns whose images under T are within this factor in length may be mixed.
+const GRADE: f64 = 4.0;
 /// The columns that one sweep over the basis forms: enough that it does not wait for memory.
 const FORMED_AT_ONCE: usize = 16;
 
@@ -85,6 +87,27 @@ impl Relation {
         }
         this.push(problem, start, COLUMN_NOISE * T::EPSILON)?;
         Ok(this)
+    }
+
+    /// The relation of one step from the same U, in a basis that is graded by the length of its images.
+    ///
+    /// A solve's error is in proportion to its result. Where every column holds some of the eigenvector
+    /// nearest to the shift, the far values get the errors of the near one. A Krylov basis is graded anyway.
+    #[inline(never)]
+    pub(crate) fn graded<T: Scalar>(self, inverse: &Inverse<'_, T>) -> Result<Self> {
+        let (problem, svd) = (inverse.problem, dense::svd(self.hessenberg.as_ref())?);
+        let mut directions: Mat<T> = dense::cast(svd.right.as_ref());
+        directions.resize_with(self.columns(), self.dimension(), |_, _| T::zero());
+        let columns = self.combine(problem.rows(), directions.as_ref());
+        drop(self);
+        let none = columns.get(.., ..0);
+        let (mut graded, mut first) = (Self::new(inverse, none, 0.0, none, 0)?, 0);
+        while let Some(&longest) = svd.values.get(first) {
+            let count = svd.values[first..].partition_point(|&length| GRADE * length >= longest);
+            graded.push(problem, columns.subcols(first, count), T::EPSILON.sqrt())?;
+            first += count;
+        }
+        graded.step(inverse).map(|()| graded)
     }
 
     /// The columns of U.

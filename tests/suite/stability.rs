@@ -1,6 +1,7 @@
 //! General problems in physical units, and eigenvalues that are ill-conditioned or defective.
 
 use eigensieve::faer::mat;
+use eigensieve::operator::Problem;
 use eigensieve::{Error, General, Region, Solution, SparseMatrix, c64};
 
 use crate::common::{SHIFTED, assert_same_values, builder, grid, grid_values, mapped};
@@ -54,6 +55,41 @@ fn stiff_springs_have_their_frequencies_and_are_stable() {
         assert!(!found.ill_conditioned().contains(&true), "{name}");
     }
     assert!(eig(&a, Region::rectangle(0.0..=1e3, -1e5..=1e5)).unwrap().is_empty());
+}
+
+/// The stiffness and the mass of a clamped steel rod of 1 m by 1 cm by 1 cm, in cubic elements.
+fn cantilever(cells: usize) -> [SparseMatrix<f64>; 2] {
+    let h = 1.0 / cells as f64;
+    let bending = [[12, 6, -12, 6], [6, 4, -6, 2], [-12, -6, 12, -6], [6, 2, -6, 4]];
+    let inertia = [[156, 22, 54, -13], [22, 4, 13, -3], [54, 13, 156, -22], [-13, -3, -22, 4]];
+    [(bending, 174.3 / h.powi(3)), (inertia, 0.785 * h / 420.0)].map(|(element, unit)| {
+        let places = (0..16 * cells).map(|k| (2 * (k / 16), k / 4 % 4, k % 4));
+        let entries = places.filter(|(first, i, j)| first + i.min(j) >= 2).map(|(first, i, j)| {
+            let slopes = h.powi((i % 2 + j % 2) as i32);
+            (first + i - 2, first + j - 2, unit * slopes * f64::from(element[i][j]))
+        });
+        SparseMatrix::from_triplets(2 * cells, 2 * cells, entries).unwrap()
+    })
+}
+
+/// The modes' vectors are nearly parallel in SI units, which must not be taken for harm done by
+/// balancing. And a contour's basis must not give the highest mode the rounding errors of the lowest.
+#[test]
+fn a_contour_keeps_the_digits_of_a_rod_in_si_units() {
+    let ([k, m], region) = (cantilever(100), Region::disc(0.0, 2000.0));
+    let pencil = Problem::<f64>::hermitian(&k).unwrap().with_mass(&m).unwrap();
+    let stiffness = pencil.solve_mass(k.to_dense().as_ref()).unwrap();
+    let damping = mapped(&m, |i, j, _| 20.0 * f64::from(i == j));
+    let a = oscillators(&SparseMatrix::from_operator(&stiffness).unwrap(), &damping);
+    let modes = seeded::hermitian(&k, 0.0..=5e6).mass(&m).solve().unwrap();
+    let expected = roots(modes.values().iter().map(|&value| (value, 20.0)), &region);
+    assert_eq!(expected.len(), 8);
+    for name in ["contour", "arnoldi"] {
+        let found = seeded::general(&a, region.clone()).subspace(builder(name)).solve().unwrap();
+        assert_same_values(found.values(), &expected, 2e-8 * 1800.0, name);
+        // A second solve would make the 17 of one contour again.
+        assert!(found.report().factorizations <= 17, "{name}: {:?}", found.report());
+    }
 }
 
 #[test]

@@ -179,11 +179,13 @@ fn projection_of<T: Scalar>(
 
 /// The relation of one step from `columns`, at the shift of earlier passes.
 fn inverted_on<T: Scalar>(context: &mut BuildContext<'_, T>, columns: Mat<T>) -> Result<Relation> {
+    // The errors that make a search stall would reach a general problem's values in full.
+    let regrades = !context.accuracy.is_strict && !context.problem().is_hermitian();
     let step_at = |context: &mut BuildContext<'_, T>, shift: c64| {
         let inverse = context.resolvents.invert_at(shift)?;
         let mut relation = Relation::new(inverse, columns.get(.., ..0), 0.0, columns.as_ref(), 0)?;
         relation.step(inverse)?;
-        Ok(relation)
+        if regrades { relation.graded(inverse) } else { Ok(relation) }
     };
     match context.resolvents.inverse().map(|inverse| inverse.shift) {
         Some(shift) => step_at(context, shift),
