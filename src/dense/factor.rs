@@ -19,8 +19,10 @@ use crate::scalar::{Scalar, c64};
 
 /// A smaller real matrix is not worth the real algorithm and the check of its result.
 const LEAST_REAL_ORDER: usize = 64;
-/// That check allows residuals of this many ε of the Frobenius norm.
-const REAL_RESIDUAL: f64 = 32.0;
+/// The check of a quick algorithm allows residuals of this many ε of the Frobenius norm.
+const QUICK_RESIDUAL: f64 = 32.0;
+/// Below this order, an SVD by divide and conquer is no quicker than by QR iteration.
+const LEAST_DIVIDED_ORDER: usize = 128;
 
 /// A = U·diag(values)·Vᴴ, thin, with descending values.
 pub(crate) struct Svd<T> {
@@ -157,7 +159,7 @@ fn real_eig(a: &Mat<f64>) -> Option<(Vec<c64>, Mat<c64>)> {
     super::normalize(&mut vectors);
     let mut residuals = super::product(cast(a.as_ref()).as_ref(), vectors.as_ref(), 1);
     super::blend(residuals.as_mut(), vectors.as_ref(), |k| (c64::ONE, -values[k]));
-    let allowed = REAL_RESIDUAL * f64::EPSILON * a.norm_l2();
+    let allowed = QUICK_RESIDUAL * f64::EPSILON * a.norm_l2();
     (largest(super::column_norms(residuals.as_ref())) <= allowed).then_some((values, vectors))
 }
 
@@ -166,21 +168,41 @@ pub(crate) fn svd<T: Scalar>(a: MatRef<'_, T>) -> Result<Svd<T>> {
     require_finite(a)?;
     in_double!(T, W => {
         let (a, unit) = normalized(a);
-        let Svd { left, values, right } = svd_in::<W>(&a)?;
+        let Svd { left, values, right } = divided_svd::<W>(&a).map_or_else(|| svd_in(&a, usize::MAX), Ok)?;
         let values = values.iter().map(|value| value * unit).collect();
         Ok(Svd { left: cast(left.as_ref()), values, right: cast(right.as_ref()) })
     })
 }
 
+/// By divide and conquer; `None` unless the triplets prove accurate, which on a cluster they may not.
+fn divided_svd<W: Scalar>(a: &Mat<W>) -> Option<Svd<W>> {
+    if a.nrows().min(a.ncols()) < LEAST_DIVIDED_ORDER {
+        return None;
+    }
+    let svd = svd_in(a, LEAST_DIVIDED_ORDER).ok()?;
+    let mut residuals = super::product(a.as_ref(), svd.right.as_ref(), 1);
+    super::blend(residuals.as_mut(), svd.left.as_ref(), |k| {
+        (W::one(), W::from_real(-svd.values[k]))
+    });
+    let size: f64 = a.norm_l2().into();
+    let allowed = QUICK_RESIDUAL * f64::EPSILON * size;
+    (largest(super::column_norms(residuals.as_ref())) <= allowed).then_some(svd)
+}
+
+/// Blocks of an order below `divided_from` go to QR iteration.
 #[inline(never)]
-fn svd_in<W: Scalar>(a: &Mat<W>) -> Result<Svd<W>> {
+fn svd_in<W: Scalar>(a: &Mat<W>, divided_from: usize) -> Result<Svd<W>> {
     use faer::linalg::svd::{SvdParams, svd, svd_scratch};
     let (rows, columns) = a.shape();
     let size = rows.min(columns);
     let (mut left, mut right) = (Mat::zeros(rows, size), Mat::zeros(columns, size));
     let mut values = Diag::zeros(size);
     // No preliminary QR: see `householder` for what faer's would lose.
-    let params = SvdParams { qr_ratio_threshold: f64::INFINITY, ..faer::Auto::<W>::auto() };
+    let params = SvdParams {
+        qr_ratio_threshold: f64::INFINITY,
+        recursion_threshold: divided_from,
+        ..faer::Auto::<W>::auto()
+    };
     let thin = ComputeSvdVectors::Thin;
     let mut memory =
         MemBuffer::new(svd_scratch::<W>(rows, columns, thin, thin, Par::Seq, params.into()));

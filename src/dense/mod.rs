@@ -3,6 +3,8 @@
 mod factor;
 mod householder;
 mod prefetch;
+#[cfg(test)]
+mod tests;
 
 use faer::linalg::matmul::{matmul, triangular};
 use faer::linalg::triangular_solve;
