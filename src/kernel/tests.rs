@@ -138,11 +138,11 @@ fn series_and_moments_match_the_plain_recurrence() {
 }
 
 fn substitutions_match<W: Scalar>() {
-    // The strips have the widths 4, 3, 1 and 2, and every third row is empty.
-    let (n, counts, parts) = (14, [7, 1, 2], crate::scalar::parts::<W>());
+    // The strips have the widths 8 (if real), 4, 3, 1 and 2, and every third row is empty.
+    let (n, counts, parts) = (30, [15, 1, 2], crate::scalar::parts::<W>());
     let mut l = block::<W>(n, n);
     for (i, j) in (0..n).flat_map(|i| (0..n).map(move |j| (i, j))) {
-        l[(i, j)] = if i > j && j < 10 && i % 3 != 2 {
+        l[(i, j)] = if i > j && j < counts.iter().sum() && i % 3 != 2 {
             l[(i, j)].times(0.3)
         } else {
             W::from_real(f64::from(i == j))

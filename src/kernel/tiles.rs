@@ -19,6 +19,9 @@ pub(super) const ROW_STEP: usize = 8;
 /// second panel of the block, so that they stay in the cache, and otherwise long runs of memory.
 const SHORT_CHUNK: usize = 256;
 const LONG_CHUNK: usize = 2048;
+/// If a tile's sums do not fit in the registers, they take turns on runs of this many lines, which
+/// stay in the first cache.
+const RUN: usize = 32;
 /// The panels that are added at once: few enough streams for the prefetcher.
 const ADDED: usize = 4;
 /// A panel is asked for this many bytes early, which covers the latency of memory.
@@ -99,34 +102,50 @@ impl Inner<'_> {
             for (k, tile) in tiles.iter_mut().enumerate() {
                 let x: &[[f64; LANES]] = cast_slice(&self.x[k / self.y.len()][lines.clone()]);
                 let y = self.y[k % self.y.len()][lines.clone()].as_chunks::<PARTS>().0;
-                for (group, totals) in tile.0.chunks_exact_mut(HELD).enumerate() {
-                    let mut sums = [[Line::ZERO; PARTS]; HELD];
-                    for (x, y) in x.as_chunks::<PARTS>().0.iter().zip(y) {
-                        for part in x {
-                            prefetcher.fetch(part, AHEAD);
-                        }
-                        for (j, sum) in sums.iter_mut().enumerate() {
-                            let mut conjugate = [x[0][(group * HELD + j) % LANES]; PARTS];
-                            if PARTS == 2 {
-                                conjugate[PARTS - 1] = -x[PARTS - 1][(group * HELD + j) % LANES];
-                            }
-                            add_term(simd, sum, conjugate, y);
-                        }
-                    }
-                    for (total, sum) in totals.iter_mut().zip(sums) {
-                        for part in 0..PARTS {
-                            add_term(
-                                simd,
-                                std::array::from_mut(&mut total[part]),
-                                [1.0],
-                                &[sum[part]],
-                            );
-                        }
+                let mut sums = [[Line::ZERO; PARTS]; LANES];
+                let run = if HELD < LANES { RUN } else { chunk } / PARTS;
+                for (x, y) in x.as_chunks::<PARTS>().0.chunks(run).zip(y.chunks(run)) {
+                    add_run::<S, PARTS, HELD>(simd, prefetcher, &mut sums, x, y);
+                }
+                for (total, sum) in tile.0.iter_mut().zip(sums) {
+                    for part in 0..PARTS {
+                        add_term(simd, std::array::from_mut(&mut total[part]), [1.0], &[sum[part]]);
                     }
                 }
             }
         }
         tiles
+    }
+}
+
+/// Adds Xᴴ·Y to `sums`, for some rows of two panels.
+#[inline(always)]
+fn add_run<S: Simd, const PARTS: usize, const HELD: usize>(
+    simd: S,
+    prefetcher: Prefetcher,
+    sums: &mut [[Line; PARTS]; LANES],
+    x: &[[[f64; LANES]; PARTS]],
+    y: &[[Line; PARTS]],
+) {
+    // The hints advance through all turns, so that memory is busy while the later ones compute.
+    let step = size_of::<Line>() * PARTS * HELD / LANES;
+    let mut ahead = if HELD < LANES { 2 * AHEAD } else { AHEAD };
+    for (turn, stored) in sums.as_chunks_mut::<HELD>().0.iter_mut().enumerate() {
+        let mut held = *stored;
+        for (row, y) in x.iter().zip(y) {
+            for line in (0..step).step_by(size_of::<Line>()) {
+                prefetcher.fetch(x.as_ptr(), ahead + line as isize);
+            }
+            ahead += step as isize;
+            for (j, sum) in held.iter_mut().enumerate() {
+                let mut conjugate = [row[0][(turn * HELD + j) % LANES]; PARTS];
+                if PARTS == 2 {
+                    conjugate[PARTS - 1] = -row[PARTS - 1][(turn * HELD + j) % LANES];
+                }
+                add_term(simd, sum, conjugate, y);
+            }
+        }
+        *stored = held;
     }
 }
 
