@@ -118,7 +118,7 @@ impl<W: Scalar> Factors<W> {
     }
 
     /// Lends `work` the panels of the last solve: one for each part, one for the top, and one more.
-    fn with_panels(&self, work: &mut dyn FnMut(&mut [Vec<Line>], &mut Vec<Line>)) {
+    fn with_panels(&self, work: impl FnOnce(&mut [Vec<Line>], &mut Vec<Line>)) {
         let spare = || self.spare.lock().unwrap_or_else(PoisonError::into_inner);
         let mut panels = std::mem::take(&mut *spare());
         panels.resize(self.parts.len() + 2, Vec::new());
@@ -132,7 +132,7 @@ impl<W: Scalar> Factors<W> {
     #[inline(never)]
     pub(super) fn solve(&self, mut x: MatMut<'_, W>, scales: [&[f64]; 2], adjoint: bool) {
         let (route, threads) = (self.route(scales, adjoint), self.parts.len());
-        self.with_panels(&mut |panels, given| {
+        self.with_panels(|panels, given| {
             for (_, block) in dense::column_blocks(x.as_mut(), LANES) {
                 panel::pack(block.as_ref(), given, threads);
                 self.substitute(given, route, panels);
@@ -148,7 +148,7 @@ impl<W: Scalar> Factors<W> {
     pub(super) fn solve_panels(&self, x: &mut Panels<W>, scales: [&[f64]; 2], factor: f64) {
         let (route, threads, rows) = (self.route(scales, false), self.parts.len(), x.nrows());
         let height = rows.div_ceil(threads).max(1);
-        self.with_panels(&mut |panels, _| {
+        self.with_panels(|panels, _| {
             for given in x.panels_mut() {
                 self.substitute(given, route, panels);
                 let strips = given[..rows * parts::<W>()].chunks_mut(height * parts::<W>());
