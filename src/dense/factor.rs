@@ -17,10 +17,8 @@ use super::{cast, householder, largest, par};
 use crate::error::{Error, Result};
 use crate::scalar::{Scalar, c64};
 
-/// A smaller real matrix is not worth the real algorithm and the check of its result.
-const LEAST_REAL_ORDER: usize = 64;
-/// The check of a quick algorithm allows residuals of this many ε of the Frobenius norm.
-const QUICK_RESIDUAL: f64 = 32.0;
+/// The check of an SVD by divide and conquer allows residuals of this many ε of the Frobenius norm.
+const DIVIDED_RESIDUAL: f64 = 32.0;
 /// Below this order, an SVD by divide and conquer is no quicker than by QR iteration.
 const LEAST_DIVIDED_ORDER: usize = 128;
 
@@ -69,9 +67,18 @@ pub(crate) fn eigh<T: Scalar>(a: MatRef<'_, T>, threads: usize) -> Result<(Vec<f
     require_finite(a)?;
     in_double!(T, W => {
         let (a, unit) = normalized(a);
-        let (values, vectors) = eigh_in::<W>(&a, threads)?;
+        let (values, vectors) = eigh_in::<W>(&a, threads).or_else(|_| shifted_eigh(a, threads))?;
         Ok((values.iter().map(|value| value * unit).collect(), cast(vectors.as_ref())))
     })
+}
+
+/// QR iteration may never settle eigenvalues far below the norm, since it seeks their own digits.
+/// A shift leaves none of those.
+fn shifted_eigh<W: Scalar>(mut a: Mat<W>, threads: usize) -> Result<(Vec<f64>, Mat<W>)> {
+    let shift = 2.0 * a.norm_l2().into();
+    (0..a.nrows()).for_each(|k| a[(k, k)] = a[(k, k)] + W::from_real(shift));
+    let (values, vectors) = eigh_in(&a, threads)?;
+    Ok((values.iter().map(|value| value - shift).collect(), vectors))
 }
 
 #[inline(never)]
@@ -98,6 +105,9 @@ fn eigh_in<W: Scalar>(a: &Mat<W>, threads: usize) -> Result<(Vec<f64>, Mat<W>)> 
 }
 
 /// The eigenvalues and unit eigenvectors of a general matrix.
+///
+/// A real one is solved as complex too: faer's real algorithm may sort the copies of a conjugate pair
+/// for ever, and without that step it is no quicker.
 pub(crate) fn eig(a: MatRef<'_, c64>) -> Result<(Vec<c64>, Mat<c64>)> {
     require_finite(a)?;
     let n = a.nrows();
@@ -105,15 +115,6 @@ pub(crate) fn eig(a: MatRef<'_, c64>) -> Result<(Vec<c64>, Mat<c64>)> {
     if a.norm_max() == 0.0 {
         return Ok((vec![c64::ZERO; n], Mat::identity(n, n)));
     }
-    let is_real = a.col_iter().all(|column| column.iter().all(|entry| entry.im == 0.0));
-    let quick = (is_real && n >= LEAST_REAL_ORDER).then(|| real_eig(&cast(a.as_ref())));
-    let (values, mut vectors) = quick.flatten().map_or_else(|| complex_eig(&a), Ok)?;
-    super::normalize(&mut vectors);
-    Ok((values.iter().map(|value| value * unit).collect(), vectors))
-}
-
-fn complex_eig(a: &Mat<c64>) -> Result<(Vec<c64>, Mat<c64>)> {
-    let n = a.nrows();
     let (mut values, mut vectors) = (Diag::zeros(n), Mat::zeros(n, n));
     let (left, right) = (ComputeEigenvectors::No, ComputeEigenvectors::Yes);
     let mut memory =
@@ -121,46 +122,8 @@ fn complex_eig(a: &Mat<c64>) -> Result<(Vec<c64>, Mat<c64>)> {
     let (stack, right) = (MemStack::new(&mut memory), Some(vectors.as_mut()));
     evd::evd_cplx(a.as_ref(), values.as_mut(), None, right, Par::Seq, stack, Default::default())
         .map_err(|_| Error::DenseFailure { what: "eigendecomposition" })?;
-    Ok((values.column_vector().iter().copied().collect(), vectors))
-}
-
-/// The same at a third of the cost; `None` unless the pairs prove accurate.
-fn real_eig(a: &Mat<f64>) -> Option<(Vec<c64>, Mat<c64>)> {
-    let n = a.nrows();
-    let (mut re, mut im, mut parts) = (Diag::zeros(n), Diag::zeros(n), Mat::zeros(n, n));
-    let (left, right) = (ComputeEigenvectors::No, ComputeEigenvectors::Yes);
-    let mut memory =
-        MemBuffer::new(evd::evd_scratch::<f64>(n, left, right, Par::Seq, Default::default()));
-    let (stack, right) = (MemStack::new(&mut memory), Some(parts.as_mut()));
-    evd::evd_real(
-        a.as_ref(),
-        re.as_mut(),
-        im.as_mut(),
-        None,
-        right,
-        Par::Seq,
-        stack,
-        Default::default(),
-    )
-    .ok()?;
-    // A conjugate pair has its real and its imaginary part in two adjacent columns.
-    let (mut values, mut vectors) = (Vec::new(), cast::<f64, c64>(parts.as_ref()));
-    while values.len() < n {
-        let k = values.len();
-        values.push(c64::new(re[k], im[k]));
-        if im[k] != 0.0 {
-            values.push(values[k].conj());
-            for i in 0..n {
-                vectors[(i, k)].im = parts[(i, k + 1)];
-                vectors[(i, k + 1)] = vectors[(i, k)].conj();
-            }
-        }
-    }
     super::normalize(&mut vectors);
-    let mut residuals = super::product(cast(a.as_ref()).as_ref(), vectors.as_ref(), 1);
-    super::blend(residuals.as_mut(), vectors.as_ref(), |k| (c64::ONE, -values[k]));
-    let allowed = QUICK_RESIDUAL * f64::EPSILON * a.norm_l2();
-    (largest(super::column_norms(residuals.as_ref())) <= allowed).then_some((values, vectors))
+    Ok((values.column_vector().iter().map(|value| value * unit).collect(), vectors))
 }
 
 #[inline(never)]
@@ -185,7 +148,7 @@ fn divided_svd<W: Scalar>(a: &Mat<W>) -> Option<Svd<W>> {
         (W::one(), W::from_real(-svd.values[k]))
     });
     let size: f64 = a.norm_l2().into();
-    let allowed = QUICK_RESIDUAL * f64::EPSILON * size;
+    let allowed = DIVIDED_RESIDUAL * f64::EPSILON * size;
     (largest(super::column_norms(residuals.as_ref())) <= allowed).then_some(svd)
 }
 

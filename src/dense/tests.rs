@@ -50,3 +50,14 @@ fn eigenpairs_of_clusters_are_accurate() {
         assert!(error < ACCURACY, "order {order}: {error:e}");
     }
 }
+
+#[test]
+fn eigenpairs_of_steeply_graded_matrices_are_found() {
+    for (order, ratio) in [(12, 1e-25), (40, 1e-7), (100, 1e-3), (200, 0.03f64)] {
+        let size = |k: usize| ratio.powi((order - 1 - k) as i32);
+        let a = tabulate(order, order, &|i, j| f64::from(i.abs_diff(j) <= 1) * size(i.min(j)));
+        let (values, vectors) = eigh(a.as_ref(), 1).unwrap();
+        let error = error(&a, vectors.as_ref(), &values, vectors.as_ref());
+        assert!(error < ACCURACY, "order {order}: {error:e}");
+    }
+}
