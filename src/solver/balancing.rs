@@ -35,24 +35,24 @@ pub(super) fn may_have_harmed<T: Scalar>(
     if outcome.error.is_some() {
         return Ok(has_stalled(job, outcome));
     }
-    has_parallel_copies(problem, &outcome.pairs)
+    Ok(independence_of_copies(problem, &outcome.pairs)? < PARALLEL)
 }
 
-fn has_parallel_copies<T: Scalar>(problem: &Problem<'_, T>, pairs: &Pairs<T>) -> Result<bool> {
+/// The least singular value of the unit vectors of any one value.
+fn independence_of_copies<T: Scalar>(problem: &Problem<'_, T>, pairs: &Pairs<T>) -> Result<f64> {
     let largest = dense::largest(pairs.values.iter().map(|value| value.norm()));
     let distinct = T::EPSILON.powf(DISTINCT_EXPONENT) * largest;
     let radius = |error: &f64| f64::min(COPY_DISTANCE * error, error + distinct);
     let radii: Vec<f64> = pairs.errors.iter().map(radius).collect();
+    let mut least = 1.0;
     for members in cluster(&pairs.values, &radii) {
         if members.len() > 1 && !members.iter().any(|&k| pairs.is_ill_conditioned(k)) {
             let triangle =
                 problem.rows().triangle(dense::select(pairs.vectors.as_ref(), &members).as_ref());
-            if dense::svd(triangle.as_ref())?.values.last().is_some_and(|&least| least < PARALLEL) {
-                return Ok(true);
-            }
+            least = dense::svd(triangle.as_ref())?.values.into_iter().fold(least, f64::min);
         }
     }
-    Ok(false)
+    Ok(least)
 }
 
 /// Whether the `plain` answer should replace the `balanced` one.
@@ -61,9 +61,14 @@ pub(super) fn is_better<T: Scalar>(
     plain: &Outcome<T>,
     balanced: &Outcome<T>,
 ) -> bool {
-    let is_sound = || {
-        plain.pairs.len() == balanced.pairs.len()
-            && has_parallel_copies(problem, &plain.pairs).is_ok_and(|parallel| !parallel)
+    let independence = |outcome: &Outcome<T>| independence_of_copies(problem, &outcome.pairs);
+    let widest = |outcome: &Outcome<T>| dense::largest(outcome.pairs.errors.iter().copied());
+    // Bad units make vectors parallel too, and there it is balancing that keeps the values' digits.
+    // So the vectors must gain more digits than the values lose.
+    let is_worth_it = || match (independence(plain), independence(balanced)) {
+        (Ok(new), Ok(old)) => new > old && old * widest(plain) <= new * widest(balanced),
+        _ => false,
     };
-    plain.error.is_none() && (balanced.error.is_some() || is_sound())
+    plain.error.is_none()
+        && (balanced.error.is_some() || plain.pairs.len() == balanced.pairs.len() && is_worth_it())
 }
