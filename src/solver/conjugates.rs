@@ -18,8 +18,9 @@ pub(super) fn symmetrize<T: Scalar>(
 ) -> Result<()> {
     let folded: Vec<c64> =
         pairs.values.iter().map(|value| c64::new(value.re, value.im.abs())).collect();
-    for members in cluster(&folded, &pairs.errors) {
-        if members.iter().any(|&k| folded[k].im <= pairs.errors[k]) {
+    let radii = radii(accuracy, &folded, &pairs.errors);
+    for members in cluster(&folded, &radii) {
+        if members.iter().any(|&k| folded[k].im <= radii[k]) {
             make_real(problem, accuracy, pairs, &members)?;
             continue;
         }
@@ -34,6 +35,21 @@ pub(super) fn symmetrize<T: Scalar>(
         }
     }
     Ok(())
+}
+
+/// How near the `folded` values must be to count as one: as a rule, within their `errors`.
+///
+/// Any vector meets a tolerance that is relative to a stiff matrix's norm, so that cannot keep distinct
+/// values near the axis from being merged. There they must agree on the region's own scale.
+fn radii(accuracy: &Accuracy, folded: &[c64], errors: &[f64]) -> Vec<f64> {
+    let mut radii = errors.to_vec();
+    for members in cluster(folded, errors) {
+        let is_near_the_axis = members.iter().any(|&k| folded[k].im <= errors[k]);
+        if accuracy.is_local() && members.len() > 1 && is_near_the_axis {
+            members.iter().for_each(|&k| radii[k] = errors[k].min(accuracy.admissible));
+        }
+    }
+    radii
 }
 
 /// Replaces the vectors of one real eigenvalue by the leading real basis of their span.
