@@ -1,12 +1,13 @@
 //! Random hard spectra through every builder and scalar: a few in every run, and many on request.
 
 use eigensieve::gallery::testing::{
-    Case, Tally, check_parts, general_cases, hermitian_cases, singular_cases, stiff_general_cases,
-    stiff_hermitian_cases,
+    Case, Feature, Tally, check_parts, general_cases, hermitian_cases, singular_cases,
+    stiff_general_cases, stiff_hermitian_cases,
 };
 use eigensieve::operator::DenseDirect;
 use eigensieve::singular::SingularSolver;
 use eigensieve::{Certify, Failure, Kind, Scalar, Solution, Solver, c32, c64};
+use proptest::strategy::Strategy;
 
 use crate::common::{ITERATIVE, POLYNOMIAL, SHIFTED, builder};
 
@@ -75,6 +76,11 @@ fn stiff_hermitian<T: Scalar>(name: &str, count: u32) -> Tally {
         .unwrap_or_else(|wrong| panic!("{name}: {wrong}"))
 }
 
+fn stiff_general_for<S: Scalar>(name: &str) -> impl Strategy<Value = Case<S>> + use<S> {
+    let kappa = if S::EPSILON < 1e-10 { 1e6 } else { 10.0 };
+    stiff_general_cases(20..if name == "default" { 200 } else { 120 }, kappa)
+}
+
 fn stiff_general<S: Scalar<Complex = T>, T: Scalar>(name: &str, count: u32) -> Tally {
     let check = |case: &Case<S>| {
         let solver = case
@@ -83,13 +89,8 @@ fn stiff_general<S: Scalar<Complex = T>, T: Scalar>(name: &str, count: u32) -> T
             .fold(Solver::general(case.operator(), case.region()), |solver, b| solver.mass(b));
         case.verify(solve(solver, name, case))
     };
-    let kappa = if S::EPSILON < 1e-10 { 1e6 } else { 10.0 };
-    check_parts(
-        stiff_general_cases(20..if name == "default" { 200 } else { 120 }, kappa),
-        count,
-        check,
-    )
-    .unwrap_or_else(|wrong| panic!("{name}: {wrong}"))
+    check_parts(stiff_general_for(name), count, check)
+        .unwrap_or_else(|wrong| panic!("{name}: {wrong}"))
 }
 
 fn singular<T: Scalar>(count: u32) -> Tally {
@@ -162,6 +163,32 @@ fn random_stiff_problems_are_solved() {
     // On a general problem one shift alone is not promised to serve. The long run counts how often it does.
     assert_eq!(run_stiff("shift-invert", (6, 0)).0, 0);
     assert_eq!(run_singular("svd", (5, 0)).0, 0);
+}
+
+/// Those of the long run's stiff general cases that have this `feature` and no mass.
+fn stiff_general_with<S: Scalar<Complex = T>, T: Scalar>(feature: Feature, name: &str, count: u32) {
+    let check = |case: &Case<S>| match case.feature() == feature && case.mass().is_none() {
+        true => case.verify(solve(Solver::general(case.operator(), case.region()), name, case)),
+        false => Ok(true),
+    };
+    check_parts(stiff_general_for(name), count, check).unwrap();
+}
+
+#[test]
+fn copies_of_a_conjugate_pair_do_not_hang_the_dense_solver() {
+    stiff_general_with::<f64, _>(Feature::Repeated, "default", 150);
+}
+
+/// Balancing keeps the digits of a real one of these, and makes a complex one's vectors parallel.
+#[test]
+fn balancing_is_undone_only_where_that_pays() {
+    stiff_general_with::<f64, _>(Feature::Repeated, "contour", 50);
+    stiff_general_with::<c64, _>(Feature::Repeated, "contour", 50);
+}
+
+#[test]
+fn a_penalty_does_not_turn_a_conjugate_pair_real() {
+    stiff_general_with::<f32, _>(Feature::Graded, "contour", 50);
 }
 
 /// Each line gives the cases for each scalar, and one in how many runs may end unconverged.
