@@ -340,7 +340,10 @@ fn by_linearization(matrices: &[SparseMatrix<c64>]) -> Vec<c64> {
             .submatrix_mut(n * (degree - 1), n * k, n, n)
             .copy_from(-leading.solve(matrix.to_dense()));
     }
-    companion.eigenvalues().unwrap()
+    // faer's own values may be off by 1e4·ε, an error that the diagonal of X⁻¹CX squares.
+    let vectors = companion.eigen().unwrap().U().to_owned();
+    let nearly_diagonal = vectors.partial_piv_lu().solve(&companion * &vectors);
+    nearly_diagonal.diagonal().column_vector().iter().copied().collect()
 }
 
 /// Coefficients with a few entries per row, of which the leading one is safely regular.
