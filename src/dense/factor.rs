@@ -76,7 +76,7 @@ pub(crate) fn eigh<T: Scalar>(a: MatRef<'_, T>, threads: usize) -> Result<(Vec<f
 /// A shift leaves none of those.
 fn shifted_eigh<W: Scalar>(mut a: Mat<W>, threads: usize) -> Result<(Vec<f64>, Mat<W>)> {
     let shift = 2.0 * a.norm_l2().into();
-    (0..a.nrows()).for_each(|k| a[(k, k)] = a[(k, k)] + W::from_real(shift));
+    (0..a.nrows()).for_each(|k| a[(k, k)] += W::from_real(shift));
     let (values, vectors) = eigh_in(&a, threads)?;
     Ok((values.iter().map(|value| value - shift).collect(), vectors))
 }
