@@ -5,6 +5,7 @@ use faer::MatMut;
 use super::analysis::Supernode;
 use super::{Analysis, OUT_OF_MEMORY, Symmetry};
 use crate::error::Result;
+use crate::kernel::pages;
 use crate::matrix::SparseMatrix;
 use crate::scalar::Scalar;
 use crate::watch::Watch;
@@ -54,11 +55,11 @@ pub(super) struct Front<W> {
 }
 
 /// Makes `buffer` at least this long, or fails where memory does not allow it.
-pub(super) fn grow<W: Scalar>(buffer: &mut Vec<W>, length: usize) -> Result<()> {
+pub(super) fn grow<W: Scalar>(buffer: &mut Vec<W>, length: usize, threads: usize) -> Result<()> {
     if buffer.len() < length {
-        // Zeroed pages cost nothing until they are written, and half of a symmetric front never is.
         *buffer = Vec::new();
         *buffer = bytemuck::try_zeroed_vec(length).map_err(|()| OUT_OF_MEMORY)?;
+        pages::map(buffer.as_ptr(), length, threads);
     }
     Ok(())
 }
@@ -117,7 +118,7 @@ impl<W: Scalar> Front<W> {
             list.iter().zip(0..).for_each(|(&position, k)| local[position as usize] = k);
         }
         let size = self.size();
-        grow(&mut self.values, size * size)?;
+        grow(&mut self.values, size * size, 1)?;
         for j in 0..size {
             let top = self.top(j);
             self.values[j * size + top..(j + 1) * size].fill(W::zero());
@@ -178,15 +179,20 @@ impl<W: Scalar> Front<W> {
     }
 
     /// What is left after `pivots` eliminations.
-    pub(super) fn contribution(&mut self, pivots: usize) -> Result<Contribution<W>> {
+    pub(super) fn contribution(
+        &mut self,
+        pivots: usize,
+        threads: usize,
+    ) -> Result<Contribution<W>> {
         let (size, mut values) = (self.size(), std::mem::take(&mut self.spare));
         let column = |j: usize| j * size + self.top(j).max(pivots)..(j + 1) * size;
         let count = (pivots..size).map(|j| column(j).len()).sum();
         values.clear();
         if !(count..=2 * count).contains(&values.capacity()) {
             values = Vec::new();
+            values.try_reserve_exact(count).map_err(|_| OUT_OF_MEMORY)?;
+            pages::map(values.as_ptr(), count, threads);
         }
-        values.try_reserve_exact(count).map_err(|_| OUT_OF_MEMORY)?;
         (pivots..size).for_each(|j| values.extend_from_slice(&self.values[column(j)]));
         let columns = if self.symmetry == Symmetry::General { &self.columns } else { &self.rows };
         Ok(Contribution {

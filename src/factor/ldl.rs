@@ -21,7 +21,7 @@ impl<W: Scalar> Front<W> {
         threads: usize,
     ) -> Result<usize> {
         let (n, summed) = (self.size(), self.summed);
-        grow(&mut self.workspace, n * (summed + 1))?;
+        grow(&mut self.workspace, n * (summed + 1), threads)?;
         let (mut sweep, mut positive) = (Sweep::new(summed), 0);
         while sweep.has_candidate() {
             let start = sweep.done;

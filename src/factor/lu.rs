@@ -20,7 +20,7 @@ impl<W: Scalar> Front<W> {
         threads: usize,
     ) -> Result<()> {
         let (n, summed) = (self.size(), self.summed);
-        grow(&mut self.workspace, n)?;
+        grow(&mut self.workspace, n, threads)?;
         let mut sweep = Sweep::new(summed);
         while sweep.has_candidate() {
             let start = sweep.done;

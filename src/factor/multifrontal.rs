@@ -64,7 +64,7 @@ impl<W: Scalar> Part<W> {
         let mut front = Front::new(analysis.order.len(), source.symmetry);
         let sizes = supernodes.iter().map(|&s| analysis.supernodes[s as usize].front_size());
         let largest = sizes.max().unwrap_or(0) as f64;
-        grow(&mut front.values, (DELAY_ROOM * largest * largest) as usize)?;
+        grow(&mut front.values, (DELAY_ROOM * largest * largest) as usize, threads)?;
         for &s in supernodes {
             source.watch.check()?;
             let supernode = &analysis.supernodes[s as usize];
@@ -77,9 +77,9 @@ impl<W: Scalar> Part<W> {
                 part.positive += front.eliminate_symmetric(&mut part.pivots, threads)?;
             }
             let count = part.pivots.len() - before;
-            part.store(&mut front, count, &analysis.order);
+            part.store(&mut front, count, &analysis.order, threads)?;
             if !supernode.below.is_empty() {
-                waiting.insert(s, front.contribution(count)?);
+                waiting.insert(s, front.contribution(count, threads)?);
             } else if count < front.size() {
                 return Ok(None);
             }

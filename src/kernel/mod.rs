@@ -7,6 +7,7 @@
 
 mod line;
 mod ordering;
+pub(crate) mod pages;
 pub(crate) mod panel;
 mod panels;
 mod sweep;

@@ -10,7 +10,7 @@ use faer::{Mat, MatMut, MatRef};
 use pulp::Arch;
 
 use super::tiles::{self, LANES, Tile};
-use super::{Line, Pattern, panel};
+use super::{Line, Pattern, pages, panel};
 use crate::scalar::{Scalar, c64, parts};
 use crate::{dense, parallel};
 
@@ -23,8 +23,7 @@ const SAFE_SQUARES: std::ops::Range<f64> = 1e-250..1e250;
 
 /// Columns of `f64` or `c64`, eight to a panel. Spare lanes and spare rows are zero.
 ///
-/// The memory is zeroed by the system as it is first written, so room costs nothing until it is
-/// used, and the threads share the page faults.
+/// The memory is zeroed by the system as it is first mapped, so room costs nothing until it is used.
 #[derive(Debug)]
 pub(crate) struct Panels<W> {
     pub(super) arch: Arch,
@@ -33,6 +32,8 @@ pub(crate) struct Panels<W> {
     start: usize,
     rows: usize,
     count: usize,
+    /// The leading panels whose pages are mapped.
+    mapped: usize,
     scalar: PhantomData<W>,
 }
 
@@ -48,7 +49,7 @@ impl<W: Scalar> Panels<W> {
     /// No columns yet, and room for `room` of them if that much address space can be had.
     pub(crate) fn new(rows: usize, room: usize) -> Self {
         let (arch, scalar) = (Arch::new(), PhantomData);
-        let empty = Self { arch, numbers: Vec::new(), start: 0, rows, count: 0, scalar };
+        let empty = Self { arch, numbers: Vec::new(), start: 0, rows, count: 0, mapped: 0, scalar };
         match bytemuck::try_zeroed_vec(empty.numbers_for(room)) {
             Ok(numbers) => empty.moved_to(numbers),
             Err(()) => empty,
@@ -100,8 +101,9 @@ impl<W: Scalar> Panels<W> {
     /// A copy in the zeroed `numbers`.
     fn moved_to(&self, mut numbers: Vec<f64>) -> Self {
         let (start, used) = (numbers.as_ptr().align_offset(size_of::<Line>()), self.lines());
+        pages::map(numbers.as_ptr(), used.len() * LANES, 1);
         numbers[start..][..used.len() * LANES].copy_from_slice(cast_slice(used));
-        Self { numbers, start, ..*self }
+        Self { numbers, start, mapped: self.count.div_ceil(LANES), ..*self }
     }
 
     /// Takes `count` columns. The caller must write any panel that is new.
@@ -130,13 +132,19 @@ impl<W: Scalar> Panels<W> {
         (streamed, threads): (usize, usize),
         work: &(dyn Fn(usize, &mut [&mut [Line]]) + Sync),
     ) {
-        let strip = self.strip(streamed, threads);
+        let (strip, mapped) = (self.strip(streamed, threads), self.mapped);
+        self.mapped = mapped.max(self.count.div_ceil(LANES));
         let mut tasks: Vec<_> =
             (0..self.stride()).step_by(strip).map(|top| (top, Vec::new())).collect();
         for panel in self.panels_mut().skip(first) {
             tasks.iter_mut().zip(panel.chunks_mut(strip)).for_each(|(task, own)| task.1.push(own));
         }
-        parallel::map(threads, tasks, |(top, mut strips)| work(top, &mut strips));
+        parallel::map(threads, tasks, |(top, mut strips)| {
+            for fresh in strips.iter().skip(mapped.saturating_sub(first)) {
+                pages::map(fresh.as_ptr(), fresh.len(), 1);
+            }
+            work(top, &mut strips)
+        });
     }
 
     /// Takes the place of the columns, as in [`of`](Self::of).
@@ -190,7 +198,7 @@ impl<W: Scalar> Panels<W> {
     }
 
     pub(crate) fn to_mat(&self, threads: usize) -> Mat<W> {
-        let mut x = Mat::zeros(self.rows, self.count);
+        let mut x = pages::zeros(self.rows, self.count, threads);
         self.unpack(x.as_mut(), threads);
         x
     }

@@ -255,3 +255,11 @@ fn real_panels_carry_complex_columns_and_their_lengths_at_any_scale() {
     panels.clear_rows(&[300]);
     assert_eq!(panels.to_mat(1).row(300).norm_max(), 0.0);
 }
+
+#[test]
+fn mapping_pages_changes_no_number() {
+    let numbers: Vec<usize> = (0..1 << 20).collect();
+    super::pages::map(numbers[3..].as_ptr(), numbers.len() - 3, 2);
+    assert!(numbers.iter().enumerate().all(|(k, &number)| number == k));
+    assert_eq!(super::pages::zeros::<c64>(40_001, 9, 2), Mat::<c64>::zeros(40_001, 9));
+}

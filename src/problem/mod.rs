@@ -246,7 +246,7 @@ impl<'a, T: Scalar> Problem<'a, T> {
         apply: impl FnOnce(MatMut<'_, T>) -> Result<()>,
     ) -> Result<Mat<T>> {
         Error::require_size("a block of vectors", self.rows.local, x.nrows())?;
-        let mut y = Mat::zeros(x.nrows(), x.ncols());
+        let mut y = self.rows.zeros(x.ncols());
         apply(y.as_mut())?;
         Ok(y)
     }

@@ -31,7 +31,7 @@ impl<T: Scalar> Problem<'_, T> {
     /// [`Error::BoundsTooTight`] if the recurrence diverges: a builder should pass that on, and the
     /// driver then widens the bounds. Also if the degree is beyond two million, or a product fails.
     pub fn chebyshev(&self, series: &ChebyshevSeries, x: MatRef<'_, T>) -> Result<Mat<T>> {
-        let mut out = Mat::zeros(x.nrows(), x.ncols() * series.polynomials().len());
+        let mut out = self.rows.zeros(x.ncols() * series.polynomials().len());
         self.chebyshev_into(series, x, out.as_mut())?;
         Ok(out)
     }

@@ -27,7 +27,8 @@ impl<'a, 'p, T: Scalar> Residuals<'a, 'p, T> {
     ) -> Result<Self> {
         let ((rows, rank), split) = (basis.shape(), dropped.min(basis.ncols()));
         basis.resize_with(rows, rank + split, |_, _| T::zero());
-        let mut this = Self { problem, shared: basis, rank, rest: Mat::zeros(rows, rank - split) };
+        let mut this =
+            Self { problem, shared: basis, rank, rest: problem.rows().zeros(rank - split) };
         let (x, first) = this.shared.split_at_col_mut(rank);
         let (left, right) = x.as_ref().split_at_col(split);
         problem.residuals_into(left, value, first)?;

@@ -7,6 +7,7 @@ use faer::{Mat, MatMut, MatRef};
 use super::{Distribution, gather, require_equal_threads};
 use crate::dense;
 use crate::error::Result;
+use crate::kernel::pages;
 use crate::parallel;
 use crate::random::Random;
 use crate::scalar::{Scalar, c64, parts};
@@ -34,6 +35,11 @@ impl Rows {
 
     pub(crate) fn offset(&self) -> usize {
         self.distribution.as_ref().map_or(0, |d| d.local_rows().start)
+    }
+
+    /// A block of zeros.
+    pub(crate) fn zeros<T: Scalar>(&self, columns: usize) -> Mat<T> {
+        pages::zeros(self.local, columns, self.threads)
     }
 
     /// This rank's rows of the identity.
@@ -191,7 +197,7 @@ impl Rows {
 
     /// X·C.
     pub(crate) fn combine<T: Scalar>(&self, x: MatRef<'_, T>, c: MatRef<'_, T>) -> Mat<T> {
-        let mut y = Mat::zeros(self.local, c.ncols());
+        let mut y = self.zeros(c.ncols());
         self.add_combination(y.as_mut(), 1.0, x, c);
         y
     }
@@ -307,7 +313,7 @@ impl Rows {
         wanted: Range<usize>,
         real: bool,
     ) -> Mat<T> {
-        let mut block = Mat::zeros(self.local, wanted.len());
+        let mut block = self.zeros(wanted.len());
         let (offset, real) = (self.offset(), real || !T::IS_COMPLEX);
         self.for_each_block(block.as_mut(), &|first, block| {
             for (j, column) in block.col_iter_mut().enumerate() {

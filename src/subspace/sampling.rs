@@ -73,7 +73,7 @@ impl<T: Scalar> RunEnd<T> {
             .for_each(|degree| series.push(degree, vec![1.0]));
         let count = lead + block * series.polynomials().len();
         context.reserve(count)?;
-        let mut columns = Mat::zeros(problem.nrows(), count);
+        let mut columns = problem.rows().zeros(count);
         problem.chebyshev_into(&series, self.iterate.as_ref(), columns.get_mut(.., lead..))?;
         self.iterate.copy_from(columns.get(.., count - block..));
         self.length += series.degree() as f64;
