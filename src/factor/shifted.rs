@@ -160,9 +160,11 @@ fn equilibrate<W: Scalar>(matrix: &SparseMatrix<W>, symmetry: Symmetry) -> [Vec<
     for _ in 0..SCALING_ROUNDS {
         let (mut rows, mut columns) = (vec![0f64; n], vec![0f64; n]);
         for i in 0..n {
-            for (j, value) in matrix.row(i) {
-                let entry = size(value) * left[i] * right[j];
-                (rows[i], columns[j]) = (rows[i].max(entry), columns[j].max(entry));
+            let entries = || matrix.row(i).map(|(j, value)| (j, size(value) * left[i] * right[j]));
+            rows[i] =
+                entries().fold(0.0, |most, (_, entry)| if entry > most { entry } else { most });
+            if symmetry == Symmetry::General {
+                entries().for_each(|(j, entry)| columns[j] = columns[j].max(entry));
             }
         }
         let columns = if symmetry == Symmetry::General { &columns } else { &rows };

@@ -171,11 +171,15 @@ impl<T: Scalar> Problem<'_, T> {
 
     /// Takes vectors back to the user's coordinates.
     pub(crate) fn export(&self, x: MatMut<'_, T>) {
-        self.scaling.iter().zip([x]).for_each(|(scaling, x)| scale_rows(x, &scaling.right, false));
+        if let Some(scaling) = &self.scaling {
+            self.rows.for_each_block(x, &|_, x| scale_rows(x, &scaling.right, false));
+        }
     }
 
     /// Takes residuals back to the user's coordinates.
     pub(crate) fn export_residuals(&self, r: MatMut<'_, T>) {
-        self.scaling.iter().zip([r]).for_each(|(scaling, r)| scale_rows(r, &scaling.left, true));
+        if let Some(scaling) = &self.scaling {
+            self.rows.for_each_block(r, &|_, r| scale_rows(r, &scaling.left, true));
+        }
     }
 }
