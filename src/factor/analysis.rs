@@ -4,6 +4,7 @@ use std::collections::BinaryHeap;
 use std::ops::Range;
 
 use faer::Side;
+use faer::perm::PermRef;
 use faer::sparse::SymbolicSparseColMatRef;
 use faer::sparse::linalg::SupernodalThreshold;
 use faer::sparse::linalg::cholesky::{
@@ -79,20 +80,13 @@ impl Fill {
 }
 
 impl Analysis {
-    /// For a `graph` whose nodes each stand for `group` consecutive unknowns.
-    pub(super) fn by_minimum_degree(graph: &Graph, group: usize) -> Result<Self> {
-        Self::ordered(graph, group, SymmetricOrdering::Amd)
-    }
-
-    pub(super) fn ordered(
-        graph: &Graph,
-        group: usize,
-        ordering: SymmetricOrdering<'_, u32>,
-    ) -> Result<Self> {
-        let n = graph.order();
-        i32::try_from(graph.neighbours.len()).map_err(|_| OUT_OF_MEMORY)?;
-        let starts: Vec<u32> = graph.starts.iter().map(|&start| start as u32).collect();
+    /// For a `graph` whose nodes each stand for `group` consecutive unknowns, and go in this `order`.
+    pub(super) fn new(graph: &Graph, group: usize, order: &[u32]) -> Result<Self> {
+        let (n, starts) = (graph.order(), graph.narrow_starts()?);
         let pattern = SymbolicSparseColMatRef::new_checked(n, n, &starts, None, &graph.neighbours);
+        let mut place = vec![0; n];
+        order.iter().zip(0..).for_each(|(&node, position)| place[node as usize] = position);
+        let ordering = SymmetricOrdering::Custom(PermRef::new_checked(order, &place, n));
         // FORCE_SUPERNODAL is zero, which a diagonal matrix does not exceed.
         let supernodal_flop_ratio_threshold = SupernodalThreshold(-1.0);
         let params =

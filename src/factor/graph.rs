@@ -2,6 +2,8 @@
 
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 
+use super::OUT_OF_MEMORY;
+use crate::error::Result;
 use crate::matrix::Entries;
 use crate::scalar::Scalar;
 
@@ -75,6 +77,12 @@ impl Graph {
 
     pub(super) fn order(&self) -> usize {
         self.starts.len() - 1
+    }
+
+    /// The `starts` as the ordering libraries take them, if they fit in 31 bits.
+    pub(super) fn narrow_starts(&self) -> Result<Vec<u32>> {
+        i32::try_from(self.neighbours.len()).map_err(|_| OUT_OF_MEMORY)?;
+        Ok(self.starts.iter().map(|&start| start as u32).collect())
     }
 
     pub(super) fn row(&self, i: usize) -> &[u32] {

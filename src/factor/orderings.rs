@@ -2,14 +2,17 @@
 
 use std::sync::OnceLock;
 
-use faer::perm::PermRef;
-use faer::sparse::linalg::cholesky::SymmetricOrdering;
+use faer::dyn_stack::{MemBuffer, MemStack};
+use faer::sparse::SymbolicSparseColMatRef;
+use faer::sparse::linalg::amd;
 use feral_metis::{CscPattern, MetisOptions, metis_order_full};
 
 use super::levels::order_by_levels;
-use super::{Analysis, Fill, Graph};
-use crate::error::Result;
+use super::{Analysis, Fill, Graph, OUT_OF_MEMORY};
+use crate::error::{Error, Result};
 
+/// The analysis merges small fronts, which adds about this many stored zeros to each column.
+const ZEROS_PER_NODE: f64 = 5.0;
 /// A dissection by levels, with its analysis, costs this share of a multilevel one.
 const LEVELS_COST: f64 = 0.2;
 /// A multilevel dissection takes as long as this many real operations of a factorization, per node and per edge.
@@ -30,15 +33,18 @@ const PARTS: usize = 24;
 /// The first cuts that are tried on the coarsest graph.
 const TRIED_CUTS: u32 = 3;
 
-/// The ordering by minimum degree, and the dissection, once a factorization calls for it.
+/// The ordering by minimum degree, and the best analysis, once a factorization calls for it.
 pub(crate) struct Orderings {
     /// That of the graph which they were made for.
     fingerprint: u64,
-    by_degree: Analysis,
-    /// The graph and the unknowns at each of its nodes, if a dissection is predicted to repay its time.
-    worth_dissecting: Option<(Graph, usize)>,
+    /// The graph of the nodes, and the unknowns at each.
+    graph: Graph,
+    group: usize,
+    by_degree: Vec<u32>,
+    /// What the analysis of that ordering is likely to find.
+    likely: Fill,
     weight: f64,
-    dissected: OnceLock<Option<Analysis>>,
+    best: OnceLock<Result<Analysis>>,
 }
 
 impl Orderings {
@@ -46,10 +52,8 @@ impl Orderings {
     pub(crate) fn new(graph: Graph, weight: f64) -> Result<Self> {
         let fingerprint = graph.fingerprint();
         let (graph, group) = graph.of_nodes();
-        let by_degree = Analysis::by_minimum_degree(&graph, group)?;
-        let pays = repays(by_degree.fill(), weight, LEVELS_COST * dissection_cost(&graph));
-        let worth_dissecting = pays.then_some((graph, group));
-        Ok(Self { fingerprint, by_degree, worth_dissecting, weight, dissected: OnceLock::new() })
+        let (by_degree, likely) = minimum_degree(&graph, group)?;
+        Ok(Self { fingerprint, graph, group, by_degree, likely, weight, best: OnceLock::new() })
     }
 
     /// Whether they were made for this very graph.
@@ -60,33 +64,54 @@ impl Orderings {
     /// The likely size of the factorization, for a plan that may yet do without one. Its operations
     /// include the dissection's.
     pub(crate) fn expected_fill(&self) -> Fill {
-        let fill = self.by_degree.fill();
-        let cost = self.worth_dissecting.as_ref().map(|(graph, _)| dissection_cost(graph));
-        let Some(cost) = cost.filter(|&cost| repays(fill, self.weight, cost)) else {
-            return fill;
-        };
-        let fill = after_dissection(fill);
+        let cost = dissection_cost(&self.graph);
+        if !repays(self.likely, self.weight, cost) {
+            return self.likely;
+        }
+        let fill = after_dissection(self.likely);
         Fill { operations: fill.operations + cost / self.weight, ..fill }
     }
 
-    pub(crate) fn best(&self) -> &Analysis {
-        self.dissected.get_or_init(|| self.dissect()).as_ref().unwrap_or(&self.by_degree)
+    pub(crate) fn best(&self) -> Result<&Analysis> {
+        let by_degree = || Analysis::new(&self.graph, self.group, &self.by_degree);
+        let analyse = || self.dissect().map_or_else(by_degree, Ok);
+        self.best.get_or_init(analyse).as_ref().map_err(Error::clone)
     }
 
     /// The quick dissection, and then the thorough one if the stakes are high; `None` unless
     /// one beats minimum degree.
     fn dissect(&self) -> Option<Analysis> {
-        let ((graph, group), by_degree) = (self.worth_dissecting.as_ref()?, self.by_degree.fill());
+        let Self { ref graph, group, likely, weight, .. } = *self;
+        if !repays(likely, weight, LEVELS_COST * dissection_cost(graph)) {
+            return None;
+        }
         let analyse = |order: Option<Vec<u32>>, to_beat: Fill| {
-            let analysis = in_order(graph, *group, &order?)?;
+            let analysis = Analysis::new(graph, group, &order?).ok()?;
             (analysis.fill().work() < to_beat.work()).then_some(analysis)
         };
-        let most = by_degree.operations / (*group as f64).powi(3);
-        let quick = analyse(order_by_levels(graph, most), by_degree);
-        let best = quick.as_ref().map_or(by_degree, Analysis::fill);
-        let is_worth = dissection_cost(graph) <= SECOND_TRY * self.weight * best.work();
+        let most = likely.operations / (group as f64).powi(3);
+        let quick = analyse(order_by_levels(graph, most), likely);
+        let best = quick.as_ref().map_or(likely, Analysis::fill);
+        let is_worth = dissection_cost(graph) <= SECOND_TRY * weight * best.work();
         is_worth.then(|| analyse(multilevel_order(graph), best)).flatten().or(quick)
     }
+}
+
+/// The nodes in their order of elimination, and the fill that this is likely to leave. The ordering
+/// counts it as it goes, which spares an analysis that may never be used.
+pub(super) fn minimum_degree(graph: &Graph, group: usize) -> Result<(Vec<u32>, Fill)> {
+    let (n, starts) = (graph.order(), graph.narrow_starts()?);
+    let pattern = SymbolicSparseColMatRef::new_checked(n, n, &starts, None, &graph.neighbours);
+    let scratch = amd::order_scratch::<u32>(n, graph.neighbours.len());
+    let mut memory = MemBuffer::try_new(scratch).map_err(|_| OUT_OF_MEMORY)?;
+    let (mut order, mut place) = (vec![0; n], vec![0; n]);
+    let stack = MemStack::new(&mut memory);
+    let counts = amd::order(&mut order, &mut place, pattern, Default::default(), stack)
+        .map_err(|_| OUT_OF_MEMORY)?;
+    let (nodes, group) = (n as f64, group as f64);
+    let entries = (counts.n_div + (1.0 + ZEROS_PER_NODE) * nodes) * group * group;
+    let operations = 2.0 * counts.n_mult_subs_ldl * group.powi(3);
+    Ok((order, Fill { entries, operations }))
 }
 
 /// Whether a dissection of this `cost` is likely to pay, given minimum degree's fill.
@@ -105,18 +130,10 @@ fn dissection_cost(graph: &Graph) -> f64 {
 /// `None` if it fails, which leaves another ordering.
 fn multilevel_order(graph: &Graph) -> Option<Vec<u32>> {
     let (n, usual) = (graph.order(), MetisOptions::default());
-    // The analysis by minimum degree has shown that the indices fit.
-    let starts: Vec<i32> = graph.starts.iter().map(|&start| start as i32).collect();
+    let starts: Vec<i32> = bytemuck::cast_vec(graph.narrow_starts().ok()?);
     let pattern = CscPattern::new(n, &starts, bytemuck::cast_slice(&graph.neighbours))?;
     let nd_to_amd_switch = usual.nd_to_amd_switch.max((n / PARTS) as u32);
     let options =
         MetisOptions { niparts: TRIED_CUTS, nd_to_amd_switch, max_imbalance: IMBALANCE, ..usual };
     Some(bytemuck::cast_vec(metis_order_full(&pattern, &options).ok()?.0))
-}
-
-fn in_order(graph: &Graph, group: usize, order: &[u32]) -> Option<Analysis> {
-    let mut place = vec![0; order.len()];
-    order.iter().zip(0..).for_each(|(&node, position)| place[node as usize] = position);
-    let ordering = SymmetricOrdering::Custom(PermRef::new_checked(order, &place, order.len()));
-    Analysis::ordered(graph, group, ordering).ok()
 }

@@ -2,6 +2,7 @@
 
 use faer::Mat;
 
+use super::orderings::minimum_degree;
 use super::{Analysis, Factored, Graph, Inertia, Orderings, Symmetry};
 use crate::dense;
 use crate::matrix::{LinearOperator, SparseMatrix};
@@ -32,7 +33,23 @@ fn graph<W: Scalar>(a: &SparseMatrix<W>) -> Graph {
 }
 
 fn analysis<W: Scalar>(a: &SparseMatrix<W>) -> Analysis {
-    Analysis::by_minimum_degree(&graph(a), 1).unwrap()
+    Analysis::new(&graph(a), 1, &minimum_degree(&graph(a), 1).unwrap().0).unwrap()
+}
+
+fn assert_inverts<W: Scalar>(factored: &Factored<W>, a: &SparseMatrix<W>) {
+    let rhs =
+        Mat::from_fn(a.shape().0, 11, |i, j| Random::new(j as u64).entry::<W>(i, !W::IS_COMPLEX));
+    for (adjoint, matrix) in [(false, a), (true, a.adjoint())] {
+        let mut x = rhs.clone();
+        factored.solve(x.as_mut(), adjoint);
+        let error: f64 = (matrix.times(x.as_ref(), 1) - &rhs).norm_l2().into();
+        let symmetry = factored.factors.symmetry;
+        assert!(
+            error <= 1e-13 * x.norm_l2().into(),
+            "{symmetry:?} {:?} {adjoint}: {error:e}",
+            a.shape()
+        );
+    }
 }
 
 fn solves_match<W: Scalar>() {
@@ -91,7 +108,7 @@ fn the_inertia_is_that_of_the_eigenvalues_at_any_scaling() {
 #[test]
 fn a_cube_is_dissected_by_levels() {
     let a = crate::gallery::Laplacian::new(&[26, 27, 28]).unwrap().to_sparse::<f64>();
-    let dissected = Orderings::new(graph(&a), 2.0).unwrap().best().fill();
+    let dissected = Orderings::new(graph(&a), 2.0).unwrap().best().unwrap().fill();
     assert!(dissected.operations < 0.5 * analysis(&a).fill().operations);
 }
 
@@ -123,10 +140,15 @@ fn a_solid_is_dissected_on_the_graph_of_its_nodes() {
     let a = SparseMatrix::<f64>::from_triplets(3 * points, 3 * points, entries).unwrap();
     assert_eq!(graph(&a).of_nodes().1, 3);
     let orderings = Orderings::new(graph(&a), 1.0).unwrap();
-    assert!(orderings.best().fill().operations < 0.8 * analysis(&a).fill().operations);
+    assert!(orderings.best().unwrap().fill().operations < 0.8 * analysis(&a).fill().operations);
 
-    let factored =
-        Factored::new(orderings.best(), a.clone(), Symmetry::Hermitian, 2, &Watch::default());
+    let factored = Factored::new(
+        orderings.best().unwrap(),
+        a.clone(),
+        Symmetry::Hermitian,
+        2,
+        &Watch::default(),
+    );
     let mut x = a.times(Mat::ones(3 * points, 1).as_ref(), 1);
     factored.unwrap().unwrap().solve(x.as_mut(), false);
     assert!((x - Mat::<f64>::ones(3 * points, 1)).norm_max() < 1e-10);

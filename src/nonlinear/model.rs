@@ -347,7 +347,7 @@ impl<'m> Model<'m> {
         if let Source::Own(function) = self.source {
             return function.factorize(shift);
         } else if let Some((terms, Ok(orderings))) = self.stored().zip(self.orderings.get()) {
-            let (analysis, symmetry) = (orderings.best(), self.symmetry);
+            let (analysis, symmetry) = (orderings.best()?, self.symmetry);
             let factored = if self.is_real() && shift.im == 0.0 {
                 Factored::new(analysis, self.sum(&terms, &factors), symmetry, threads, watch)?
                     .map(SparseFactors::Real)

@@ -174,7 +174,7 @@ impl<T: Scalar> Problem<'_, T> {
 
     /// The ordering and the tree that serve zB − A for every z.
     pub(crate) fn analysis(&self) -> Result<&Analysis> {
-        self.orderings().map(Orderings::best)
+        self.orderings()?.best()
     }
 
     /// The symmetry of zB − A for a real or a complex z.
