@@ -16,8 +16,8 @@ use crate::error::Result;
 
 /// Over the solves of a run, an entry of L costs as much as this many operations of the factorization.
 const OPERATIONS_PER_ENTRY: f64 = 1500.0;
-/// The top of the tree is factorized on all threads but solved on one, which is about as if this
-/// share of its work ran on one.
+/// At the top of the tree the threads share only the products and solves of large fronts, which is
+/// about as if this share of its work ran on one.
 const SERIAL_SHARE: f64 = 0.8;
 /// With this many subtrees per thread, splitting more of them evens out nothing.
 const MOST_SUBTREES: usize = 32;

@@ -14,6 +14,7 @@ mod lu;
 mod multifrontal;
 mod orderings;
 mod shifted;
+mod side;
 mod solve;
 #[cfg(test)]
 mod tests;

@@ -3,22 +3,16 @@
 use std::collections::HashMap;
 use std::sync::Mutex;
 
+use super::Symmetry;
 use super::front::{Contribution, Front, Pivot, Source, grow};
-use super::{OUT_OF_MEMORY, Symmetry};
+use super::side::Side;
 use crate::error::Result;
-use crate::kernel::{Line, Triangle};
+use crate::kernel::Line;
 use crate::parallel;
 use crate::scalar::Scalar;
 
 /// Room for this many times the predicted entries is reserved, since pivots may be delayed.
 const DELAY_ROOM: f64 = 1.1;
-
-/// The columns of L, or the rows of U, that one part of the tree made.
-pub(super) struct Side<W> {
-    pub(super) triangle: Triangle<W>,
-    /// The unknown that each pivot's row, or column, belongs to.
-    pub(super) unknowns: Vec<u32>,
-}
 
 /// The pivots of one thread's subtrees, or of the top of the tree.
 ///
@@ -57,9 +51,7 @@ impl<W: Scalar> Part<W> {
             supernodes.iter().map(|&s| analysis.supernodes[s as usize].fill().entries).sum();
         let mut part = Self { sides: Vec::new(), pivots: Vec::new(), positive: 0 };
         for _ in 0..1 + usize::from(general) {
-            let triangle =
-                Triangle::with_room((DELAY_ROOM * entries) as usize).ok_or(OUT_OF_MEMORY)?;
-            part.sides.push(Side { triangle, unknowns: Vec::new() });
+            part.sides.push(Side::with_room((DELAY_ROOM * entries) as usize)?);
         }
         let mut front = Front::new(analysis.order.len(), source.symmetry);
         let sizes = supernodes.iter().map(|&s| analysis.supernodes[s as usize].front_size());
@@ -88,17 +80,24 @@ impl<W: Scalar> Part<W> {
     }
 
     /// Takes the last `count` pivots' columns and rows from `front`.
-    fn store(&mut self, front: &mut Front<W>, count: usize, order: &[u32]) {
+    fn store(
+        &mut self,
+        front: &mut Front<W>,
+        count: usize,
+        order: &[u32],
+        threads: usize,
+    ) -> Result<()> {
         let (n, pivots) = (front.size(), &self.pivots[self.pivots.len() - count..]);
         for (side, positions) in self.sides.iter_mut().zip([&mut front.rows, &mut front.columns]) {
             side.unknowns
                 .extend(positions[..count].iter().map(|&position| order[position as usize]));
         }
         let a = &front.values;
-        self.sides[0].triangle.push(count, &front.rows, |i, j| a[j * n + i]);
+        self.sides[0].push((count, &front.rows), threads, |i, j| a[j * n + i])?;
         if let Some(upper) = self.sides.get_mut(1) {
-            upper.triangle.push(count, &front.columns, |i, j| a[i * n + j] * pivots[j].own);
+            upper.push((count, &front.columns), threads, |i, j| a[i * n + j] * pivots[j].own)?;
         }
+        Ok(())
     }
 }
 
@@ -117,7 +116,7 @@ impl<W: Scalar> Factors<W> {
             parts.push(part);
             waiting.extend(left);
         }
-        let Some(top) = Part::new(source, &split.top, &mut waiting, threads)? else {
+        let Some(top) = Part::new(source, &split.top, &mut waiting, parts.len())? else {
             return Ok(None);
         };
         let mut factors = Self {
@@ -142,11 +141,9 @@ impl<W: Scalar> Factors<W> {
         }
         for (part, number) in self.parts.iter_mut().chain([&mut self.top]).zip(0..) {
             let own = part.pivots.len() as u32;
-            part.sides[side].triangle.renumber(|position| {
-                match homes[order[position as usize] as usize] {
-                    (home, row) if home == number => row,
-                    (_, row_in_top) => own + row_in_top,
-                }
+            part.sides[side].renumber(|position| match homes[order[position as usize] as usize] {
+                (home, row) if home == number => row,
+                (_, row_in_top) => own + row_in_top,
             });
         }
         self.homes.push(homes);
@@ -159,8 +156,7 @@ impl<W: Scalar> Factors<W> {
 
     pub(super) fn bytes(&self) -> usize {
         let of_part = |part: &Part<W>| {
-            size_of_val(&part.pivots[..])
-                + part.sides.iter().map(|side| side.triangle.bytes()).sum::<usize>()
+            size_of_val(&part.pivots[..]) + part.sides.iter().map(Side::bytes).sum::<usize>()
         };
         self.parts.iter().chain([&self.top]).map(of_part).sum()
     }

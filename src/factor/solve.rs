@@ -80,9 +80,9 @@ impl<W: Scalar> Part<W> {
         panel.resize(length, Line::ZERO);
     }
 
-    /// panel ← D⁻¹L⁻¹·panel.
-    fn forward(&self, panel: &mut [Line], route: Route<'_>) {
-        self.sides[route.sides[0]].triangle.forward(panel);
+    /// panel ← D⁻¹L⁻¹·(panel + the sum of the threads' `updates`).
+    fn forward(&self, panel: &mut [Line], updates: &mut [&mut [Line]], route: Route<'_>) {
+        self.sides[route.sides[0]].forward(panel, updates);
         let finished = |value: W| conjugated_if(route.conjugate[1], value);
         let mut row = 0;
         while let Some(&Pivot { own, partner, opens_pair }) = self.pivots.get(row) {
@@ -165,20 +165,17 @@ impl<W: Scalar> Factors<W> {
         let [of_parts @ .., top] = panels else { return };
         parallel::map(threads, self.parts.iter().zip(&mut *of_parts).collect(), |(part, panel)| {
             part.load(given, route, top_rows, panel);
-            part.forward(panel, route);
+            part.forward(panel, &mut [], route);
         });
         self.top.load(given, route, 0, top);
-        for panel in &*of_parts {
-            let updates: &[f64] = cast_slice(&panel[panel.len() - top.len()..]);
-            let sums = cast_slice_mut::<_, f64>(top);
-            sums.iter_mut().zip(updates).for_each(|(sum, update)| *sum += update);
+        let mut tails: Vec<&mut [Line]> = Vec::with_capacity(threads);
+        for (part, panel) in self.parts.iter().zip(&mut *of_parts) {
+            tails.push(&mut panel[part.pivots.len() * parts::<W>()..]);
         }
-        self.top.forward(top, route);
-        self.top.sides[route.sides[1]].triangle.backward(top);
+        self.top.forward(top, &mut tails, route);
+        self.top.sides[route.sides[1]].backward(top, &mut tails);
         parallel::map(threads, self.parts.iter().zip(of_parts).collect(), |(part, panel)| {
-            let own = panel.len() - top.len();
-            panel[own..].copy_from_slice(top);
-            part.sides[route.sides[1]].triangle.backward(panel);
+            part.sides[route.sides[1]].backward(panel, &mut []);
         });
     }
 

@@ -66,18 +66,7 @@ fn solves_match<W: Scalar>() {
             assert!(
                 factored.scaled.is_none() && (side < 70 || factored.factors.parts.len() == threads)
             );
-            let rhs = Mat::from_fn(side * side, 11, |i, j| {
-                Random::new(j as u64).entry::<W>(i, !W::IS_COMPLEX)
-            });
-            for (adjoint, matrix) in [(false, &a), (true, a.adjoint())] {
-                let mut x = rhs.clone();
-                factored.solve(x.as_mut(), adjoint);
-                let error: f64 = (matrix.times(x.as_ref(), 1) - &rhs).norm_l2().into();
-                assert!(
-                    error <= 1e-13 * x.norm_l2().into(),
-                    "{symmetry:?} {side} {adjoint}: {error:e}"
-                );
-            }
+            assert_inverts(&factored, &a);
         }
     }
 }
@@ -86,6 +75,53 @@ fn solves_match<W: Scalar>() {
 fn every_symmetry_solves_to_rounding() {
     solves_match::<f64>();
     solves_match::<c64>();
+}
+
+/// Random couplings leave large fronts, and the weak diagonal makes some pivots 2 × 2.
+fn shared_solves_match<W: Scalar>() {
+    const ORDER: usize = 1500;
+    for (symmetry, threads) in
+        [(Symmetry::Hermitian, 2), (Symmetry::Symmetric, 3), (Symmetry::General, 2)]
+    {
+        let mut entries = Vec::new();
+        for i in 0..ORDER {
+            let random = Random::new(i as u64);
+            let draw = |k: usize| random.entry::<W>(k, !W::IS_COMPLEX).times(0.1);
+            entries.push((i, i, W::from_real(if i % 50 == 0 { 0.0 } else { 1.0 })));
+            for k in 0..6 {
+                let j = (i + 1 + random.fork(0).bits(k) as usize % (ORDER - 1)) % ORDER;
+                let back = if symmetry == Symmetry::General {
+                    draw(6 + k)
+                } else {
+                    symmetry.mirror(draw(k))
+                };
+                entries.extend([(i, j, draw(k)), (j, i, back)]);
+            }
+        }
+        let a = SparseMatrix::from_triplets(ORDER, ORDER, entries).unwrap();
+        let factored =
+            Factored::unchecked(&analysis(&a), a.clone(), symmetry, threads, &Watch::default());
+        // Without the matrix, no refinement can mend a wrong solve.
+        let factored = Factored { scaled: None, ..factored.unwrap().unwrap() };
+        assert!(factored.factors.top.sides.iter().all(|side| side.stages.len() > 2));
+        assert_inverts(&factored, &a);
+    }
+}
+
+#[test]
+fn threads_share_the_solves_of_large_fronts() {
+    shared_solves_match::<f64>();
+    shared_solves_match::<c64>();
+}
+
+#[test]
+fn minimum_degree_foretells_the_fill() {
+    for sides in [&[90, 91][..], &[15, 16, 17]] {
+        let a = crate::gallery::Laplacian::new(sides).unwrap().to_sparse::<f64>();
+        let (likely, found) = (minimum_degree(&graph(&a), 1).unwrap().1, analysis(&a).fill());
+        assert!((likely.entries / found.entries - 1.0).abs() < 0.1);
+        assert!((likely.work() / found.work() - 1.0).abs() < 0.1);
+    }
 }
 
 #[test]

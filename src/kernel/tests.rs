@@ -148,7 +148,7 @@ fn substitutions_match<W: Scalar>() {
             W::from_real(f64::from(i == j))
         };
     }
-    let mut triangle = Triangle::<W>::with_room(0).unwrap();
+    let mut triangle = Triangle::<W>::with_room(0, 0).unwrap();
     counts.iter().fold(0, |first, &count| {
         triangle.push(count, &(first as u32..n as u32).collect::<Vec<_>>(), |i, j| {
             l[(first + i, first + j)]

@@ -4,10 +4,13 @@
 //! zero rows. A strip's unknowns stay in registers while its rows stream past, so an entry costs
 //! one broadcast and one fused multiply-add, as in the product.
 
+use std::ops::Range;
+
 use bytemuck::cast_slice;
 use pulp::{Arch, Simd, WithSimd};
 
 use super::line::Line;
+use super::pages;
 use super::sweep::add_term;
 use crate::dense::Prefetcher;
 use crate::scalar::Scalar;
@@ -19,6 +22,8 @@ const WIDE: usize = 8;
 
 /// The entries are asked for this many bytes early, which covers the latency of memory.
 const AHEAD: isize = 2048;
+/// The bytes that are mapped at a time. They are still in the cache when they are written.
+const MAPPED_AT_ONCE: usize = 2 * pages::LEAST_BYTES;
 
 #[derive(Clone, Copy)]
 struct Strip {
@@ -27,29 +32,48 @@ struct Strip {
     height: u32,
 }
 
-/// The leading columns of a unit lower triangular matrix of `f64` or `c64`.
+/// Consecutive columns of a unit lower triangular matrix of `f64` or `c64`.
 pub(crate) struct Triangle<W> {
     pub(super) arch: Arch,
+    columns: Range<usize>,
     strips: Vec<Strip>,
     rows: Vec<u32>,
     /// Negated. For each strip, the entries among its own rows, and then those of its `rows`.
     values: Vec<W>,
+    /// The leading values whose pages are mapped.
+    mapped: usize,
 }
 
 impl<W: Scalar> Triangle<W> {
-    /// An empty triangle with room for this many entries, if memory allows.
-    pub(crate) fn with_room(entries: usize) -> Option<Self> {
+    /// The most columns of a strip.
+    pub(crate) const WIDEST: usize = WIDE;
+
+    /// An empty triangle that starts at column `first`, with room for this many entries, if memory allows.
+    pub(crate) fn with_room(first: usize, entries: usize) -> Option<Self> {
         let (mut rows, mut values) = (Vec::new(), Vec::new());
         values.try_reserve_exact(entries).ok()?;
         rows.try_reserve_exact(entries / (NARROW - 1)).ok()?;
-        Some(Self { arch: Arch::new(), strips: Vec::new(), rows, values })
+        Some(Self {
+            arch: Arch::new(),
+            columns: first..first,
+            strips: Vec::new(),
+            rows,
+            values,
+            mapped: 0,
+        })
+    }
+
+    pub(crate) fn columns(&self) -> Range<usize> {
+        self.columns.clone()
     }
 
     /// Appends `count` columns. `entry(i, j)` is that of column j in the row `rows[i]`, for i > j,
     /// and the first `count` of `rows` are the columns' own.
     pub(crate) fn push(&mut self, count: usize, rows: &[u32], entry: impl Fn(usize, usize) -> W) {
+        self.columns.end += count;
         let mut end = 0;
         while end < count {
+            self.map_ahead();
             let (first, before) = (end, self.rows.len());
             end += if !W::IS_COMPLEX && count - first >= WIDE {
                 WIDE
@@ -69,6 +93,16 @@ impl<W: Scalar> Triangle<W> {
                 width: (end - first) as u32,
                 height: (self.rows.len() - before) as u32,
             });
+        }
+    }
+
+    /// Maps the next pages once the last are full. Much of the room may never be used.
+    fn map_ahead(&mut self) {
+        if self.values.len() >= self.mapped {
+            let room = self.values.spare_capacity_mut();
+            let count = room.len().min(MAPPED_AT_ONCE / size_of::<W>());
+            pages::map(room.as_ptr(), count, 1);
+            self.mapped = self.values.len() + count;
         }
     }
 
@@ -93,16 +127,32 @@ impl<W: Scalar> Triangle<W> {
 
     fn substitute(&self, panel: &mut [Line], backward: bool) {
         let (strips, rows, values) = (&self.strips[..], &self.rows[..], cast_slice(&self.values));
+        let columns = self.columns();
         if W::IS_COMPLEX {
-            self.arch.dispatch(Substitution::<2> { strips, rows, values, panel, backward });
+            self.arch.dispatch(Substitution::<2> {
+                columns,
+                strips,
+                rows,
+                values,
+                panel,
+                backward,
+            });
         } else {
-            self.arch.dispatch(Substitution::<1> { strips, rows, values, panel, backward });
+            self.arch.dispatch(Substitution::<1> {
+                columns,
+                strips,
+                rows,
+                values,
+                panel,
+                backward,
+            });
         }
     }
 }
 
 /// One substitution, with numbers of `PARTS` parts.
 struct Substitution<'a, const PARTS: usize> {
+    columns: Range<usize>,
     strips: &'a [Strip],
     rows: &'a [u32],
     values: &'a [f64],
@@ -115,7 +165,7 @@ impl<const PARTS: usize> WithSimd for Substitution<'_, PARTS> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        let Self { strips, mut rows, values, panel, backward } = self;
+        let Self { columns, strips, mut rows, values, panel, backward } = self;
         let (mut values, panel) = (values.as_chunks::<PARTS>().0, panel.as_chunks_mut::<PARTS>().0);
         let prefetcher = Prefetcher::new();
         let sizes = |strip: &Strip| {
@@ -134,7 +184,7 @@ impl<const PARTS: usize> WithSimd for Substitution<'_, PARTS> {
             };
         }
         if backward {
-            let mut first: usize = strips.iter().map(|strip| strip.width as usize).sum();
+            let mut first = columns.end;
             for (width, height, entries) in strips.iter().rev().map(sizes) {
                 let (own_rows, own_values);
                 (rows, own_rows) = rows.split_at(rows.len() - height);
@@ -143,7 +193,7 @@ impl<const PARTS: usize> WithSimd for Substitution<'_, PARTS> {
                 by_width!(gather, width, prefetcher, panel, first, own_rows, own_values);
             }
         } else {
-            let mut first = 0;
+            let mut first = columns.start;
             for (width, height, entries) in strips.iter().map(sizes) {
                 let (own_rows, own_values);
                 (own_rows, rows) = rows.split_at(height);
