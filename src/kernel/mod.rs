@@ -3,7 +3,7 @@
 //! Vectors travel in *panels*: row-major, one cache line per row (two if complex), so an entry of
 //! the matrix costs one broadcast and one fused multiply-add. Rows are reordered for locality and
 //! interleaved in groups of four, which gives four independent sums and few loop exits. Each
-//! thread takes a panel through all degrees, with no barrier.
+//! thread takes a panel through all degrees, with no barrier, and then helps with any that are left.
 
 mod line;
 mod ordering;
@@ -15,6 +15,8 @@ mod sweep;
 mod tests;
 mod tiles;
 mod triangle;
+
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 use bytemuck::{cast_slice, cast_slice_mut};
 use faer::reborrow::ReborrowMut;
@@ -75,7 +77,8 @@ pub(crate) struct Kernel {
     ghosts: usize,
     /// Group g owns the slots `starts[g]..starts[g + 1]`; a slot has one entry of each of its rows.
     starts: Vec<usize>,
-    columns: Vec<[u32; GROUP]>,
+    /// Two to a word, the first in its low half, since the number of loads limits the sweep.
+    columns: Vec<[u64; GROUP / 2]>,
     /// The numbers, as raw words.
     values: Vec<u64>,
     diagonal: Vec<u64>,
@@ -142,6 +145,7 @@ impl Kernel {
             starts.push(columns.len());
         }
         assert!(columns.as_flattened().iter().all(|&j| (j as usize) < padded + ghosts));
+        let word = |low: u32, high: u32| u64::from(low) | u64::from(high) << 32;
         Self {
             arch: pulp::Arch::new(),
             single: size_of::<T::Real>() == 4,
@@ -149,7 +153,7 @@ impl Kernel {
             places,
             ghosts,
             starts,
-            columns,
+            columns: columns.iter().map(|&[a, b, c, d]| [word(a, b), word(c, d)]).collect(),
             values: words(values.as_flattened()),
             diagonal: words(&diagonal),
         }
@@ -237,11 +241,14 @@ impl Kernel {
     ) {
         let degree = series.degree();
         let panels = output_panels(out, x.ncols(), lanes::<T>());
+        let unfinished = AtomicUsize::new(panels.len());
         self.for_each_panel(x, panels, threads, halo, |mut run, mut outputs| {
             let mut sums: Vec<Vec<Line>> = vec![Vec::new(); outputs.len()];
             let (mut spare, width) =
                 (Vec::new(), outputs.first().map_or(0, |output| output.ncols()));
             for step in (1..=degree).take_while(|_| goes_on(watch, width)) {
+                // Threads that have finished their panels take rows of the others, which rounds the same.
+                run.share_among(threads / unfinished.load(Ordering::Relaxed));
                 let shares = series.shares(step, degree);
                 let mut active: Vec<Vec<Line>> = Vec::with_capacity(shares.len());
                 for share in &shares {
@@ -267,6 +274,7 @@ impl Kernel {
                     }
                 }
             }
+            unfinished.fetch_sub(1, Ordering::Relaxed);
         });
     }
 
@@ -340,8 +348,15 @@ struct Run<'a> {
 
 impl<'a> Run<'a> {
     fn new(kernel: &'a Kernel, threads: usize, halo: Halo<'a>) -> Self {
-        let tasks = threads.min(kernel.columns.len() / SLOTS_PER_TASK).max(1);
-        Self { kernel, current: kernel.empty_panel(), previous: kernel.empty_panel(), tasks, halo }
+        let (current, previous) = (kernel.empty_panel(), kernel.empty_panel());
+        let mut this = Self { kernel, current, previous, tasks: 1, halo };
+        this.share_among(threads);
+        this
+    }
+
+    /// Lets at least this many threads share a step, as far as it repays them.
+    fn share_among(&mut self, threads: usize) {
+        self.tasks = threads.min(self.kernel.columns.len() / SLOTS_PER_TASK).max(self.tasks);
     }
 
     /// Advances by one iterate, and returns each task's inner products.

@@ -18,10 +18,10 @@ use crate::scalar::{Scalar, parts};
 /// The rows that are moved at a time. Their lines stay in the cache while the columns go by.
 const RUN: usize = 128;
 /// A thread needs about this many rows of a panel to repay being woken.
-const ROWS_PER_TASK: usize = 4096;
+const ROWS_PER_TASK: usize = 2048;
 
 fn rows_per_task(rows: usize, threads: usize) -> usize {
-    rows.div_ceil(threads).max(ROWS_PER_TASK)
+    rows.div_ceil(threads.min(rows / ROWS_PER_TASK).max(1)).max(1)
 }
 
 /// Makes `panel` that of `x`, which has at most a line's columns. Its other lanes are zero.
@@ -129,16 +129,23 @@ impl<R: Lane, const STORED: usize, const PARTS: usize> WithSimd for Typed<'_, R,
         let (values, x) =
             (cast_slice::<u8, R>(values).as_chunks::<STORED>().0, x.as_chunks::<PARTS>().0);
         for (row, y) in (top..).zip(y.as_chunks_mut::<PARTS>().0) {
-            let mut sum = [Line::ZERO; PARTS];
-            for (&column, &value) in pattern.row(row).iter().zip(&values[pattern.range(row)]) {
-                add_term(
-                    simd,
-                    &mut sum,
-                    std::array::from_fn(|part| value[part]),
-                    &x[column as usize],
-                );
+            // Two sums, since one would wait for each addition.
+            let mut sums = [[Line::ZERO; PARTS]; 2];
+            let (columns, last_column) = pattern.row(row).as_chunks::<2>();
+            let (values, last_value) = values[pattern.range(row)].as_chunks::<2>();
+            let parts = |value: [R; STORED]| std::array::from_fn(|part| value[part]);
+            for (columns, values) in columns.iter().zip(values) {
+                for k in 0..2 {
+                    add_term(simd, &mut sums[k], parts(values[k]), &x[columns[k] as usize]);
+                }
             }
-            *y = sum;
+            for (&column, &value) in last_column.iter().zip(last_value) {
+                add_term(simd, &mut sums[0], parts(value), &x[column as usize]);
+            }
+            let one = R::rounded(1.0).splat(simd);
+            for part in 0..PARTS {
+                y[part] = R::multiply_add(simd, one, sums[0][part], sums[1][part]);
+            }
         }
     }
 }

@@ -102,9 +102,10 @@ impl<R: Lane, const PARTS: usize> WithSimd for Typed<'_, R, PARTS> {
             let slots = kernel.starts[group]..kernel.starts[group + 1];
             for (columns, values) in kernel.columns[slots.clone()].iter().zip(&values[slots]) {
                 for row in 0..GROUP {
+                    let column = columns[row / 2] >> (32 * (row % 2)) & u64::from(u32::MAX);
                     // SAFETY: `Kernel::new` asserts that every column is below `panel_rows()`,
                     // which is the length of `x`, and nothing changes the columns afterwards.
-                    let x = unsafe { x.get_unchecked(columns[row] as usize) };
+                    let x = unsafe { x.get_unchecked(column as usize) };
                     add_term(simd, &mut new[row], values[row], x);
                 }
             }
