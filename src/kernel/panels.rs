@@ -4,6 +4,7 @@
 //! converts nothing, and reuses its memory.
 
 use std::marker::PhantomData;
+use std::ops::Range;
 
 use bytemuck::{cast_slice, cast_slice_mut};
 use faer::{Mat, MatMut, MatRef};
@@ -19,7 +20,7 @@ const LINES_PER_TASK: usize = 8192;
 /// The rows that are converted at a time. Their lines stay in the cache while the columns go by.
 const RUN: usize = 128;
 /// A sum of squares in this range has neither overflowed nor lost a term that matters.
-const SAFE_SQUARES: std::ops::Range<f64> = 1e-250..1e250;
+const SAFE_SQUARES: Range<f64> = 1e-250..1e250;
 
 /// Columns of `f64` or `c64`, eight to a panel. Spare lanes and spare rows are zero.
 ///
@@ -203,11 +204,11 @@ impl<W: Scalar> Panels<W> {
         x
     }
 
-    /// The inner products of the columns from `first` on with those of `other`.
+    /// The inner products of these `columns` with those of `other`.
     #[inline(never)]
-    pub(crate) fn inner(&self, first: usize, other: &Self, threads: usize) -> Mat<W> {
-        let (own, across) =
-            (first / LANES..self.count.div_ceil(LANES), other.count.div_ceil(LANES));
+    pub(crate) fn inner(&self, columns: Range<usize>, other: &Self, threads: usize) -> Mat<W> {
+        let (first, across) = (columns.start, other.count.div_ceil(LANES));
+        let own = first / LANES..columns.end.div_ceil(LANES);
         let strip = self.strip(own.len() * across, threads);
         let strips = parallel::map(threads, (0..self.stride()).step_by(strip).collect(), |top| {
             let lines = top..self.stride().min(top + strip);
@@ -215,7 +216,7 @@ impl<W: Scalar> Panels<W> {
             let y: Vec<_> = (0..across).map(|k| &other.panel(k)[lines.clone()]).collect();
             tiles::inner(self.arch, parts::<W>(), &x, &y)
         });
-        dense::tabulate(self.count - first, other.count, &|i, j| {
+        dense::tabulate(columns.len(), other.count, &|i, j| {
             let i = first % LANES + i;
             let entry =
                 |tiles: &Vec<Tile>| tiles[i / LANES * across + j / LANES].get(i % LANES, j % LANES);
@@ -232,8 +233,16 @@ impl<W: Scalar> Panels<W> {
 
     /// Appends the columns of `other` from `first` on.
     pub(crate) fn append_copy(&mut self, other: &Self, first: usize, threads: usize) {
-        let count = other.count - first;
-        self.append(&[(other, first, Mat::identity(count, count).as_ref())], threads);
+        let (own, count) = (self.count, other.count - first);
+        if !(own.is_multiple_of(LANES) && first.is_multiple_of(LANES)) {
+            return self.append(&[(other, first, Mat::identity(count, count).as_ref())], threads);
+        }
+        self.resize(own + count);
+        self.for_each_strip(own / LANES, (count.div_ceil(LANES), threads), &|top, strips| {
+            for (strip, k) in strips.iter_mut().zip(first / LANES..) {
+                strip.copy_from_slice(&other.panel(k)[top..][..strip.len()]);
+            }
+        });
     }
 
     /// Adds the `terms` to the columns.

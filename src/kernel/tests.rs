@@ -205,7 +205,11 @@ fn panels_match_plain_products<W: Scalar>() {
                 block::<W>(rows + 1, width).subrows(1, rows).to_owned(),
             );
             let (tail, weights) = (x.get(.., first..), block::<W>(columns - first, width));
-            assert_near(panels(&x).inner(first, &panels(&y), 2), tail.adjoint() * &y);
+            assert_near(panels(&x).inner(first..columns, &panels(&y), 2), tail.adjoint() * &y);
+            assert_near(
+                panels(&x).inner(0..first, &panels(&y), 2),
+                x.get(.., ..first).adjoint() * &y,
+            );
 
             let (source, mut sum) = (panels(&x), panels(&y));
             sum.add(&[(&source, first, weights.as_ref())], 2);

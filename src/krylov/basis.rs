@@ -1,10 +1,10 @@
 //! The growing basis of a Krylov run, and the block Gram–Schmidt that extends it.
 
-use faer::Mat;
+use faer::{Mat, MatRef};
 
 use crate::dense;
 use crate::error::{Error, Result};
-use crate::kernel::Panels;
+use crate::kernel::{Panels, pages};
 use crate::problem::{Form, Problem};
 use crate::random::Random;
 use crate::ranks::Rows;
@@ -26,6 +26,15 @@ const NULL_SHARE: f64 = 1e-4;
 /// A null vector of a singular B is stretched as far as is safe. A direction that ends up with this
 /// share of that length is one.
 const NULL_LENGTH: f64 = 0.15;
+/// A Hermitian run only notes overlaps up to this size, whose squares are below rounding.
+const NOTED_OVERLAP: f64 = 1e-9;
+/// The rounds take the stored columns for orthonormal. That errs by the noted overlaps times the square
+/// of a block's components, so after larger components than this there is another round.
+const SMALL_COMPONENT: f64 = 1e-4;
+/// The columns of a panel. A sweep reads all of them or none.
+const PANEL: usize = 8;
+/// The columns that one sweep over the basis forms: enough that it does not wait for memory.
+const FORMED_AT_ONCE: usize = 16;
 
 type Map<'m, W> = dyn Fn(&Panels<W>, &mut Panels<W>) -> Result<()> + 'm;
 
@@ -39,10 +48,15 @@ struct Metric<'m, W> {
     epsilon: f64,
 }
 
-/// Columns of `f64` or `c64` that are orthonormal in the problem's inner product.
+/// Columns Q of `f64` or `c64` that are orthonormal in the problem's inner product.
+///
+/// What is stored is Q·(I + E), for a tiny strictly upper triangular E. A Hermitian run's new block
+/// overlaps most earlier ones only by rounding errors, and noting those in E spares the sweep that
+/// would take them out.
 #[derive(Clone, Debug)]
 pub(super) struct Basis<W: Scalar> {
     pub(super) columns: Panels<W>,
+    pub(super) overlaps: Mat<W>,
     /// For a general problem, a sum of the columns with random weights.
     sample: Option<Panels<W>>,
     /// The block that is being added, or was last, and room for one more.
@@ -55,7 +69,8 @@ impl<W: Scalar> Basis<W> {
     pub(super) fn new(rows: usize, room: usize, hermitian: bool) -> Self {
         let sample = (!hermitian).then(|| Panels::of(Mat::<W>::zeros(rows, 1).as_ref(), 1));
         let empty = || Panels::new(rows, 0);
-        Self { columns: Panels::new(rows, room), sample, block: empty(), spare: empty() }
+        let (columns, overlaps) = (Panels::new(rows, room), Mat::new());
+        Self { columns, overlaps, sample, block: empty(), spare: empty() }
     }
 
     /// Frees the memory that only steps need.
@@ -64,7 +79,7 @@ impl<W: Scalar> Basis<W> {
         (self.block, self.spare) = (empty(), empty());
     }
 
-    /// Makes the block T times the columns from `first` on.
+    /// Makes the block T times the stored columns from `first` on.
     pub(super) fn invert<T: Scalar>(
         &mut self,
         inverse: &Inverse<'_, T>,
@@ -95,6 +110,35 @@ impl<W: Scalar> Basis<W> {
         self.orthogonalize(problem.rows(), metric, near, noise)
     }
 
+    /// Q·`weights`. A real basis forms the two parts of a complex column side by side.
+    pub(super) fn combination<T: Scalar>(&self, weights: MatRef<'_, T>, threads: usize) -> Mat<T> {
+        let mut out = pages::zeros(self.columns.nrows(), weights.ncols(), threads);
+        let mut formed = Panels::new(self.columns.nrows(), 0);
+        for (first, columns) in dense::column_blocks(out.as_mut(), FORMED_AT_ONCE) {
+            let weights = Panels::<W>::of(weights.subcols(first, columns.ncols()), 1).to_mat(1);
+            let weights = &weights - dense::product(self.overlaps.as_ref(), weights.as_ref(), 1);
+            formed.clear();
+            formed.append(&[(&self.columns, 0, weights.as_ref())], threads);
+            formed.unpack(columns, threads);
+        }
+        out
+    }
+
+    /// Qᴴ·`x`, with zeros for all but the `leading` columns.
+    pub(super) fn components<T: Scalar>(
+        &self,
+        x: MatRef<'_, T>,
+        leading: usize,
+        rows: &Rows,
+    ) -> Mat<T> {
+        let sums =
+            rows.sum(self.columns.inner(0..leading, &Panels::of(x, rows.threads), rows.threads));
+        let sums = &sums - dense::inner(self.overlaps.get(..leading, ..leading), sums.as_ref(), 1);
+        let mut out = Mat::zeros(self.columns.ncols(), x.ncols());
+        Panels::<W>::of(sums.as_ref(), 1).unpack(out.get_mut(..leading, ..), 1);
+        out
+    }
+
     /// The length of each column of the block.
     pub(super) fn block_norms(&self, rows: &Rows) -> Vec<f64> {
         rows.join_norms(self.block.norms(rows.threads))
@@ -113,7 +157,7 @@ impl<W: Scalar> Basis<W> {
         noise: f64,
     ) -> Result<Mat<W>> {
         let (old, given) = (self.columns.ncols(), self.block.ncols());
-        // At all times, the given block is (basis·along + block·rest)·diag(sizes).
+        // At all times, the given block is (columns·along + block·rest)·diag(sizes).
         let mut sizes = self.block_norms(rows);
         let factors: Vec<f64> = sizes.iter().map(|&size| dense::reciprocal::<W>(size)).collect();
         self.block.scale(&factors, rows.threads);
@@ -122,9 +166,10 @@ impl<W: Scalar> Basis<W> {
         let null_share = f64::max(NULL_SHARE, 2.0 * (GRAM_NOISE * metric.epsilon).sqrt());
         for round in 0..MOST_ROUNDS {
             let first = if round == 0 { near } else { 0 };
-            let (components, gram) = self.inner_products(rows, &metric, first)?;
+            let (mut components, gram) = self.inner_products(rows, &metric, first)?;
             let lengths: Vec<f64> =
                 (0..gram.ncols()).map(|j| gram[(j, j)].modulus().sqrt()).collect();
+            let left_in = self.left_in(&mut components, &lengths);
             if round == 0 {
                 // From here on the shares are those of lengths in the inner product.
                 dense::scale_columns(rest.as_mut(), |j| dense::reciprocal::<W>(lengths[j]));
@@ -158,20 +203,26 @@ impl<W: Scalar> Basis<W> {
             };
             let mut kept =
                 dense::indices_where(squares.len(), &mut |k| share(k) > noise && !is_null(k));
-            let rotation = dense::tabulate(squares.len(), kept.len(), &|j, k| {
+            let mut rotation = dense::tabulate(squares.len(), kept.len(), &|j, k| {
                 directions[(j, kept[k])].times(unit(j) / stretch(kept[k]))
             });
             self.turn(rows, (first, &components), &rotation);
             if metric.is_singular {
                 let felt = self.drop_null_vectors(rows, metric.epsilon);
-                kept = dense::pick(&kept, &felt);
+                (kept, rotation) =
+                    (dense::pick(&kept, &felt), dense::select(rotation.as_ref(), &felt));
             }
             rest = dense::select(rest.transpose(), &kept).transpose().to_owned();
+            let is_exact = || {
+                self.overlaps.norm_max().into() == 0.0
+                    || are_below(components.as_ref(), SMALL_COMPONENT, &lengths)
+            };
             let keeps = |share: f64| first == 0 && kept.iter().all(|&k| squares[k] >= share);
             let is_good_enough = || keeps(SOME_CANCELLATION) && self.overlap(rows) <= LOOSE_OVERLAP;
-            if kept.is_empty() || keeps(LITTLE_CANCELLATION) || is_good_enough() {
-                self.append_block(rows);
+            if kept.is_empty() || (keeps(LITTLE_CANCELLATION) && is_exact()) || is_good_enough() {
+                self.append_block(rows, &dense::product(left_in.as_ref(), rotation.as_ref(), 1));
                 let mut coordinates = dense::stacked(given, &[along.as_ref(), rest.as_ref()]);
+                coordinates += dense::product(self.overlaps.as_ref(), coordinates.as_ref(), 1);
                 dense::scale_columns(coordinates.as_mut(), |j| sizes[j]);
                 return Ok(coordinates);
             }
@@ -194,8 +245,27 @@ impl<W: Scalar> Basis<W> {
             Some(apply) => apply(&self.block, &mut self.spare).map(|()| &self.spare)?,
             None => &self.block,
         };
-        let components = rows.sum(self.columns.inner(first, image, rows.threads));
-        Ok((components, rows.sum(self.block.inner(0, image, rows.threads))))
+        let components =
+            rows.sum(self.columns.inner(first..self.columns.ncols(), image, rows.threads));
+        Ok((components, rows.sum(self.block.inner(0..image.ncols(), image, rows.threads))))
+    }
+
+    /// The overlaps that a block with these `lengths` will have once its `components` along all columns
+    /// are taken out. The tiny ones of a Hermitian run are moved there instead.
+    fn left_in(&self, components: &mut Mat<W>, lengths: &[f64]) -> Mat<W> {
+        let mut left = Mat::zeros(self.columns.ncols(), components.ncols());
+        if self.sample.is_some() || components.nrows() < left.nrows() {
+            return left;
+        }
+        for (top, panel) in dense::column_blocks(components.transpose_mut(), PANEL) {
+            let mut panel = panel.transpose_mut();
+            if are_below(panel.as_ref(), NOTED_OVERLAP, lengths) {
+                left.subrows_mut(top, panel.nrows()).copy_from(&panel);
+                panel.fill(W::zero());
+            }
+        }
+        let (overlaps, removed) = (self.overlaps.as_ref(), components.as_ref());
+        left - dense::product(overlaps, removed, 1) - dense::inner(overlaps, removed, 1)
     }
 
     /// Takes the `components` along the columns from `first` on out of the block, and multiplies it by
@@ -225,16 +295,26 @@ impl<W: Scalar> Basis<W> {
     /// About the longest projection of a column of the block onto the basis; infinite without a sample.
     fn overlap(&self, rows: &Rows) -> f64 {
         self.sample.as_ref().map_or(f64::INFINITY, |sample| {
-            rows.sum(sample.inner(0, &self.block, rows.threads)).norm_max().into()
+            rows.sum(sample.inner(0..1, &self.block, rows.threads)).norm_max().into()
         })
     }
 
-    fn append_block(&mut self, rows: &Rows) {
+    fn append_block(&mut self, rows: &Rows, overlaps: &Mat<W>) {
         let (old, added) = (self.columns.ncols(), self.block.ncols());
         self.columns.append_copy(&self.block, 0, rows.threads);
+        let entry = |i, j: usize| if i < old { overlaps[(i, j - old)] } else { W::zero() };
+        self.overlaps.resize_with(old + added, old + added, entry);
         if let Some(sample) = &mut self.sample {
             let weights = dense::tabulate(added, 1, &|k, _| Random::new(0).entry(old + k, true));
             sample.add(&[(&self.block, 0, weights.as_ref())], rows.threads);
         }
     }
+}
+
+/// Whether each column of `components` stays below this `share` of its entry of `lengths`.
+fn are_below<W: Scalar>(components: MatRef<'_, W>, share: f64, lengths: &[f64]) -> bool {
+    components
+        .col_iter()
+        .zip(lengths)
+        .all(|(column, length)| column.norm_max().into() <= share * length)
 }

@@ -3,6 +3,7 @@
 //! It runs in double precision, and in real arithmetic if T is real, whatever the problem's scalar.
 //! For a Hermitian problem it is block Lanczos with full reorthogonalization.
 
+use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
 use faer::{Mat, MatRef};
@@ -10,8 +11,8 @@ use faer::{Mat, MatRef};
 use super::basis::Basis;
 use crate::dense;
 use crate::error::{Error, Result};
-use crate::kernel::Panels;
 use crate::problem::{Doubles, Form, Problem};
+use crate::random::Random;
 use crate::ranks::Rows;
 use crate::scalar::{Scalar, c64};
 use crate::shifted::Inverse;
@@ -25,8 +26,8 @@ const DRIFT_EXPONENT: f64 = -0.2;
 const HARMLESS_DEPARTURE: f64 = 1e3;
 /// Columns whose images under T are within this factor in length may be mixed.
 const GRADE: f64 = 4.0;
-/// The columns that one sweep over the basis forms: enough that it does not wait for memory.
-const FORMED_AT_ONCE: usize = 16;
+/// A close guess gains two digits or more with each step of inverse iteration.
+const INVERSE_ITERATIONS: usize = 6;
 
 type Eigenpairs = (Vec<c64>, Mat<c64>);
 
@@ -37,6 +38,8 @@ pub(crate) struct Relation {
     basis: Arc<Doubles<Basis<f64>, Basis<c64>>>,
     /// Ĥ: a row for each column of U₊, and a column for each of U.
     pub(crate) hessenberg: Mat<c64>,
+    /// The columns that span the locked vectors and the starting block.
+    started: usize,
     /// The first column of the block before the last.
     recent: usize,
     drifted: bool,
@@ -76,6 +79,7 @@ impl Relation {
             shift: inverse.shift,
             basis: Arc::new(basis),
             hessenberg,
+            started: 0,
             recent: 0,
             drifted: false,
             eigenpairs: OnceLock::new(),
@@ -86,6 +90,7 @@ impl Relation {
             this.step_above(inverse, locked_noise)?;
         }
         this.push(problem, start, COLUMN_NOISE * T::EPSILON)?;
+        this.started = this.columns();
         Ok(this)
     }
 
@@ -166,8 +171,17 @@ impl Relation {
         });
         let entry = |i, j: usize| if j >= first { coefficients[(i, j - first)] } else { c64::ZERO };
         self.hessenberg.resize_with(coefficients.nrows(), end, entry);
+        // T was applied to the stored columns, each of which holds a little of the earlier ones.
+        let held = dense::product(self.hessenberg.as_ref(), self.overlaps(first..end).as_ref(), 1);
+        let mut added = self.hessenberg.get_mut(.., first..);
+        added -= held;
         (self.recent, self.eigenpairs) = (first, OnceLock::new());
         Ok(())
+    }
+
+    /// How much of each earlier column of U₊ is stored with these `columns`.
+    pub(super) fn overlaps(&self, columns: Range<usize>) -> Mat<c64> {
+        in_field!(&*self.basis, basis => dense::cast(basis.overlaps.get(..columns.end, columns)))
     }
 
     /// Frees the memory that only steps need.
@@ -177,15 +191,22 @@ impl Relation {
         }
     }
 
-    /// The eigenvalues θ and the eigenvectors of Ĥ's square.
+    /// The eigenvalues θ and the eigenvectors of Ĥ's square. The errors of the solves make that of a
+    /// Hermitian problem a little unsymmetric, so there they are those of its Hermitian part.
     pub(crate) fn eigenpairs(&self, hermitian: bool) -> Result<&Eigenpairs> {
         let square = self.hessenberg.get(..self.dimension(), ..);
         let solve = || {
-            let (values, vectors) = match (hermitian, &*self.basis) {
-                (false, _) => return dense::eig(square),
-                (true, Doubles::Complex(_)) => dense::eigh(square, 1)?,
-                (true, Doubles::Real(_)) => {
-                    let (values, vectors) = dense::eigh(dense::cast::<_, f64>(square).as_ref(), 1)?;
+            if !hermitian {
+                return dense::eig(square);
+            }
+            let part = dense::tabulate(square.nrows(), square.ncols(), &|i, j| {
+                0.5 * square[(i, j)] + 0.5 * square[(j, i)].conj()
+            });
+            let (values, vectors) = match &*self.basis {
+                Doubles::Complex(_) => dense::eigh(part.as_ref(), 1)?,
+                Doubles::Real(_) => {
+                    let (values, vectors) =
+                        dense::eigh(dense::into_cast::<_, f64>(part).as_ref(), 1)?;
                     (values, dense::cast(vectors.as_ref()))
                 }
             };
@@ -199,10 +220,27 @@ impl Relation {
         let ((thetas, vectors), below) =
             (self.eigenpairs(hermitian)?, self.hessenberg.get(self.dimension().., ..));
         let residuals = dense::column_norms(dense::product(below, vectors.as_ref(), 1).as_ref());
-        let pair = |(theta, residual): (&c64, f64)| {
-            (self.shift + theta.finv(), residual / theta.norm() / theta.norm())
-        };
+        let pair = |(&theta, residual): (&c64, f64)| self.ritz_value(theta, residual);
         Ok(thetas.iter().zip(residuals).map(pair).collect())
+    }
+
+    /// One of the [`ritz_values`](Self::ritz_values), from a close `guess`, at a tenth of their cost.
+    pub(crate) fn ritz_value_near(&self, guess: c64) -> (c64, f64) {
+        let (square, below) = self.hessenberg.split_at_row(self.dimension());
+        let (m, near) = (square.nrows(), (guess - self.shift).finv());
+        let shifted = dense::tabulate(m, m, &|i, j| square[(i, j)] / near - f64::from(i == j));
+        let factors = dense::Lu::new(shifted.as_ref());
+        let mut z = dense::tabulate(m, 1, &|i, _| Random::new(0).entry::<c64>(i, false));
+        for _ in 0..INVERSE_ITERATIONS {
+            factors.solve(z.as_mut(), false);
+            dense::normalize(&mut z);
+        }
+        let theta = dense::column_dots(z.as_ref(), dense::product(square, z.as_ref(), 1).as_ref());
+        self.ritz_value(theta[0], dense::product(below, z.as_ref(), 1).norm_l2())
+    }
+
+    fn ritz_value(&self, theta: c64, residual: f64) -> (c64, f64) {
+        (self.shift + theta.finv(), residual / theta.norm() / theta.norm())
     }
 
     /// The distance from the shift to the nearest Ritz value. A defective value makes T far larger
@@ -218,7 +256,7 @@ impl Relation {
     /// U₊·`coordinates`.
     #[inline(never)]
     pub(crate) fn combine<T: Scalar>(&self, rows: &Rows, coordinates: MatRef<'_, T>) -> Mat<T> {
-        in_field!(&*self.basis, basis => combination(&basis.columns, coordinates, rows.threads))
+        in_field!(&*self.basis, basis => basis.combination(coordinates, rows.threads))
     }
 
     /// The inner products of U₊ with `x`.
@@ -229,32 +267,16 @@ impl Relation {
         x: MatRef<'_, T>,
     ) -> Result<Mat<T>> {
         let rows = problem.rows();
-        problem
-            .weighted(x, |x| in_field!(&*self.basis, basis => components(&basis.columns, x, rows)))
+        problem.weighted(x, |image| {
+            let along =
+                |count| in_field!(&*self.basis, basis => basis.components(image, count, rows));
+            // The witnesses lie within the starting block, as a rule, which spares a sweep.
+            let leading = along(self.started);
+            let mut rest = self.combine(rows, leading.as_ref());
+            rest -= x;
+            let is_noise = |(rest, whole): (f64, f64)| rest <= COLUMN_NOISE * T::EPSILON * whole;
+            let is_within = rows.norms(rest.as_ref()).into_iter().zip(rows.norms(x)).all(is_noise);
+            if is_within { leading } else { along(self.columns()) }
+        })
     }
-}
-
-/// `basis`·`weights`. A real basis forms the two parts of a complex column side by side.
-fn combination<T: Scalar, W: Scalar>(
-    basis: &Panels<W>,
-    weights: MatRef<'_, T>,
-    threads: usize,
-) -> Mat<T> {
-    let mut out = Mat::zeros(basis.nrows(), weights.ncols());
-    let mut formed = Panels::new(basis.nrows(), 0);
-    for (first, columns) in dense::column_blocks(out.as_mut(), FORMED_AT_ONCE) {
-        let weights = Panels::<W>::of(weights.subcols(first, columns.ncols()), 1).to_mat(1);
-        formed.clear();
-        formed.append(&[(basis, 0, weights.as_ref())], threads);
-        formed.unpack(columns, threads);
-    }
-    out
-}
-
-/// `basis`ᴴ·`x`.
-fn components<T: Scalar, W: Scalar>(basis: &Panels<W>, x: MatRef<'_, T>, rows: &Rows) -> Mat<T> {
-    let sums = rows.sum(basis.inner(0, &Panels::of(x, rows.threads), rows.threads));
-    let mut out = Mat::zeros(basis.ncols(), x.ncols());
-    Panels::<W>::of(sums.as_ref(), 1).unpack(out.as_mut(), 1);
-    out
 }

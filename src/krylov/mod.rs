@@ -3,6 +3,8 @@
 mod basis;
 mod block;
 mod short;
+#[cfg(test)]
+mod tests;
 
 pub(crate) use block::Relation;
 pub(crate) use short::{Lanczos, arnoldi};

@@ -46,8 +46,7 @@ impl<T: Scalar> Projection<T> {
         let rounding = accuracy.scales.rounding(1.0 + (distance + shift.norm()) * size);
         let (m, pencil) = (hessenberg.ncols(), SmallPencil::of_inverse(shift, hessenberg));
         if hermitian {
-            let (form, lift, preimage) =
-                purified(shift.re, dense::cast(hessenberg), KEPT_DISTANCE * distance)?;
+            let (form, lift, preimage) = purified(relation, KEPT_DISTANCE * distance, threads)?;
             let mut this = Self::of_hermitian(form, accuracy, threads);
             this.inverted =
                 Some(Inverted { shift, pencil, lift, preimage: Some(preimage), rounding });
@@ -65,46 +64,38 @@ impl<T: Scalar> Projection<T> {
 /// The usual Hermitian form on the span of T·UY, for the Ritz vectors Y of T whose λ is within
 /// `distance` of the shift; with its basis in the coordinates of U₊, and the preimage of that.
 fn purified<T: Scalar>(
-    shift: f64,
-    mut hessenberg: Mat<T>,
+    relation: &Relation,
     distance: f64,
+    threads: usize,
 ) -> Result<(HermitianForm<T>, Mat<T>, Mat<T>)> {
-    let (rows, m) = hessenberg.shape();
-    // The errors of the solves make the square a little unsymmetric. Entries near 1 cannot overflow.
-    let unit = dense::power_of_two(distance);
-    dense::scale_columns(hessenberg.as_mut(), |_| unit);
-    let square = dense::tabulate(m, m, &|i, j| {
-        (hessenberg[(i, j)] + hessenberg[(j, i)].conjugated()).times(0.5)
-    });
-    hessenberg.get_mut(..m, ..).copy_from(&square);
-    let (thetas, vectors) = dense::eigh(square.as_ref(), 1)?;
-    let kept = dense::indices_where(m, &mut |k| thetas[k].abs() * distance >= unit);
+    let ((rows, m), (thetas, vectors)) = (relation.hessenberg.shape(), relation.eigenpairs(true)?);
+    let kept = dense::indices_where(m, &mut |k| thetas[k].re.abs() * distance >= 1.0);
     let (y, count) = (dense::select(vectors.as_ref(), &kept), kept.len());
 
     // TY = YΘ + the part outside U. Forming the first term from Θ keeps each column accurate to its own size.
-    let mut image = dense::product(hessenberg.as_ref(), y.as_ref(), 1);
-    dense::blend(image.get_mut(..m, ..), y.as_ref(), |k| {
-        (T::zero(), T::from_real(thetas[kept[k]]))
+    let outside = dense::product(relation.hessenberg.get(m.., ..), y.as_ref(), 1);
+    // In this unit the entries are near 1, and cannot overflow.
+    let unit = dense::power_of_two(distance);
+    let image = dense::tabulate(rows, count, &|i, k| {
+        T::from_c64(unit * if i < m { thetas[kept[k]].re * y[(i, k)] } else { outside[(i - m, k)] })
     });
-    let inverse = dense::invert_triangle(dense::triangle(image.as_ref(), 1).as_ref());
-    let (basis, mut preimage) = (
-        dense::product(image.as_ref(), inverse.as_ref(), 1),
-        dense::product(y.as_ref(), inverse.as_ref(), 1),
-    );
+    let inverse = dense::invert_triangle(dense::triangle(image.as_ref(), threads).as_ref());
+    let [basis, mut preimage] = [image, dense::into_cast(y)]
+        .map(|part| dense::product(part.as_ref(), inverse.as_ref(), threads));
     preimage.resize_with(rows, count, |_, _| T::zero());
 
     // (B⁻¹A − σ)·basis = preimage, in units of `unit`.
     let (offsets, rotation) =
-        dense::eigh(dense::gram(basis.as_ref(), preimage.as_ref(), 1).as_ref(), 1)?;
+        dense::eigh(dense::gram(basis.as_ref(), preimage.as_ref(), threads).as_ref(), threads)?;
     let [lift, mut preimage] =
-        [basis, preimage].map(|part| dense::product(part.as_ref(), rotation.as_ref(), 1));
+        [basis, preimage].map(|part| dense::product(part.as_ref(), rotation.as_ref(), threads));
     let mut residuals = preimage.clone();
     dense::blend(residuals.as_mut(), lift.as_ref(), |k| (T::one(), T::from_real(-offsets[k])));
-    let mut triangle = dense::triangle(residuals.as_ref(), 1);
-    let gram = dense::gram(triangle.as_ref(), triangle.as_ref(), 1);
+    let mut triangle = dense::triangle(residuals.as_ref(), threads);
+    let gram = dense::gram(triangle.as_ref(), triangle.as_ref(), threads);
     dense::scale_columns(triangle.as_mut(), |_| unit);
     preimage.truncate(m, count);
     dense::scale_columns(preimage.as_mut(), |_| unit);
-    let values = offsets.iter().map(|offset| shift + unit * offset).collect();
+    let values = offsets.iter().map(|offset| relation.shift.re + unit * offset).collect();
     Ok((HermitianForm { values, unit, gram, triangle }, lift, preimage))
 }

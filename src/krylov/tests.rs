@@ -1,0 +1,55 @@
+//! The relation of a run against dense arithmetic.
+
+use faer::Mat;
+
+use super::Relation;
+use crate::dense;
+use crate::gallery::Laplacian;
+use crate::problem::Problem;
+use crate::random::Random;
+use crate::scalar::{Scalar, c64};
+use crate::shifted::{AutomaticSolver, Inverse, Resolvents};
+
+/// Lends `check` twenty steps of a run amid the spectrum of a grid.
+fn with_a_run<T: Scalar>(shift: f64, check: impl Fn(&Inverse<'_, T>, &Relation)) {
+    let a = Laplacian::new(&[40, 41]).unwrap().to_sparse::<T>();
+    let problem = Problem::hermitian(&a).unwrap();
+    let mut resolvents = Resolvents::new(&problem, &AutomaticSolver, false, usize::MAX);
+    let inverse = resolvents.invert_at(shift.into()).unwrap();
+    let start: Mat<T> = problem.rows().random(Random::new(0), 0..8, false);
+    let mut relation = Relation::new(inverse, start.get(.., ..0), 0.0, start.as_ref(), 0).unwrap();
+    (0..20).for_each(|_| relation.step(inverse).unwrap());
+    check(inverse, &relation);
+}
+
+#[test]
+fn noted_overlaps_leave_the_basis_orthonormal_and_the_relation_exact() {
+    with_a_run::<f64>(1.0123, |inverse, relation| {
+        let (problem, identity) =
+            (inverse.problem, Mat::identity(relation.columns(), relation.columns()));
+        assert!(relation.overlaps(80..160).norm_max() > 1e-11);
+        let basis = relation.combine(problem.rows(), identity.as_ref());
+        assert!((basis.transpose() * &basis - &identity).norm_max() < 1e-14);
+        let coordinates = relation.coordinates(problem, basis.as_ref()).unwrap();
+        assert!((coordinates - &identity).norm_max() < 1e-14);
+
+        let hessenberg: Mat<f64> = dense::cast(relation.hessenberg.as_ref());
+        let image = inverse.apply(basis.get(.., ..relation.dimension())).unwrap();
+        assert!((image - &basis * &hessenberg).norm_max() < 1e-13 * hessenberg.norm_max());
+    });
+}
+
+#[test]
+fn a_followed_ritz_value_is_one_of_all() {
+    with_a_run::<c64>(1.0123, |_, relation| {
+        let all = relation.ritz_values(true).unwrap();
+        let open: Vec<_> = all.iter().filter(|pair| (1e-10..1e-5).contains(&pair.1)).collect();
+        assert!(open.len() >= 3);
+        for &(value, residual) in open {
+            let followed = relation.ritz_value_near(value + 1e-7);
+            assert!(
+                (followed.0 - value).norm() < 1e-12 && (followed.1 / residual - 1.0).abs() < 1e-3
+            );
+        }
+    });
+}
