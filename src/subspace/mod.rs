@@ -16,6 +16,7 @@ mod arnoldi;
 mod automatic;
 mod context;
 mod contour;
+mod convergence;
 mod guesses;
 mod krylov;
 mod moments;

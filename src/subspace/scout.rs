@@ -4,7 +4,8 @@
 //! selection by count costs about what its interval does. The scout promises nothing itself.
 
 use super::context::{CLEARANCE_RANGE, SHIFT_OFFSETS};
-use super::shift_invert::{BLOCK, most_columns, room};
+use super::convergence::most_columns;
+use super::shift_invert::{BLOCK, room};
 use super::{BuildContext, InverseKrylov};
 use crate::dense;
 use crate::error::{Error, Result};
