@@ -126,27 +126,24 @@ impl<W: Scalar> Triangle<W> {
     }
 
     fn substitute(&self, panel: &mut [Line], backward: bool) {
+        if W::IS_COMPLEX {
+            self.substitute_in::<2>(panel, backward);
+        } else {
+            self.substitute_in::<1>(panel, backward);
+        }
+    }
+
+    fn substitute_in<const PARTS: usize>(&self, panel: &mut [Line], backward: bool) {
         let (strips, rows, values) = (&self.strips[..], &self.rows[..], cast_slice(&self.values));
         let columns = self.columns();
-        if W::IS_COMPLEX {
-            self.arch.dispatch(Substitution::<2> {
-                columns,
-                strips,
-                rows,
-                values,
-                panel,
-                backward,
-            });
-        } else {
-            self.arch.dispatch(Substitution::<1> {
-                columns,
-                strips,
-                rows,
-                values,
-                panel,
-                backward,
-            });
-        }
+        self.arch.dispatch(Substitution::<PARTS> {
+            columns,
+            strips,
+            rows,
+            values,
+            panel,
+            backward,
+        });
     }
 }
 
