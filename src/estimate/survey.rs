@@ -7,16 +7,13 @@ use super::Density;
 use super::ends::Ends;
 use crate::chebyshev::Bounds;
 use crate::error::{Error, Result};
-use crate::memory::default_memory_budget;
+
 use crate::problem::Problem;
 use crate::random::Random;
 use crate::scalar::Scalar;
 
 /// The random vectors of a density: one panel for each of two threads.
 const PROBES: usize = 16;
-/// While a density is measured, each probe has this many copies of its moments, and this many vectors.
-const MOMENT_COPIES: usize = 2;
-const DENSITY_BLOCKS: usize = 2;
 /// A density below this degree costs next to nothing, and shows next to nothing.
 const LEAST_DEGREE: f64 = 32.0;
 /// A rough density has this degree, unless a resolving one is at most `ROUGH_EXCESS` times dearer.
@@ -64,8 +61,7 @@ pub(crate) struct Survey {
     pub(crate) reached: (f64, f64),
     density: Option<Arc<Density>>,
     widenings: i32,
-    /// The bytes that a density may take, if the user has said.
-    budget: Option<usize>,
+
     pub(crate) random: Random,
 }
 
@@ -78,27 +74,14 @@ impl Survey {
         random: Random,
     ) -> Result<Self> {
         let Ends { tight, safe, reached } = Ends::new(problem, interval, random)?;
-        Ok(Self { tight, safe, reached, density: None, widenings: 0, budget: None, random })
-    }
-
-    /// The same, with densities that must fit in `budget` bytes.
-    pub(crate) fn within(self, budget: usize) -> Self {
-        Self { budget: Some(budget), ..self }
+        Ok(Self { tight, safe, reached, density: None, widenings: 0, random })
     }
 
     /// No survey: all that is known is that the wanted eigenvalues have real parts within `hull`.
     pub(crate) fn of_hull((lower, upper): (f64, f64), random: Random) -> Result<Self> {
         let hull = Bounds::new(lower.next_down(), upper.next_up())?;
         let reached = (f64::INFINITY, f64::NEG_INFINITY);
-        Ok(Self {
-            tight: hull,
-            safe: hull,
-            reached,
-            density: None,
-            widenings: 0,
-            budget: None,
-            random,
-        })
+        Ok(Self { tight: hull, safe: hull, reached, density: None, widenings: 0, random })
     }
 
     /// `interval`, with an end that is far beyond the spectrum moved nearer, but still well clear of it.
@@ -202,14 +185,8 @@ impl Survey {
         probes: usize,
     ) -> Result<Density> {
         problem.check_degree(degree.div_ceil(2))?;
-        let needed = probes.saturating_mul(
-            MOMENT_COPIES * size_of::<f64>() * degree
-                + DENSITY_BLOCKS * size_of::<T>() * problem.nrows(),
-        );
-        let budget = self.budget.unwrap_or_else(default_memory_budget);
-        problem.rows().agree(
-            (needed <= budget).then_some(()).ok_or(Error::MemoryBudget { needed, budget }),
-        )?;
+        let memory = problem.memory();
+        problem.rows().agree(memory.require(memory.density(degree, probes)))?;
         let x = problem.rows().random(self.random.named("density"), 0..probes, problem.is_real());
         loop {
             match problem.moments(self.tight, degree.div_ceil(2), x.as_ref()) {

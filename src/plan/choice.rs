@@ -83,7 +83,7 @@ impl Choice {
             .inversion
             .filter(|_| best.1 == 0.0 && forecast.best(interval, threads).1.is_infinite())
         {
-            task.sizing.require(plan.factor_bytes())?;
+            problem.memory().require(plan.factor_bytes())?;
             best.0 = Method::ShiftInvert;
         }
         Ok(Self { method: best.0, first_pass: best.1, spent: 0.0, dense, passes: 1 })
@@ -98,7 +98,7 @@ impl Choice {
     /// Krylov space.
     fn local<T: Scalar>(task: &Task<'_, T>) -> Result<Self> {
         let (problem, costs) = (task.problem, CostModel::without_mass_solves(task.problem));
-        let fits = task.sizing.reserve(problem, problem.order()).is_ok();
+        let fits = problem.memory().fits(problem.memory().subspace(problem.order()));
         let dense = if fits { costs.whole_space() } else { f64::INFINITY };
         let is_most =
             task.sizing.count.is_some_and(|count| DENSE_SHARE * problem.order() as f64 <= count);

@@ -36,8 +36,6 @@ const SOLVE_ENTRY: f64 = 0.035e-9;
 const SOLVE_ROW: f64 = 2e-9;
 /// Seconds per multiplication and addition in a product with a tall basis, which waits for memory.
 const TALL: f64 = 0.08e-9;
-/// The indices of the factors, and the fronts that make them, add this much to their numbers.
-const FACTOR_OVERHEAD: f64 = 1.5;
 /// The checks of a count by inertia take solves with this many vectors.
 const INERTIA_SOLVES: f64 = 48.0;
 
@@ -81,9 +79,9 @@ impl Arithmetic {
         (if self.complex { size_of::<c64>() } else { size_of::<f64>() }) as f64
     }
 
-    /// The peak memory of a factorization.
+    /// The bytes of the numbers of a factorization.
     pub(super) fn factor_bytes(self, fill: Fill) -> f64 {
-        FACTOR_OVERHEAD * self.triangles * self.entry_bytes() * fill.entries
+        self.triangles * self.entry_bytes() * fill.entries
     }
 }
 

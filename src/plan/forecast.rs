@@ -62,7 +62,7 @@ impl Forecast {
             count: task.sizing.count,
             accuracy: task.accuracy.relative_target(),
             block_size: block_size::<T>,
-            dense_fits: task.sizing.reserve(problem, problem.order()).is_ok(),
+            dense_fits: problem.memory().fits(problem.memory().subspace(problem.order())),
             room: 0.0,
         };
         if problem.is_hermitian() && this.best(interval, problem.threads()).1 > NEGLIGIBLE {
@@ -75,11 +75,11 @@ impl Forecast {
             this.fill =
                 problem.expected_fill().ok().map(|fill| (fill, Arithmetic::of(problem, false)));
             let columns = COLUMNS_PER_VALUE * this.count.unwrap_or(USUAL_COUNT) + SPARE_COLUMNS;
-            let left = task.sizing.left_by(problem, columns as usize) as f64;
-            this.room =
-                this.fill.map_or(0.0, |(fill, arithmetic)| left / arithmetic.factor_bytes(fill));
-            this.inversion =
-                Inversion::new(problem, &task.accuracy.working, task.sizing.budget).ok();
+            let left = problem.memory().left_by(problem.memory().subspace(columns as usize)) as f64;
+            this.room = this.fill.map_or(0.0, |(fill, arithmetic)| {
+                left / problem.memory().factorization(arithmetic.factor_bytes(fill))
+            });
+            this.inversion = Inversion::new(problem, &task.accuracy.working).ok();
         }
         Ok(this)
     }

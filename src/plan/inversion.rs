@@ -2,9 +2,9 @@
 
 use std::f64::consts::PI;
 
+use super::Sizing;
 use super::cost::{Arithmetic, CostModel};
 use super::forecast::{NEGLIGIBLE, USUAL_COUNT};
-use super::{KRYLOV_COPIES, Sizing};
 use crate::chebyshev::Bounds;
 use crate::error::Result;
 use crate::factor::Fill;
@@ -73,21 +73,17 @@ pub(crate) struct Inversion {
     costs: CostModel,
     fill: Fill,
     arithmetic: Arithmetic,
-    budget: f64,
+    memory: crate::memory::Memory,
 }
 
 impl Inversion {
-    pub(crate) fn new<T: Scalar>(
-        problem: &Problem<'_, T>,
-        region: &Region,
-        budget: usize,
-    ) -> Result<Self> {
+    pub(crate) fn new<T: Scalar>(problem: &Problem<'_, T>, region: &Region) -> Result<Self> {
         let real_shift = has_real_shift(problem, region.centre(), region.radius());
         Ok(Self {
             costs: CostModel::without_mass_solves(problem),
             fill: problem.expected_fill()?,
             arithmetic: Arithmetic::of(problem, real_shift),
-            budget: budget as f64,
+            memory: problem.memory(),
         })
     }
 
@@ -119,7 +115,7 @@ impl Inversion {
         let even = problem.order() as f64 * region.radius() / bounds.radius();
         let (window, count) =
             (bounds.angle(lower) - bounds.angle(upper), sizing.count.unwrap_or(even));
-        Ok(Self::beats_a_polynomial(problem, region, costs, (window, count), sizing.budget))
+        Ok(Self::beats_a_polynomial(problem, region, costs, (window, count)))
     }
 
     /// The same, for `count` eigenvalues in a `window` of θ = arccos t.
@@ -128,7 +124,6 @@ impl Inversion {
         region: &Region,
         costs: CostModel,
         (window, count): (f64, f64),
-        budget: usize,
     ) -> bool {
         let products = (LEAST_BLOCK * LEAST_DEGREE + LEAST_PRODUCTS * count) / window;
         let each = count.clamp(1.0, POLYNOMIAL_SLICE);
@@ -138,8 +133,7 @@ impl Inversion {
         if !is_analysed && costs.analysis().is_none_or(|seconds| seconds > ANALYSIS_SHARE * rival) {
             return false;
         }
-        Self::new(problem, region, budget)
-            .is_ok_and(|plan| plan.seconds(count, problem.threads()) < rival)
+        Self::new(problem, region).is_ok_and(|plan| plan.seconds(count, problem.threads()) < rival)
     }
 
     fn columns(self, count: f64) -> f64 {
@@ -147,14 +141,13 @@ impl Inversion {
     }
 
     pub(crate) fn factor_bytes(self) -> f64 {
-        self.arithmetic.factor_bytes(self.fill)
+        self.memory.factorization(self.arithmetic.factor_bytes(self.fill))
     }
 
     /// The peak memory of one shift with `count` eigenvalues.
     pub(crate) fn bytes(self, count: f64) -> f64 {
-        let column = self.arithmetic.entry_bytes() * self.costs.order();
         self.factor_bytes()
-            + self.columns(count) * (column + KRYLOV_COPIES * self.costs.vector_bytes())
+            + self.memory.krylov_basis(self.columns(count), self.arithmetic.entry_bytes())
     }
 
     /// The time of one shift with `count` eigenvalues.
@@ -174,7 +167,7 @@ impl Inversion {
 
     /// The best number of eigenvalues per slice, among those for which every thread's slice fits.
     pub(crate) fn slice_size(self) -> f64 {
-        let fits = |size: &f64| self.costs.threads * self.bytes(*size) <= self.budget;
+        let fits = |size: &f64| self.costs.threads * self.bytes(*size) <= self.memory.budget as f64;
         let best = SLICE_SIZES
             .into_iter()
             .filter(fits)
@@ -185,12 +178,16 @@ impl Inversion {
     /// The number of eigenvalues beyond which one shift should give way to several.
     pub(crate) fn crowd(self) -> f64 {
         let crowd = LEAST_CROWD.max(CROWD * self.slice_size());
-        if self.bytes(crowd) <= self.budget { crowd } else { CROWD * self.slice_size() }
+        if self.bytes(crowd) <= self.memory.budget as f64 {
+            crowd
+        } else {
+            CROWD * self.slice_size()
+        }
     }
 
     /// The time for `count` eigenvalues, in slices if they are a crowd; infinite if that does not fit.
     pub(crate) fn seconds(self, count: f64, threads: usize) -> f64 {
-        if self.bytes(count.min(self.crowd())) > self.budget {
+        if self.bytes(count.min(self.crowd())) > self.memory.budget as f64 {
             f64::INFINITY
         } else if count <= self.crowd() {
             self.one_run(count, threads)

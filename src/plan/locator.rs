@@ -98,7 +98,7 @@ impl Locator {
         }
         let has_origin = is_target
             || (problem.form() != Form::Buckling && (glances || wanted.anchor == Anchor::Lowest));
-        let (plan, count) = (Inversion::new(problem, &region, sizing.budget)?, wanted.end());
+        let (plan, count) = (Inversion::new(problem, &region)?, wanted.end());
         let is_few = count as f64 <= plan.crowd();
         let is_from_zero =
             wanted.anchor == Anchor::Lowest && origin == 0.0 && problem.has_definite_mass();

@@ -16,7 +16,7 @@ pub(crate) fn is_stiff<T: Scalar>(
     problem: &Problem<'_, T>,
     region: &Region,
     sizes: RowSizes,
-    Sizing { budget, has_own_solver, .. }: Sizing,
+    Sizing { has_own_solver, .. }: Sizing,
 ) -> Result<bool> {
     let limit = stiffness_limit(T::EPSILON);
     let reach = if region.reach() > 0.0 { region.reach() } else { sizes.softest };
@@ -30,8 +30,9 @@ pub(crate) fn is_stiff<T: Scalar>(
     } else if ratio > limit.powi(3) || !problem.is_stored() || has_own_solver {
         return Ok(true);
     }
-    let plan = Inversion::new(problem, region, budget)?;
-    Ok(plan.one_run(0.0, problem.threads()) <= BEARABLE && plan.factor_bytes() <= budget as f64)
+    let plan = Inversion::new(problem, region)?;
+    Ok(plan.one_run(0.0, problem.threads()) <= BEARABLE
+        && problem.memory().fits(plan.factor_bytes()))
 }
 
 /// The smallest scale that the eigenvalues of `interval` may have.

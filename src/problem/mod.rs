@@ -32,6 +32,7 @@ use crate::chebyshev::Bounds;
 use crate::dense;
 use crate::error::{Error, Result};
 use crate::matrix::{Entries, LinearOperator};
+use crate::memory::{Memory, default_memory_budget};
 use crate::ranks::Rows;
 use crate::scalar::Scalar;
 use crate::watch::Watch;
@@ -57,6 +58,8 @@ pub struct Problem<'a, T: Scalar> {
     massless: Arc<[usize]>,
     products: Arc<AtomicUsize>,
     watch: Arc<Watch>,
+    /// The bytes that work on it may take. `None` is the default budget.
+    budget: Option<usize>,
 }
 
 /// The value λⱼ that goes with column j.
@@ -121,6 +124,7 @@ impl<'a, T: Scalar> Problem<'a, T> {
             folded,
             products,
             watch,
+            budget: None,
         }
     }
 
@@ -180,6 +184,22 @@ impl<'a, T: Scalar> Problem<'a, T> {
     /// The same problem, whose work is shown to `watch`, and stops when that says so.
     pub(crate) fn watched_by(self, watch: Arc<Watch>) -> Self {
         Self { watch, ..self }
+    }
+
+    /// The same problem, whose work must fit in `budget` bytes.
+    pub(crate) fn within(self, budget: usize) -> Self {
+        Self { budget: Some(budget), ..self }
+    }
+
+    pub(crate) fn memory(&self) -> Memory {
+        let ranks = self.rows.distribution.as_ref().map_or(1, |d| d.communicator().size());
+        Memory {
+            budget: self.budget.unwrap_or_else(default_memory_budget),
+            rows: self.order().div_ceil(ranks),
+            order: self.order(),
+            scalar_bytes: size_of::<T>(),
+            is_standard: self.hermitian && !self.is_pencil(),
+        }
     }
 
     pub(crate) fn watch(&self) -> &Watch {

@@ -79,7 +79,7 @@ pub(super) fn locate<'p, T: Scalar>(
     match Locator::new(problem, wanted, means(job), sizes, sizing, random)? {
         Locator::Inertia => by_inertia(),
         Locator::Density(guess) => {
-            let mut survey = Survey::new(problem, Some(guess), random)?.within(sizing.budget);
+            let mut survey = Survey::new(problem, Some(guess), random)?;
             job.legacy.survey.iter().for_each(|earlier| survey.inherit(earlier));
             match survey.window(problem, wanted) {
                 Err(Error::DegreeTooHigh { .. }) if problem.is_stored() => by_inertia(),

@@ -51,7 +51,7 @@ fn run_in_pool<T: Scalar>(
     let work = || {
         let problem =
             problem.on_threads(rayon::current_num_threads()).watched_by(Arc::clone(&watch));
-        let problem = problem.offered(job.legacy.orderings.clone());
+        let problem = problem.offered(job.legacy.orderings.clone()).within(job.options.budget);
         problem.rows().require_equal_threads()?;
         if let Some(ranks) = &job.options.ranks {
             require_equal_threads(&**ranks, problem.threads())?;

@@ -10,7 +10,6 @@ use crate::error::{Error, Result};
 use crate::estimate::{Certificate, Counter, Survey};
 use crate::plan::{
     Forecast, Inversion, Sizing, Slicing, Task, cuts_by_count, cuts_by_scale, is_narrow, is_stiff,
-    vector_bytes,
 };
 use crate::problem::{Problem, RowSizes};
 use crate::random::Random;
@@ -55,7 +54,7 @@ impl<'r, T: Scalar> Request<'r, T> {
             block: options.block,
             has_own_solver: self.solver.is_some(),
             is_linearization: options.is_linearization,
-            ..Sizing::within(options.budget)
+            ..Sizing::unknown()
         }
     }
 
@@ -128,7 +127,7 @@ impl<'s, T: Scalar> Setting<'s, T> {
             (Scales::new(problem, tolerance, random)?, Survey::of_hull(extent, random)?)
         } else {
             let scales = Scales::new(problem, tolerance, random)?;
-            let mut survey = Survey::new(problem, Some(extent), random)?.within(options.budget);
+            let mut survey = Survey::new(problem, Some(extent), random)?;
             request
                 .survey
                 .or(job.legacy.survey.as_ref())
@@ -234,12 +233,12 @@ impl<'s, T: Scalar> Setting<'s, T> {
     fn most_vectors(&self, problem: &Problem<'_, T>) -> f64 {
         let options = &self.job.options;
         let ranks = options.ranks.as_ref().map_or(1, |ranks| ranks.size());
-        let most = ranks as f64 * self.sizing.budget as f64 / vector_bytes(problem);
+        let most = ranks as f64 * problem.memory().budget as f64 / problem.memory().vectors(1.0);
         if self.keeps_vectors { most } else { f64::INFINITY }
     }
 
     fn require_room_for(&self, problem: &Problem<'_, T>, count: f64) -> Result<()> {
-        let (most, budget) = (self.most_vectors(problem), self.sizing.budget);
+        let (most, budget) = (self.most_vectors(problem), problem.memory().budget);
         let needed = (count / most * budget as f64) as usize;
         if count > most { Err(Error::MemoryBudget { needed, budget }) } else { Ok(()) }
     }
@@ -265,7 +264,7 @@ impl<'s, T: Scalar> Setting<'s, T> {
     }
 
     fn inversion(&self, problem: &Problem<'_, T>, region: &Region) -> Option<Inversion> {
-        Inversion::new(problem, &self.accuracy(region)?.working, self.sizing.budget).ok()
+        Inversion::new(problem, &self.accuracy(region)?.working).ok()
     }
 
     /// The same for a search that may give way to several, if the user has left that to the planner.

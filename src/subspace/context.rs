@@ -93,7 +93,12 @@ impl<'p, T: Scalar> BuildContext<'p, T> {
             block: StartBlock::new(problem.nrows(), survey.random),
             survey,
             sizing,
-            resolvents: Resolvents::new(problem, solver, sizing.has_own_solver, sizing.budget),
+            resolvents: Resolvents::new(
+                problem,
+                solver,
+                sizing.has_own_solver,
+                problem.memory().budget,
+            ),
             quadrature: None,
             damping: None,
             guesses: None,
@@ -291,7 +296,8 @@ impl<'p, T: Scalar> BuildContext<'p, T> {
     /// # Errors
     /// [`Error::MemoryBudget`] if not.
     pub fn reserve(&self, columns: usize) -> Result<()> {
-        self.sizing.reserve(self.problem, columns.saturating_add(self.block.locked.ncols()))
+        let memory = self.problem.memory();
+        memory.require(memory.subspace(columns.saturating_add(self.block.locked.ncols())))
     }
 
     /// Applies each function of `series` to `x`. Function k gives the k-th group of `x.ncols()`
@@ -306,14 +312,15 @@ impl<'p, T: Scalar> BuildContext<'p, T> {
         self.previous_basis = None;
         let columns = x.ncols().saturating_mul(series.functions());
         self.reserve(columns)?;
+        let memory = self.problem.memory();
         self.resolvents.budget =
-            self.sizing.left_by(self.problem, columns + self.block.locked.ncols());
+            memory.left_by(memory.subspace(columns + self.block.locked.ncols()));
         self.resolvents.apply(series, x)
     }
 
     /// The plan of shift-invert, if it is the built-in direct solver that will factorize.
     pub(super) fn inversion(&self) -> Option<Inversion> {
-        let plan = || Inversion::new(self.problem, self.region(), self.sizing.budget).ok();
+        let plan = || Inversion::new(self.problem, self.region()).ok();
         (!self.sizing.has_own_solver).then(plan).flatten()
     }
 

@@ -133,7 +133,10 @@ impl<T: Scalar> InverseKrylov<T> {
         let columns = 2 * self.relation.columns() - self.dimension();
         let inverse = context.resolvents.invert_at(self.relation.shift)?;
         let entry_bytes = self.relation.bytes_per_entry();
-        context.sizing.reserve_krylov(inverse.problem, columns, entry_bytes, inverse.bytes())?;
+        let memory = inverse.problem.memory();
+        memory.require(
+            memory.krylov_basis(columns as f64, entry_bytes as f64) + inverse.bytes() as f64,
+        )?;
         self.relation.step(inverse).map(|()| true)
     }
 

@@ -50,12 +50,12 @@ pub fn filter_response(
         n,
         points.iter().enumerate().map(|(i, &point)| (i, i, point)),
     )?;
-    let problem = Problem::general(&diagonal)?;
+    let problem = Problem::general(&diagonal)?.within(usize::MAX);
     let mut survey = Survey::new(&problem, None, Random::new(DEFAULT_SEED))?;
     survey.set_bounds(bounds);
     let scale = bounds.lower().abs().max(bounds.upper().abs());
     let accuracy = Accuracy::exact::<c64>(region, scale, c64::DEFAULT_TOLERANCE);
-    let sizing = Sizing { count: Some(1.0), block: Some(1), ..Sizing::within(usize::MAX) };
+    let sizing = Sizing { count: Some(1.0), block: Some(1), ..Sizing::unknown() };
     let mut context = BuildContext::new(&problem, &AutomaticSolver, accuracy, survey, sizing);
     context.resolvents.accept_near_poles();
     context.block.seed_with(&problem, Mat::ones(n, 1))?;

@@ -94,7 +94,7 @@ impl ShiftInvert {
 pub(super) fn room<T: Scalar>(context: &BuildContext<'_, T>, block: usize) -> usize {
     let likely = if context.sizing.is_exact { 0 } else { LIKELY_COUNT };
     let column_bytes = size_of::<c64>() * context.problem().nrows().max(1);
-    most_columns(context, likely, block).min(context.sizing.budget / column_bytes)
+    most_columns(context, likely, block).min(context.problem().memory().budget / column_bytes)
 }
 
 impl<T: Scalar> SubspaceBuilder<T> for ShiftInvert {

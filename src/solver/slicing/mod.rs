@@ -51,10 +51,11 @@ pub(super) fn solve<T: Scalar>(
     let mut inner = setting.clone();
     // Making the slices orthogonal may double a residual.
     inner.tolerance *= if setting.keeps_vectors { 0.5 } else { 1.0 };
-    inner.sizing =
-        Sizing { count: None, budget: setting.sizing.budget / together, ..setting.sizing };
+    inner.sizing = Sizing { count: None, ..setting.sizing };
     let search = |slice: usize| {
         let problem = problem.on_threads(problem.threads() / together).counted_apart();
+        let budget = problem.memory().budget / together;
+        let problem = problem.within(budget);
         let mut outcome =
             inner.search(&problem, &Region::interval(zones[slice].0, zones[slice + 1].1), slice);
         outcome.report.products = problem.products();
