@@ -24,18 +24,49 @@ mod sealed {
     }
 
     pub trait Sealed: Sized {
-        /// Picks the argument that belongs to `Self`. Generic code reaches precompiled code so.
+        /// Picks the argument that belongs to `Self`, if that has double precision.
         fn select<F: Family>(
-            for_f32: F::Of<f32>,
             for_f64: F::Of<f64>,
-            for_c32: F::Of<super::c32>,
             for_c64: F::Of<super::c64>,
-        ) -> F::Of<Self>
+        ) -> Option<F::Of<Self>>
         where
             Self: super::Scalar;
     }
 }
 pub(crate) use sealed::Family;
+
+/// Defines `$name` as a call of the generic `$work`, whose double-precision copies are compiled with
+/// this crate. A dependent then builds quickly, and runs fast in a debug build that optimizes its
+/// dependencies. Single precision is compiled only by the dependents that use it.
+macro_rules! precompiled {
+    ($visibility:vis fn $name:ident<$scalar:ident>($($argument:ident: $type:ty),*) -> $output:ty = $work:ident) => {
+        $visibility fn $name<$scalar: Scalar>($($argument: $type),*) -> $output {
+            struct Entry;
+            impl $crate::scalar::Family for Entry {
+                type Of<$scalar: Scalar> = fn($($type),*) -> $output;
+            }
+            $crate::scalar::precompiled!(@copy real, $scalar = f64, ($($argument: $type),*) -> $output = $work);
+            $crate::scalar::precompiled!(@copy complex, $scalar = $crate::scalar::c64, ($($argument: $type),*) -> $output = $work);
+            // The branch that is not taken is not compiled.
+            if const { $scalar::EPSILON > f64::EPSILON } {
+                return $work($($argument),*);
+            }
+            let copy = $scalar::select::<Entry>(real::run, complex::run);
+            copy.expect("double precision has a copy")($($argument),*)
+        }
+    };
+    (@copy $module:ident, $scalar:ident = $concrete:ty, ($($argument:ident: $type:ty),*) -> $output:ty = $work:ident) => {
+        mod $module {
+            use super::*;
+            type $scalar = $concrete;
+            #[inline(never)]
+            pub(super) fn run($($argument: $type),*) -> $output {
+                $work($($argument),*)
+            }
+        }
+    };
+}
+pub(crate) use precompiled;
 
 /// `f32` or `f64`: the type of a [`Scalar`]'s real part.
 pub trait RealScalar:
@@ -110,13 +141,8 @@ pub trait Scalar:
 macro_rules! impl_scalar {
     ($type:ty, $real:ty, $complex:literal, $tolerance:literal, $position:tt, $from:expr, $to:expr) => {
         impl sealed::Sealed for $type {
-            fn select<F: Family>(
-                a: F::Of<f32>,
-                b: F::Of<f64>,
-                c: F::Of<c32>,
-                d: F::Of<c64>,
-            ) -> F::Of<Self> {
-                (a, b, c, d).$position
+            fn select<F: Family>(for_f64: F::Of<f64>, for_c64: F::Of<c64>) -> Option<F::Of<Self>> {
+                (None::<F::Of<Self>>, Some(for_f64), Some(for_c64)).$position
             }
         }
 
@@ -146,8 +172,8 @@ macro_rules! impl_scalar {
 
 impl_scalar!(f32, f32, false, 1e-5, 0, |z: c64| z.re as f32, |x| c64::from(f64::from(x)));
 impl_scalar!(f64, f64, false, 1e-12, 1, |z: c64| z.re, c64::from);
-impl_scalar!(c32, f32, true, 1e-5, 2, narrow, widen);
-impl_scalar!(c64, f64, true, 1e-12, 3, std::convert::identity, std::convert::identity);
+impl_scalar!(c32, f32, true, 1e-5, 0, narrow, widen);
+impl_scalar!(c64, f64, true, 1e-12, 2, std::convert::identity, std::convert::identity);
 
 #[inline(always)]
 fn narrow(z: c64) -> c32 {

@@ -23,7 +23,7 @@ pub use triplets::Triplets;
 
 use crate::error::{Error, Result};
 use crate::matrix::LinearOperator;
-use crate::scalar::Scalar;
+use crate::scalar::{Scalar, precompiled};
 use crate::select::{Select, Wanted};
 use crate::solver::{Failure, Solver};
 
@@ -134,17 +134,24 @@ impl<'a, T: Scalar> SingularSolver<'a, T> {
     /// # Errors
     /// As for [`Solver::solve`]. The [`Failure`] carries the triplets that meet the tolerance.
     pub fn solve(self) -> Result<Triplets<T>, Failure<Triplets<T>>> {
-        let attempt = match &self.wanted {
-            Wanted::Region(interval) => {
-                routes::solve(&self, interval.as_interval().unwrap_or_default())
-            }
-            Wanted::Count(count) => counted::solve(&self, *count),
-        };
-        match attempt {
+        match search(&self) {
             Ok((found, None)) => Ok(found),
             Ok((partial, Some(error))) => Err(Failure::new(error, partial)),
             Err(error) => Err(Failure::new(error, Triplets::none(self.a.nrows(), self.a.ncols()))),
         }
+    }
+}
+
+precompiled! {
+    fn search<T>(solver: &SingularSolver<'_, T>) -> Result<routes::Attempt<T>> = by_interval_or_count
+}
+
+fn by_interval_or_count<T: Scalar>(solver: &SingularSolver<'_, T>) -> Result<routes::Attempt<T>> {
+    match &solver.wanted {
+        Wanted::Region(interval) => {
+            routes::solve(solver, interval.as_interval().unwrap_or_default())
+        }
+        Wanted::Count(count) => counted::solve(solver, *count),
     }
 }
 

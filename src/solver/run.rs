@@ -12,34 +12,13 @@ use crate::parallel;
 use crate::problem::Problem;
 use crate::ranks::require_equal_threads;
 use crate::region::Region;
-use crate::scalar::{Family, Scalar, c32, c64};
+use crate::scalar::{Scalar, precompiled};
 use crate::select::Wanted;
 use crate::shifted::{Probed, ShiftedSolver, probe_mass_inverse};
 use crate::watch::Watch;
 
-/// Runs the copy of the solver that was compiled with this crate. A dependent then builds quickly,
-/// and runs fast in a debug build that optimizes its dependencies.
-pub(super) fn run<T: Scalar>(
-    job: &Job<'_, T>,
-    problem: &Problem<'_, T>,
-    wanted: &Wanted,
-) -> Outcome<T> {
-    struct Entry;
-    impl Family for Entry {
-        type Of<T: Scalar> = fn(&Job<'_, T>, &Problem<'_, T>, &Wanted) -> Outcome<T>;
-    }
-    macro_rules! precompiled {
-        ($($name:ident: $type:ty),*) => {{
-            $(
-                #[inline(never)]
-                fn $name(job: &Job<'_, $type>, problem: &Problem<'_, $type>, wanted: &Wanted) -> Outcome<$type> {
-                    run_in_pool(job, problem, wanted)
-                }
-            )*
-            T::select::<Entry>($($name),*)
-        }};
-    }
-    precompiled!(run_f32: f32, run_f64: f64, run_c32: c32, run_c64: c64)(job, problem, wanted)
+precompiled! {
+    pub(super) fn run<T>(job: &Job<'_, T>, problem: &Problem<'_, T>, wanted: &Wanted) -> Outcome<T> = run_in_pool
 }
 
 fn run_in_pool<T: Scalar>(
