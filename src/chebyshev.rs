@@ -207,3 +207,14 @@ pub(crate) fn double_moments(mut products: MatMut<'_, f64>) {
         }
     }
 }
+
+/// A recurrence of more steps takes hours and loses six digits to rounding.
+const MAX_DEGREE: usize = 2_000_000;
+
+pub(crate) fn check_degree(needed: usize) -> Result<()> {
+    if needed <= MAX_DEGREE {
+        Ok(())
+    } else {
+        Err(Error::DegreeTooHigh { needed, limit: MAX_DEGREE })
+    }
+}

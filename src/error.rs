@@ -224,6 +224,21 @@ pub enum Error {
         /// Why not.
         reason: &'static str,
     },
+    /// The next step would exceed [`Solver::max_products`](crate::Solver::max_products).
+    #[error("the solve needs more than its limit of {limit} products; raise the limit")]
+    #[non_exhaustive]
+    ProductLimit {
+        /// The limit.
+        limit: usize,
+    },
+    /// The region holds too many eigenvalues for one shift. The solver answers it by dividing the
+    /// region; see [`check_one_shift`](crate::subspace::BuildContext::check_one_shift).
+    #[error("{count} or more eigenvalues are too many for one shift; divide the region")]
+    #[non_exhaustive]
+    TooManyValues {
+        /// The eigenvalues that were seen.
+        count: usize,
+    },
     /// The observer, or another hook, ended the run.
     #[error("the observer stopped the run")]
     Stopped,

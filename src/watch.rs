@@ -93,11 +93,40 @@ pub(crate) struct Watch {
     is_stopped: AtomicBool,
     /// Products and solves with one vector.
     done: AtomicUsize,
+    /// The products of all searches, and the most that are allowed.
+    products: AtomicUsize,
+    max_products: Option<usize>,
     state: Mutex<State>,
     changed: Condvar,
 }
 
 impl Watch {
+    pub(crate) fn new(max_products: Option<usize>) -> Self {
+        Self { max_products, ..Self::default() }
+    }
+
+    /// A watch that no hook stops, and that allows the products which this one still does.
+    pub(crate) fn unstoppable(&self) -> Self {
+        Self { products: self.products().into(), ..Self::new(self.max_products) }
+    }
+
+    pub(crate) fn products(&self) -> usize {
+        self.products.load(Ordering::Relaxed)
+    }
+
+    /// Counts `products` that are about to be made, unless they would exceed the limit.
+    pub(crate) fn allow(&self, products: usize) -> Result<()> {
+        let limit = self.max_products.unwrap_or(usize::MAX);
+        let add = |made: usize| made.checked_add(products).filter(|&sum| sum <= limit);
+        let counted = self.products.fetch_update(Ordering::Relaxed, Ordering::Relaxed, add);
+        counted.map(drop).map_err(|_| Error::ProductLimit { limit })
+    }
+
+    /// Takes back `products` that were allowed and not made.
+    pub(crate) fn refund(&self, products: usize) {
+        self.products.fetch_sub(products, Ordering::Relaxed);
+    }
+
     fn state(&self) -> MutexGuard<'_, State> {
         self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }

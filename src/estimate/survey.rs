@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::Density;
 use super::ends::Ends;
-use crate::chebyshev::Bounds;
+use crate::chebyshev::{Bounds, check_degree};
 use crate::error::{Error, Result};
 
 use crate::problem::Problem;
@@ -184,7 +184,7 @@ impl Survey {
         degree: usize,
         probes: usize,
     ) -> Result<Density> {
-        problem.check_degree(degree.div_ceil(2))?;
+        check_degree(degree.div_ceil(2))?;
         let memory = problem.memory();
         problem.rows().agree(memory.require(memory.density(degree, probes)))?;
         let x = problem.rows().random(self.random.named("density"), 0..probes, problem.is_real());
@@ -248,7 +248,7 @@ impl Survey {
             if wanted <= DEGREE_SLACK * degree || is_cluster {
                 return Ok(density);
             }
-            problem.check_degree((FILTER_PER_DENSITY * wanted) as usize)?;
+            check_degree((FILTER_PER_DENSITY * wanted) as usize)?;
             (density, previous) =
                 (self.density_of_degree(problem, wanted.min(LARGEST_REFINEMENT * degree))?, cell);
         }

@@ -120,9 +120,9 @@ impl<T: Scalar> Problem<'_, T> {
             Some(Entries::Sparse(matrix))
                 if T::EPSILON == W::EPSILON && (T::IS_COMPLEX || !W::IS_COMPLEX) =>
             {
-                y.multiply((matrix.pattern(), matrix.values()), x, threads);
                 let products = if of_mass { 0 } else { x.ncols() };
-                self.count_products(products);
+                self.count_products(products)?;
+                y.multiply((matrix.pattern(), matrix.values()), x, threads);
                 self.advance(products)
             }
             _ => {

@@ -252,8 +252,11 @@ impl<'a, T: Scalar> Problem<'a, T> {
         self.products.load(Ordering::Relaxed)
     }
 
-    pub(crate) fn count_products(&self, products: usize) {
+    /// Counts `products` before they are made, so that a limit on them is never exceeded.
+    pub(crate) fn count_products(&self, products: usize) -> Result<()> {
+        self.watch.allow(products)?;
         self.products.fetch_add(products, Ordering::Relaxed);
+        Ok(())
     }
 
     pub(crate) fn rows(&self) -> &Rows {
@@ -273,7 +276,7 @@ impl<'a, T: Scalar> Problem<'a, T> {
 
     #[inline(never)]
     pub(crate) fn apply_into(&self, x: MatRef<'_, T>, y: MatMut<'_, T>) -> Result<()> {
-        self.count_products(x.ncols());
+        self.count_products(x.ncols())?;
         // Distributed rows are stopped at longer steps, where the ranks' agreement costs nothing.
         self.watch
             .advance(x.ncols())

@@ -1,29 +1,21 @@
 //! Polynomials in B⁻¹A: the operator's fused path where it has one, and else the plain recurrence.
 
+use std::sync::atomic::Ordering;
+
 use faer::{Mat, MatMut, MatRef};
 
 use super::Problem;
 use crate::chebyshev::{Bounds, ChebyshevSeries};
-use crate::chebyshev::{accumulate, double_moments, output_panels, recur};
+use crate::chebyshev::{accumulate, check_degree, double_moments, output_panels, recur};
 use crate::dense;
 use crate::error::{Error, Result};
 use crate::parallel;
 use crate::scalar::{Scalar, hopeless_condition};
 
-/// A recurrence of more steps takes hours and loses six digits to rounding.
-const MAX_DEGREE: usize = 2_000_000;
 /// The plain recurrence looks for divergence at this interval, long before anything overflows.
 const STEPS_PER_CHECK: usize = 4;
 
 impl<T: Scalar> Problem<'_, T> {
-    pub(crate) fn check_degree(&self, needed: usize) -> Result<()> {
-        if needed <= MAX_DEGREE {
-            Ok(())
-        } else {
-            Err(Error::DegreeTooHigh { needed, limit: MAX_DEGREE })
-        }
-    }
-
     /// Applies each polynomial of `series`, taken in B⁻¹A, to `x`. Polynomial k gives the k-th group
     /// of `x.ncols()` columns of the result.
     ///
@@ -50,16 +42,14 @@ impl<T: Scalar> Problem<'_, T> {
         Error::require_size("a block of vectors", self.nrows(), x.nrows())?;
         series.check_output(x, &out)?;
         let degree = series.degree();
-        self.check_degree(degree)?;
+        check_degree(degree)?;
         if out.ncols() == 0 {
             return Ok(());
         }
         self.watch().plan_at_least(degree * x.ncols());
         let size = dense::largest(self.lengths(x)?);
-        if let Some(result) = self.fused_series(series, x, out.as_mut()) {
-            self.count_products(degree * x.ncols());
-            result?;
-        } else {
+        let fused = || self.fused_series(series, x, out.as_mut());
+        if self.counted(degree * x.ncols(), fused)?.is_none() {
             out.fill(T::zero());
             let width = self.panel_width(x.ncols());
             self.for_each_panel(
@@ -94,13 +84,12 @@ impl<T: Scalar> Problem<'_, T> {
         steps: usize,
         x: MatRef<'_, T>,
     ) -> Result<Mat<f64>> {
-        self.check_degree(steps)?;
+        check_degree(steps)?;
         // Half the steps suffice where the polynomials are self-adjoint in the plain inner product.
         let doubling = self.hermitian && !self.is_pencil();
-        let fused = self.hermitian.then(|| self.fused_moments(bounds, steps, x)).flatten();
-        let moments = if let Some(result) = fused {
-            self.count_products(steps * x.ncols());
-            self.rows.sum(result?)
+        let fused = || self.hermitian.then(|| self.fused_moments(bounds, steps, x)).flatten();
+        let moments = if let Some(moments) = self.counted(steps * x.ncols(), fused)? {
+            self.rows.sum(moments)
         } else {
             let mut moments = Mat::zeros(2 * steps + 1, x.ncols());
             let panels = dense::column_blocks(moments.as_mut(), self.panel_width(x.ncols()));
@@ -137,6 +126,21 @@ impl<T: Scalar> Problem<'_, T> {
             moments.col_iter().all(|mu| mu.iter().all(|moment| moment.abs() <= slack * mu[0]));
         self.require_bounded(bounds, bounded)?;
         Ok(moments)
+    }
+
+    /// The result of a `fused` path that makes so many `products`, if the operator has one.
+    fn counted<R>(
+        &self,
+        products: usize,
+        fused: impl FnOnce() -> Option<Result<R>>,
+    ) -> Result<Option<R>> {
+        self.count_products(products)?;
+        let result = fused();
+        if result.is_none() {
+            self.products.fetch_sub(products, Ordering::Relaxed);
+            self.watch.refund(products);
+        }
+        result.transpose()
     }
 
     /// How much a bounded polynomial may stretch a vector: up to κ(X) for a general problem.

@@ -43,6 +43,7 @@ impl<T: Scalar> Problem<'_, T> {
                     if signs.bits(offset + i) & 1 == 0 { x[(i, j)] } else { -x[(i, j)] }
                 };
                 let flipped = dense::tabulate(x.nrows(), x.ncols(), &flipped);
+                self.count_products(if std::ptr::eq(matrix, &self.a) { x.ncols() } else { 0 })?;
                 let image =
                     self.image(x, |y| matrix.apply(&self.rows, false, flipped.as_ref(), y))?;
                 out += dense::tabulate(x.nrows(), x.ncols(), &|i, j| size(image[(i, j)]));

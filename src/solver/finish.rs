@@ -20,10 +20,10 @@ pub(super) fn finish<T: Scalar>(
     outcome.report.norm = setting.scales.given.a;
     let Some(accuracy) = setting.accuracy(region) else { return Ok(outcome) };
     // What has been found is put in order even if the run was stopped.
-    let problem = &problem.clone().watched_by(Default::default());
+    let problem = &problem.clone().watched_by(problem.watch().unstoppable().into());
     let accuracy = &Accuracy { is_strict: false, ..accuracy };
     if problem.is_real() && !problem.is_hermitian() && outcome.error.is_none() {
-        conjugates::symmetrize(problem, accuracy, &mut outcome.pairs)?;
+        outcome.error = conjugates::symmetrize(problem, accuracy, &mut outcome.pairs).err();
     }
     let keeps_the_margin = setting.job.options.is_linearization;
     let pairs = outcome

@@ -385,6 +385,15 @@ impl<'a, T: Scalar, K: Kind> Solver<'a, T, K> {
         self
     }
 
+    /// The most products of A with one vector that the whole solve may make, over all its estimates,
+    /// slices and attempts. A step that would exceed it is not begun: the solve ends with
+    /// [`Error::ProductLimit`], and its [`Failure`] carries the pairs found so far. With
+    /// [slices across ranks](Self::slices_across), each rank gets an equal share.
+    pub fn max_products(mut self, products: usize) -> Self {
+        self.job.options.max_products = Some(products);
+        self
+    }
+
     /// The bytes that the subspace, its projection and the factorizations may take, per rank. The
     /// default is [`default_memory_budget`](crate::default_memory_budget). An answer whose vectors
     /// alone would exceed it is refused as soon as that is known.

@@ -26,7 +26,8 @@ fn run_in_pool<T: Scalar>(
     problem: &Problem<'_, T>,
     wanted: &Wanted,
 ) -> Outcome<T> {
-    let watch = Arc::new(Watch::default());
+    let ranks = job.options.ranks.as_ref().map_or(1, |ranks| ranks.size());
+    let watch = Arc::new(Watch::new(job.options.max_products.map(|limit| limit / ranks)));
     let work = || {
         let problem =
             problem.on_threads(rayon::current_num_threads()).watched_by(Arc::clone(&watch));

@@ -4,7 +4,7 @@ use std::f64::consts::PI;
 use std::sync::Arc;
 
 use super::{BuildContext, Damping, Jackson, Kaiser, Subspace, SubspaceBuilder};
-use crate::chebyshev::ChebyshevSeries;
+use crate::chebyshev::{ChebyshevSeries, check_degree};
 use crate::error::{Error, Result};
 use crate::quadrature::gauss_legendre;
 use crate::scalar::Scalar;
@@ -244,7 +244,7 @@ impl<T: Scalar> SubspaceBuilder<T> for ChebyshevMoments {
             capacity = capacity.max(density.between(step) * context.growth());
         }
         let degree = self.choose_degree(step)?;
-        context.problem().check_degree(degree)?;
+        check_degree(degree)?;
         let width = (self.oversampling * capacity / self.moments as f64).ceil() as usize;
         let (start, moments) = (context.start(width)?, context.useful_moments(self.moments, width));
         drop(context.take_previous_basis());

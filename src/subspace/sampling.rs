@@ -4,7 +4,7 @@ use faer::Mat;
 
 use super::moments::{angles, gain};
 use super::{BuildContext, Kaiser, Subspace, SubspaceBuilder};
-use crate::chebyshev::{Bounds, ChebyshevSeries};
+use crate::chebyshev::{Bounds, ChebyshevSeries, check_degree};
 use crate::damping::step_coefficients;
 use crate::error::{Error, Result};
 use crate::kernel::block_size;
@@ -67,7 +67,7 @@ impl<T: Scalar> RunEnd<T> {
         let (problem, block) = (context.problem(), self.iterate.ncols());
         let samples_per_step = block as f64 * self.schedule.rate() * self.share;
         let length = length.min(MOST_SAMPLES_PER_ROW * problem.order() as f64 / samples_per_step);
-        problem.check_degree(length as usize)?;
+        check_degree(length as usize)?;
         let mut series = ChebyshevSeries::new(self.bounds);
         thinned(&self.schedule.degrees(length).collect::<Vec<_>>(), self.share)
             .for_each(|degree| series.push(degree, vec![1.0]));
@@ -118,7 +118,7 @@ impl<T: Scalar> SubspaceBuilder<T> for ChebyshevSampling {
                 None if is_warm => task.warm_plan(usual_block, context.impurity),
                 None => task.best_plan(),
             };
-        problem.check_degree(degree)?;
+        check_degree(degree)?;
         problem.watch().expect(density.between(window));
         problem.watch().plan(block * degree + (context.growth() * work) as usize);
         let mut filter = ChebyshevSeries::new(context.bounds());

@@ -228,6 +228,9 @@ pub(crate) struct Solve {
     /// What MPI ranks share out [default: slices for an interval, else rows]
     #[arg(long, value_name = "WHAT")]
     pub(crate) distribute: Option<Distribute>,
+    /// Give up, and print the pairs found so far, rather than make more products with one vector
+    #[arg(long, value_name = "N", conflicts_with_all = ["damping", "coefficients"])]
+    pub(crate) max_products: Option<usize>,
     /// Print every pass on standard error
     #[arg(long, short)]
     pub(crate) verbose: bool,

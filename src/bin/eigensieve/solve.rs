@@ -122,6 +122,7 @@ impl Task<'_> {
         solver =
             with(args.method.apply(solver), args.method.builder(is_hermitian)?, Solver::subspace);
         solver = with(solver, args.certify.then_some(Certify::Always), Solver::certify);
+        solver = with(solver, args.max_products, Solver::max_products);
         if self.outputs().iter().all(|path| path.is_none()) {
             solver = solver.values_only();
         }

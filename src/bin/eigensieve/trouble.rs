@@ -38,6 +38,7 @@ impl From<Error> for Trouble {
                 | Error::IllConditioned { .. }
                 | Error::Unresolved { .. }
                 | Error::NotCertified { .. }
+                | Error::ProductLimit { .. }
                 | Error::InnerSolveStalled { .. }
                 | Error::DenseFailure { .. }
         );
