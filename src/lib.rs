@@ -49,6 +49,7 @@ mod quadrature;
 mod random;
 mod ranks;
 mod region;
+mod rounding;
 mod scalar;
 mod select;
 mod shifted;
@@ -65,12 +66,13 @@ pub use memory::default_memory_budget;
 #[cfg(feature = "mpi")]
 pub use mpi;
 pub use operator::{LinearOperator, SparseMatrix};
+pub use plan::{Certify, Trouble};
 pub use region::{Contour, Region};
 pub use scalar::{RealScalar, Scalar, c32, c64};
 pub use select::Select;
 pub use solver::{
-    Certify, Completeness, Failure, General, Hermitian, Kind, Pass, Preset, Removal, Report,
-    Solution, Solver, Step, eig, eig_nearest, eigh,
+    Attempt, Completeness, Failure, General, Hermitian, Kind, Pass, PlanSummary, Preset, Removal,
+    Report, Solution, Solver, Step, eig, eig_nearest, eigh,
 };
 pub use sprs;
 pub use spurious::SpuriousFilter;

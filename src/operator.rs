@@ -14,5 +14,6 @@ pub use crate::problem::{Orthonormal, Problem};
 pub use crate::ranks::MpiWorld;
 pub use crate::ranks::{Communicator, Distribution};
 pub use crate::shifted::{
-    DenseDirect, Factorization, Iterative, RationalSeries, ShiftedSolver, SparseDirect,
+    Capabilities, DenseDirect, FactorSize, Factorization, Iterative, Panels, RationalSeries,
+    ShiftedSolver, SparseDirect, WithInertia,
 };

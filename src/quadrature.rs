@@ -231,3 +231,6 @@ impl Quadrature for Zolotarev {
             .collect())
     }
 }
+
+/// Fewer nodes than this give too blunt a filter for any use.
+pub(crate) const LEAST_NODES: usize = 16;

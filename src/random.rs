@@ -2,6 +2,13 @@
 
 use crate::scalar::{Scalar, c64};
 
+/// The seed of all random vectors, unless another is given.
+pub(crate) const DEFAULT_SEED: u64 = 2003;
+/// The accepted chance that random vectors mislead a solve into a false statement.
+pub(crate) const RISK: f64 = 1e-8;
+/// A stochastic estimate is taken to be within this many standard errors of the truth.
+pub(crate) const STANDARD_ERRORS: f64 = 3.0;
+
 /// An endless table of random numbers.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Random(u64);

@@ -146,8 +146,11 @@ pub(crate) struct Window {
 const WIDENING: (f64, f64) = (0.1, 3.0);
 /// It aims at this many times the values that are missing, since they may thin out.
 const OVERSHOOT: f64 = 1.5;
-/// Each widening that brings nothing is followed by one this many times as large.
-const ACCELERATION: f64 = 8.0;
+/// A search for a scale that has learned nothing from one step makes the next this many times as large.
+pub(crate) const ACCELERATION: f64 = 8.0;
+/// Eigenvalues are often round numbers, or at the middle of a region. So a shift or a cut is put off the
+/// middle by this share of a length, or by a small multiple of it.
+pub(crate) const OFF_CENTRE: f64 = 0.013_7;
 /// By then the window has grown by thirty orders of magnitude.
 pub(crate) const MOST_WINDOWS: usize = 34;
 
@@ -162,6 +165,15 @@ impl Ranking {
     /// The number of values up to the last one that is wanted.
     pub(crate) fn end(self) -> usize {
         self.skip.saturating_add(self.count)
+    }
+
+    /// About the largest |λ| that is wanted, as far as scaling needs to know it.
+    pub(crate) fn scaling_modulus(self) -> f64 {
+        match self.anchor {
+            Anchor::Target(target) => target.norm(),
+            Anchor::Lowest if self.skip == 0 => 0.0,
+            _ => f64::INFINITY,
+        }
     }
 
     /// The error for a problem that has only `available` values.

@@ -1,17 +1,13 @@
 //! When error bounds are too wide for the values to be counted.
 
-use super::{Accuracy, Pairs, ROUNDING_UNITS, stiffness_limit};
+use super::{Accuracy, HERMITIAN_MARGIN, ISOLATION, Pairs};
 use crate::error::{Error, Result};
 use crate::problem::Problem;
+use crate::rounding::{ROUNDING, stiffness_limit};
 use crate::scalar::{Scalar, c64};
 
 /// A bound is small beside a length if it is below this share of it, in double and in single precision.
 const SMALL: [f64; 2] = [1e-3, 3e-2];
-/// Values that rounding cannot tell apart still make a cluster with a sure count, if the next
-/// eigenvalue is this many bounds away.
-pub(crate) const ISOLATION: f64 = 1e3;
-/// Many vectors, each this many bounds from the region, could still share one of its eigenvectors.
-const SAFE_DISTANCE: f64 = 100.0;
 
 /// A value that keeps the count from being trusted.
 #[derive(Clone, Copy, Debug)]
@@ -53,7 +49,7 @@ impl Accuracy {
         (is_wide && reaches).then_some(Doubt { value, error, kappa })
     }
 
-    /// Fails before any work if rounding errors of the norm's size drown the region and the softest rows.
+    /// Fails before any work if rounding errors of the norm's size exceed the region and the softest rows.
     pub(crate) fn require_resolvable<T: Scalar>(&self, problem: &Problem<'_, T>) -> Result<()> {
         if self.is_local()
             || self.floor <= self.asked.radius()
@@ -86,8 +82,9 @@ impl Accuracy {
         for k in 0..pairs.len() {
             let (value, error) = (pairs.values[k], pairs.errors[k] / pairs.conditions[k]);
             let end = self.asked.nearest_boundary_point(value);
+            // Many vectors, each a margin from the region, could still share one of its eigenvectors.
             let is_coarse = error > small_share(T::EPSILON) * radius
-                && self.admits(value, SAFE_DISTANCE * error);
+                && self.admits(value, HERMITIAN_MARGIN * error);
             // A wide region resolves nothing near an end that is far smaller than its radius.
             let blurs_an_end = self.is_on_boundary(value, error)
                 && end != c64::ZERO
@@ -100,7 +97,7 @@ impl Accuracy {
                 None => *soft_limit.insert(problem.row_sizes()?.softest),
             };
             let attainable =
-                f64::max(ROUNDING_UNITS * T::EPSILON * stiffness_limit(T::EPSILON), self.tolerance);
+                f64::max(ROUNDING * T::EPSILON * stiffness_limit(T::EPSILON), self.tolerance);
             let is_attainable = error <= attainable * softest.max(value.norm()) || softest == 0.0;
             let is_apart = |other: &c64| {
                 self.asked.distance(*other) <= self.margin

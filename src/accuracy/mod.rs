@@ -3,12 +3,14 @@
 //! Every part of the crate that needs one of these answers asks [`Accuracy`], so that no two of
 //! them can disagree.
 
+mod copies;
 mod doubt;
 mod measure;
 mod pairs;
 mod scales;
 
-pub(crate) use doubt::{Doubt, ISOLATION, is_finely_resolved};
+pub(crate) use copies::{COPY_DISTANCE, INDEPENDENT, ISOLATION, chains, cluster, copies};
+pub(crate) use doubt::{Doubt, is_finely_resolved};
 pub(crate) use measure::{Measured, chunk_width};
 pub(crate) use pairs::Pairs;
 pub(crate) use scales::Scales;
@@ -16,15 +18,14 @@ pub(crate) use scales::Scales;
 use crate::chebyshev::Bounds;
 use crate::dense;
 use crate::region::Region;
+use crate::rounding::{NOISE, ROUNDING, stiffness_limit};
 use crate::scalar::{Scalar, c64};
 
-/// A product and a subtraction leave an error of a few ε. This many is rarely exceeded.
-const ROUNDING_UNITS: f64 = 8.0;
 /// A residual can be brought down to this many times the rounding level, but not reliably further.
-const ATTAINABLE: f64 = 8.0;
+pub(crate) const ATTAINABLE: f64 = NOISE / ROUNDING;
 /// However loose the tolerance, residuals must fall to this share of the region's radius, or the
 /// values could not be counted.
-const RESOLUTION: f64 = 1e-4;
+pub(crate) const RESOLUTION: f64 = 1e-4;
 /// The same for a pencil, where a small residual says less about the value.
 const PENCIL_RESOLUTION: f64 = 1e-6;
 /// The margin in units of the target. The witnesses could not tell a nearer neighbour from a missing
@@ -34,31 +35,19 @@ const HERMITIAN_MARGIN: f64 = 100.0;
 const GENERAL_MARGIN: f64 = 1e5;
 /// The margin is at most this share of the radius, unless the error bounds need more.
 const WIDEST_MARGIN: f64 = 0.08;
-/// The margin is at least this many error bounds, so that a value on the boundary stays well within it.
-const NARROWEST_MARGIN: f64 = 4.0;
 /// Inertia counts this many error bounds beyond the ends, so that a value on an end is surely counted.
 const PAD: f64 = 2.0;
 /// Where no factorization that near can be verified, it may count this share of the radius beyond them.
-const WIDEST_PAD: f64 = 0.01;
+pub(crate) const WIDEST_PAD: f64 = 0.01;
 /// On the region's own scale, residuals are brought to this many times the tolerance, relative to the
 /// radius. A Hermitian value's error is far below its residual, and a general one's is not.
 const LOCAL_HERMITIAN_TOLERANCE: f64 = 100.0;
 const LOCAL_GENERAL_TOLERANCE: f64 = 10.0;
 /// There, a pair's own rounding level is not known before it is found, so the margin is at least
-/// this share of the radius, and inertia counts this much beyond the ends.
+/// this share of the radius, and inertia counts a small part of that beyond the ends.
 const LOCAL_MARGIN: f64 = 1e-5;
-const LOCAL_PAD: f64 = 1e-7;
 /// The projection of the inverted pencil holds values up to about this many spans from the centre.
 const LOCAL_SPANS: f64 = 4.0;
-
-/// Up to this many times the stiffness limit, rounding errors of the norm's size stay below the local target.
-const MILD: f64 = 8.0;
-
-/// The ratio of scales that costs a quarter of the digits: 8,000 in double precision, and 50 in single.
-/// A matrix whose norm exceeds the region's values by more is *stiff* there.
-pub(crate) fn stiffness_limit(epsilon: f64) -> f64 {
-    epsilon.powf(-0.25)
-}
 
 /// What a search of one region looks for, and how accurately. All lengths are in the units of λ.
 #[derive(Clone, Debug)]
@@ -112,8 +101,9 @@ impl Accuracy {
             target: tolerance * residual_unit,
             admissible: 0.0,
             rounding: scales.rounding(scale),
-            floor: scales
-                .rounding(scales.local.map_or(scale, |softest| softest.max(working.reach()))),
+            floor: scales.rounding(
+                scales.local.map_or(scale, |softest| softest.max(working.largest_modulus())),
+            ),
             scale,
             is_strict: true,
             working,
@@ -139,7 +129,8 @@ impl Accuracy {
 
         let usual = this.target * if scales.hermitian { HERMITIAN_MARGIN } else { GENERAL_MARGIN };
         let modest = f64::min(usual, WIDEST_MARGIN * radius);
-        let margin = dense::largest([modest, least_margin, NARROWEST_MARGIN * this.usual_error()]);
+        // A value on the boundary must stay well within the margin, as must all that inertia counts.
+        let margin = dense::largest([modest, least_margin, 2.0 * PAD * this.usual_error()]);
         Some(this.with_margin(margin))
     }
 
@@ -187,12 +178,14 @@ impl Accuracy {
     }
 
     /// Whether a search on the region's own scale has a norm that is nearly fine enough a scale too.
-    /// Its pairs then need no solves for their check, as a rule.
+    /// Its rounding errors stay below
+    /// the target, so its pairs need no solves for their check, as a rule.
     pub(crate) fn is_mild(&self) -> bool {
         let limit = stiffness_limit(self.scales.epsilon);
         let is_mild = |softest: f64| {
             let finest = softest.max(self.working.distance(0.0));
-            self.scales.spectrum <= MILD * limit * self.working.radius().min(limit * finest)
+            self.scales.spectral_radius
+                <= ATTAINABLE * limit * self.working.radius().min(limit * finest)
         };
         self.scales.is_definite && self.scales.local.is_some_and(is_mild)
     }
@@ -200,13 +193,14 @@ impl Accuracy {
     /// The length by which a shift is placed: the radius, unless that is so small that a shift
     /// within it would be on an eigenvalue to rounding.
     pub(crate) fn span(&self) -> f64 {
-        let clear = self.floor / ROUNDING_UNITS * stiffness_limit(self.scales.epsilon);
+        let clear = self.floor / ROUNDING * stiffness_limit(self.scales.epsilon);
         self.working.radius().max(clear).max(f64::MIN_POSITIVE)
     }
 
     /// How far beyond the ends inertia counts: at first, and at most.
     pub(crate) fn inertia_pads(&self) -> (f64, f64) {
-        let least = if self.is_local() { LOCAL_PAD * self.working.radius() } else { 0.0 };
+        let least =
+            if self.is_local() { WIDEST_PAD * LOCAL_MARGIN * self.working.radius() } else { 0.0 };
         let pad = f64::max(PAD * self.usual_error(), least);
         (pad, pad.max(WIDEST_PAD * self.span()))
     }

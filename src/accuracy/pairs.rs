@@ -37,6 +37,12 @@ impl<T: Scalar> Pairs<T> {
         self.conditions[k] >= T::EPSILON.cbrt().recip()
     }
 
+    /// Where the coordinate `along` of each eigenvalue may be.
+    pub(crate) fn spans(&self, along: &dyn Fn(c64) -> f64) -> Vec<[f64; 2]> {
+        let span = |(&value, error): (&c64, &f64)| [along(value) - error, along(value) + error];
+        self.values.iter().zip(&self.errors).map(span).collect()
+    }
+
     /// The pairs with these distinct `indices`, in that order. The vectors move in place.
     pub(crate) fn select(mut self, indices: &[usize]) -> Self {
         dense::keep_columns(&mut self.vectors, indices);

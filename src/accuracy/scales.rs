@@ -2,7 +2,6 @@
 
 use faer::{Mat, MatRef};
 
-use super::ROUNDING_UNITS;
 use crate::dense;
 use crate::error::{Error, Result};
 use crate::krylov::arnoldi;
@@ -10,12 +9,11 @@ use crate::matrix::Entries;
 use crate::problem::{Form, Problem, RowSizes};
 use crate::random::Random;
 use crate::region::Region;
+use crate::rounding::ROUNDING;
 use crate::scalar::Scalar;
 
 /// This many Arnoldi steps give a norm to within about a tenth.
 const NORM_STEPS: usize = 12;
-/// The least eigenvalue of B is needed only roughly, and each step is a solve.
-const MASS_STEPS: usize = 8;
 /// The asymmetry, in units of ε, that rounding alone can put into those steps.
 const ROUNDING_ASYMMETRY: f64 = 256.0;
 
@@ -81,7 +79,7 @@ pub(crate) struct Scales {
     /// Whether that is a bound, and no guess.
     pub(super) is_definite: bool,
     /// About the largest |λ|.
-    pub(crate) spectrum: f64,
+    pub(crate) spectral_radius: f64,
     /// If the region is searched on its own scale, through the inverted pencil: the size of the
     /// softest rows. No eigenvalue is known better than ε times this.
     pub(crate) local: Option<f64>,
@@ -128,7 +126,7 @@ impl Scales {
             given: norms,
             least_mass,
             is_definite: true,
-            spectrum,
+            spectral_radius: spectrum,
             local: None,
         })
     }
@@ -174,7 +172,7 @@ impl Scales {
             given: norms,
             least_mass: 1.0,
             is_definite: true,
-            spectrum: norm,
+            spectral_radius: norm,
             local: None,
         }
     }
@@ -182,9 +180,10 @@ impl Scales {
     /// Takes in that a Hermitian spectrum is proven to reach from `lowest` to `highest`.
     pub(crate) fn reaching(mut self, (lowest, highest): (f64, f64)) -> Self {
         if self.hermitian && self.local.is_none() {
-            self.spectrum = dense::largest([self.spectrum, lowest.abs(), highest.abs()]);
+            self.spectral_radius =
+                dense::largest([self.spectral_radius, lowest.abs(), highest.abs()]);
             if !self.pencil {
-                (self.norms.a, self.given.a) = (self.spectrum, self.spectrum);
+                (self.norms.a, self.given.a) = (self.spectral_radius, self.spectral_radius);
             }
         }
         self
@@ -215,17 +214,17 @@ impl Scales {
 
     /// The size of rounding errors in a quantity of this `size`.
     pub(crate) fn rounding(&self, size: f64) -> f64 {
-        ROUNDING_UNITS * self.epsilon * size
+        ROUNDING * self.epsilon * size
     }
 
     /// What rounding errors are relative to in `region`, and what the tolerance is, in the units of λ.
     pub(super) fn in_region(&self, region: &Region) -> (f64, f64) {
         let (scale, residual_unit) = if self.pencil {
             let nearest = region.distance(0.0);
-            let largest = self.spectrum.max(self.norms.a / self.least_mass);
+            let largest = self.spectral_radius.max(self.norms.a / self.least_mass);
             (largest + nearest, self.norms.at(nearest) / self.norms.b)
         } else {
-            (self.spectrum, self.norms.a)
+            (self.spectral_radius, self.norms.a)
         };
         if scale > 0.0 && scale.is_finite() {
             return (scale, residual_unit);
@@ -238,7 +237,7 @@ impl Scales {
 
 fn least_mass_eigenvalue<T: Scalar>(problem: &Problem<'_, T>, random: Random) -> Result<f64> {
     let inverse = |x: MatRef<'_, T>| problem.solve_mass(x);
-    let hessenberg = arnoldi(problem.rows(), &inverse, MASS_STEPS, random.named("mass"))?;
+    let hessenberg = arnoldi(problem.rows(), &inverse, NORM_STEPS, random.named("mass"))?;
     let (values, _) = dense::eigh(hessenberg.get(..hessenberg.ncols(), ..), 1)?;
     let greatest = values[values.len() - 1];
     if values[0] < -T::EPSILON.sqrt() * greatest || greatest <= 0.0 {

@@ -1,6 +1,6 @@
 //! Which matrix of a stored Hermitian pencil is definite, and the scaling that follows from it.
 
-use super::ends::safe_slack;
+use super::ends::{FIRST_STEPS, safe_slack};
 use crate::dense;
 use crate::error::{Error, Result};
 use crate::factor::combination;
@@ -8,16 +8,12 @@ use crate::krylov::Lanczos;
 use crate::matrix::{Entries, SparseMatrix};
 use crate::problem::{Form, Problem};
 use crate::random::Random;
+use crate::rounding::NOISE;
 use crate::scalar::{Scalar, c64};
 
-/// The Lanczos steps after which a lower bound is tried. The consistent mass of linear triangles
-/// needs the first, and that of trilinear bricks the second.
-const LANCZOS_STEPS: [usize; 3] = [40, 80, 160];
 /// A Ritz value must exceed its doubt by this factor, so that the bound is not far too low.
 const USEFUL_BOUND: f64 = 1.25;
-/// A matrix with a unit diagonal is singular to rounding if an eigenvalue is within this many ε of zero,
-const ROUNDING_UNITS: f64 = 64.0;
-/// or, for a negative one, within what printing it with 14 digits can do.
+/// Printing a semi-definite matrix with 14 digits can give it a negative eigenvalue of this size.
 const PRINTED: f64 = 1e-12;
 
 /// `problem`, scaled if it `may_scale` and that helps, and with a Hermitian pencil's form made known.
@@ -91,7 +87,8 @@ fn form_of<T: Scalar>(
     let problem = Problem::trusted_hermitian(&unit).on_threads(threads);
 
     let mut lanczos = Lanczos::new(&problem, random.named("definiteness"))?;
-    for steps in LANCZOS_STEPS {
+    // The consistent mass of linear triangles needs the first steps, and that of trilinear bricks the second.
+    for steps in [1, 2, 4].map(|factor| factor * FIRST_STEPS) {
         let (lowest, highest) = lanczos.extremes_after(steps)?;
         let doubt = if lanczos.exhausted {
             T::EPSILON.sqrt()
@@ -104,7 +101,7 @@ fn form_of<T: Scalar>(
             return Ok(None);
         }
     }
-    let rounding = ROUNDING_UNITS * T::EPSILON;
+    let rounding = NOISE * T::EPSILON;
     let is_above =
         |point: f64| Ok::<_, Error>(matches!(problem.inertia(point, random)?, Some((0, _))));
     Ok(match is_above(rounding)? {

@@ -20,6 +20,7 @@ pub struct Density {
     moments: Mat<f64>,
     /// ρₖμₖ, averaged over the probes.
     damped: Vec<f64>,
+    degree: usize,
 }
 
 impl Density {
@@ -28,13 +29,13 @@ impl Density {
         let damped = (0..=degree)
             .map(|k| Jackson.factor(k, degree) * moments.row(k).sum() / probes)
             .collect();
-        Self { bounds, order, moments, damped }
+        Self { bounds, order, moments, damped, degree }
     }
 
     /// The density that has `per_angle` eigenvalues per unit of θ everywhere.
-    pub(super) fn even(bounds: Bounds, order: usize, degree: usize, per_angle: f64) -> Self {
-        let moments = Mat::from_fn(degree + 1, 2, |k, _| if k == 0 { PI * per_angle } else { 0.0 });
-        Self::new(bounds, order, moments)
+    pub(crate) fn even(bounds: Bounds, order: usize, degree: usize, per_angle: f64) -> Self {
+        let mean = PI * per_angle;
+        Self { bounds, order, moments: Mat::full(1, 2, mean), damped: vec![mean], degree }
     }
 
     /// Whether it is more than an [`even`](Self::even) one.
@@ -49,13 +50,13 @@ impl Density {
 
     /// The highest moment.
     pub fn degree(&self) -> usize {
-        self.damped.len() - 1
+        self.degree
     }
 
     /// The number of eigenvalues in `interval`.
     pub fn count(&self, interval: RangeInclusive<f64>) -> Count {
         let angles = (self.bounds.angle(*interval.end()), self.bounds.angle(*interval.start()));
-        let coefficients = step_coefficients(angles, self.degree(), &Jackson);
+        let coefficients = step_coefficients(angles, (self.damped.len() - 1).max(1), &Jackson);
         let sample = |probe: faer::ColRef<'_, f64>| {
             probe.iter().zip(&coefficients).map(|(mu, c)| mu * c).sum()
         };
@@ -89,7 +90,7 @@ impl Density {
     /// Counts in an interval with less of the smoothing's bias. That falls like the square of the
     /// degree, so the count at half the degree extrapolates it away.
     pub(super) fn unbiased_counter(&self) -> impl Fn((f64, f64)) -> f64 + use<> {
-        let halved = self.moments.get(..self.degree() / 2 + 1, ..).to_owned();
+        let halved = self.moments.get(..self.damped.len().div_ceil(2), ..).to_owned();
         let (fine, coarse) = (self.clone(), Self::new(self.bounds, self.order, halved));
         move |(lower, upper)| {
             let angles = (fine.bounds.angle(upper), fine.bounds.angle(lower));

@@ -17,9 +17,11 @@ mod count;
 mod definiteness;
 mod density;
 mod ends;
+mod facts;
 mod inertia;
+mod measurements;
 mod numbering;
-mod survey;
+mod spectrum;
 
 use std::fmt;
 use std::ops::RangeInclusive;
@@ -29,29 +31,23 @@ pub use count::Count;
 pub(crate) use count::trace_count;
 pub(crate) use definiteness::prepared;
 pub use density::Density;
+pub(crate) use facts::{END_DOUBT, Facts, SHORT_RUN, Storage};
 pub(crate) use inertia::{Certificate, Counter};
-pub(crate) use survey::Survey;
+pub(crate) use spectrum::Spectrum;
 
 use crate::accuracy::Scales;
 use crate::chebyshev::Bounds;
 use crate::error::{Error, Result};
 use crate::problem::Problem;
 use crate::quadrature;
-use crate::random::Random;
+use crate::random::{DEFAULT_SEED, Random};
 use crate::region::Region;
 use crate::scalar::Scalar;
-use crate::shifted::{AutomaticSolver, Resolvents};
+use crate::shifted::{AutomaticSolver, Resolvents, Supplier};
 use crate::watch::{Progress, Reply, Watch};
-
-/// The seed of all random vectors, unless another is given.
-pub(crate) const DEFAULT_SEED: u64 = 2003;
 
 /// A count's filter has this degree times width in θ, so that its edges take a few percent of the interval.
 const COUNT_PHASE: f64 = 100.0;
-/// A lower degree would save nothing worth the coarser filter.
-const LEAST_COUNT_DEGREE: usize = 64;
-/// The nodes of a rational filter whose edges are as sharp.
-const COUNT_NODES: usize = 32;
 
 /// Estimates things about the spectrum of one problem.
 #[derive(Clone, Debug)]
@@ -125,8 +121,8 @@ impl<'a, T: Scalar> Estimator<'a, T> {
         prepared(&self.problem, reach, true, self.random)
     }
 
-    /// The survey, with the problem that it is of.
-    fn survey(&self, interval: Option<(f64, f64)>) -> Result<(Survey, Problem<'a, T>)> {
+    /// The spectral bounds, with the problem that they are of.
+    fn spectrum(&self, interval: Option<(f64, f64)>) -> Result<(Spectrum, Problem<'a, T>)> {
         self.check_probes()?;
         Error::require(self.problem.order() > 0, "matrix", "it is empty, so it has no spectrum")?;
         if !self.problem.is_hermitian() {
@@ -138,7 +134,12 @@ impl<'a, T: Scalar> Estimator<'a, T> {
         let problem = self.prepared(f64::INFINITY)?;
         // Measuring the scales refuses an operator that is not Hermitian, or a mass that is not definite.
         Scales::new(&problem, T::DEFAULT_TOLERANCE, self.random)?;
-        Ok((Survey::new(&problem, interval, self.random)?, problem))
+        let spectrum = Spectrum::new(&self.facts(&problem), interval)?;
+        Ok((spectrum, problem))
+    }
+
+    fn facts<'f>(&self, problem: &'f Problem<'f, T>) -> Facts<'f> {
+        Facts::new(problem, (&AutomaticSolver, Supplier::Default), self.random)
     }
 
     /// An interval that holds the spectrum of a Hermitian problem, from the Lanczos method.
@@ -148,7 +149,7 @@ impl<'a, T: Scalar> Estimator<'a, T> {
     /// # Errors
     /// If the problem is general or empty, or a product fails.
     pub fn bounds(&self) -> Result<Bounds> {
-        self.watched(|this| Ok(this.survey(None)?.0.safe))
+        self.watched(|this| Ok(this.spectrum(None)?.0.safe))
     }
 
     /// The density of states of a Hermitian problem, from Chebyshev moments up to `degree`.
@@ -158,8 +159,8 @@ impl<'a, T: Scalar> Estimator<'a, T> {
     pub fn density(&self, degree: usize) -> Result<Density> {
         Error::require(degree > 0, "degree", "it must be positive")?;
         self.watched(|this| {
-            let (mut survey, problem) = this.survey(None)?;
-            survey.measure(&problem, degree, this.probes)
+            let (mut spectrum, problem) = this.spectrum(None)?;
+            spectrum.measure(&this.facts(&problem), degree, this.probes)
         })
     }
 
@@ -181,17 +182,23 @@ impl<'a, T: Scalar> Estimator<'a, T> {
         if self.problem.order() == 0 {
             return Ok(Count::from_samples(&[0.0; 2], 0));
         }
-        let problem = self.prepared(region.reach())?;
+        let problem = self.prepared(region.largest_modulus())?;
         let is_polynomial = problem.is_hermitian() && problem.has_definite_mass();
         let Some(interval) = region.as_interval().filter(|_| is_polynomial) else {
-            let mut resolvents = Resolvents::new(&problem, &AutomaticSolver, false, 0);
-            let nodes = quadrature::suited(&region, COUNT_NODES)?;
+            let mut resolvents = Resolvents::new(&problem, &AutomaticSolver);
+            // Each factorization is used once.
+            resolvents.budget = 0;
+            let nodes = quadrature::suited(&region, 2 * quadrature::LEAST_NODES)?;
             return trace_count(&problem, &mut resolvents, &nodes, self.probes, self.random);
         };
-        let (mut survey, problem) = self.survey(Some(interval))?;
-        let width = survey.tight.angle(interval.0) - survey.tight.angle(interval.1);
+        let (mut spectrum, problem) = self.spectrum(Some(interval))?;
+        let width = spectrum.tight.angle(interval.0) - spectrum.tight.angle(interval.1);
         let degree = if width > 0.0 { (COUNT_PHASE / width) as usize } else { 0 };
-        let density = survey.measure(&problem, degree.max(LEAST_COUNT_DEGREE), self.probes)?;
+        let density = spectrum.measure(
+            &self.facts(&problem),
+            degree.max(2 * spectrum::LEAST_DEGREE as usize),
+            self.probes,
+        )?;
         Ok(density.count(interval.0..=interval.1))
     }
 
@@ -211,8 +218,8 @@ impl<'a, T: Scalar> Estimator<'a, T> {
             return Ok(0);
         }
         self.watched(|this| {
-            let problem = this.prepared(region.far_reach())?;
-            Counter::new(&problem, this.random, true)?.exact((lower, upper))
+            let problem = this.prepared(region.scaling_modulus())?;
+            Counter::new(&this.facts(&problem), true)?.exact((lower, upper))
         })
     }
 }

@@ -2,39 +2,22 @@
 
 use std::ops::RangeInclusive;
 
-use super::inertia::BEYOND_THE_ROWS;
-use super::{Counter, Survey};
+use super::spectrum::PROBES;
+use super::{Counter, Facts, Spectrum};
 use crate::error::Result;
-use crate::problem::{Problem, RowSizes};
-use crate::scalar::Scalar;
-use crate::select::{Anchor, Ranking, Window};
+use crate::random::STANDARD_ERRORS;
+use crate::select::{Anchor, OFF_CENTRE, Ranking, Window};
 
-/// A window by inertia may hold this share more values than are wanted, or else this many. Coming
-/// nearer would cost more in factorizations than it saves.
-const SLACK_SHARE: usize = 8;
+/// A window may hold this share more values than are wanted, and by inertia at least this many.
+/// Coming nearer would cost more than it saves.
+const SLACK_SHARE: f64 = 0.1;
 const LEAST_SLACK: usize = 4;
 /// A search is by orders of magnitude until the bracket spans less than e to this power.
 const LINEAR_SPAN: f64 = 1.5;
-/// That search takes keys below this share of the softest row as one order of magnitude.
-const FINEST_SHARE: f64 = 1e-8;
-/// It splits a bracket at this share. The middle is often zero, which is often an eigenvalue.
-const SPLIT: f64 = 0.53;
 /// A linear step stays this share of the bracket away from its ends.
 const LEAST_STEP: f64 = 0.1;
 /// After this many linear steps that change neither count, a cluster lies across the goal.
 const CLUSTER_STEPS: usize = 5;
-const MOST_STEPS: usize = 60;
-
-/// A window by density aims at this many times the count, these standard errors more, and these
-/// values besides. One that is too small costs a second solve.
-const SPARE_SHARE: f64 = 1.08;
-const SPARE_ERRORS: f64 = 2.5;
-const SPARE_VALUES: f64 = 2.0;
-/// The variance of a stochastic count is at most this many times the count, with the survey's probes.
-const VARIANCE_PER_VALUE: f64 = 0.125;
-/// Its bisection ends at this share of the spectrum's width.
-const BISECTIONS: usize = 48;
-const MOST_REFINEMENTS: usize = 8;
 
 /// A key, and the number of eigenvalues up to it.
 type Mark = (f64, usize);
@@ -63,7 +46,7 @@ impl Marks<'_> {
 
     fn search(&mut self, goal: RangeInclusive<usize>) -> Result<(Mark, Mark)> {
         let (mut idle, mut nudge) = (0, 1.0);
-        for _ in 0..MOST_STEPS {
+        for _ in 0..f64::MANTISSA_DIGITS {
             let (low, high) = self.bracket(&goal);
             if low == high || idle == CLUSTER_STEPS {
                 break;
@@ -75,7 +58,7 @@ impl Marks<'_> {
                 let share = (aim - low.1 as f64) / (high.1 as f64 - low.1 as f64).max(1.0);
                 low.0 + nudge * share.clamp(LEAST_STEP, 1.0 - LEAST_STEP) * (high.0 - low.0)
             } else {
-                self.unit * (from + nudge * SPLIT * (to - from)).sinh()
+                self.unit * (from + nudge * (0.5 + 2.0 * OFF_CENTRE) * (to - from)).sinh()
             };
             let count = (self.within)(key)?.map(|count| count.max(0) as usize);
             let is_idle = count.is_none_or(|count| is_linear && [low.1, high.1].contains(&count));
@@ -87,21 +70,23 @@ impl Marks<'_> {
     }
 }
 
-impl<T: Scalar> Counter<'_, T> {
+impl Counter<'_> {
     /// The counts below all finite eigenvalues and above them, and a modulus beyond them.
-    pub(crate) fn totals(&self, sizes: RowSizes) -> Result<Option<(isize, isize, f64)>> {
-        let far = BEYOND_THE_ROWS * if sizes.stiffest > 0.0 { sizes.stiffest } else { 1.0 };
-        if self.problem().has_definite_mass() {
-            return Ok(Some((0, self.problem().order() as isize, far)));
+    pub(crate) fn totals(&self) -> Result<Option<(isize, isize, f64)>> {
+        let far = self.far()?;
+        if self.facts.has_definite_mass {
+            return Ok(Some((0, self.facts.order as isize, far)));
         }
         Ok(self.count_at(-far)?.zip(self.count_at(far)?).map(|(first, last)| (first, last, far)))
     }
 
     /// A window that holds the wanted eigenvalues, and few others.
-    #[inline(never)]
-    pub(crate) fn window(&self, wanted: Ranking, sizes: RowSizes) -> Result<Window> {
-        let unit = FINEST_SHARE * if sizes.softest > 0.0 { sizes.softest } else { 1.0 };
-        let Some((first, last, far)) = self.totals(sizes)? else {
+
+    pub(crate) fn window(&self, wanted: Ranking) -> Result<Window> {
+        // Keys that have lost half their digits beside the softest row count as one order of magnitude.
+        let softest = self.facts.row_sizes()?.softest;
+        let unit = f64::EPSILON.sqrt() * if softest > 0.0 { softest } else { 1.0 };
+        let Some((first, last, far)) = self.totals()? else {
             return Ok(Window::up_to(f64::INFINITY, unit));
         };
         let total = (last - first).max(0) as usize;
@@ -120,7 +105,7 @@ impl<T: Scalar> Counter<'_, T> {
             _ => (-far, far),
         };
         let mut marks = Marks { within: &within, marks: vec![(least, 0), (most, total)], unit };
-        let slack = LEAST_SLACK.max(wanted.count / SLACK_SHARE);
+        let slack = LEAST_SLACK.max((SLACK_SHARE * wanted.count as f64) as usize);
         let (near, (to, _)) = marks.search(wanted.end()..=wanted.end() + slack)?;
         let step = f64::max(to - near.0, LEAST_STEP * to.abs()).max(unit);
         let mut window = Window::up_to(if to < most { to } else { f64::INFINITY }, step);
@@ -134,30 +119,26 @@ impl<T: Scalar> Counter<'_, T> {
     }
 }
 
-impl Survey {
+impl Spectrum {
     /// A window that probably holds the wanted eigenvalues, from a density that resolves it.
-    #[inline(never)]
-    pub(crate) fn window<T: Scalar>(
-        &mut self,
-        problem: &Problem<'_, T>,
-        wanted: Ranking,
-    ) -> Result<Window> {
+
+    pub(crate) fn window(&mut self, facts: &Facts<'_>, wanted: Ranking) -> Result<Window> {
         let count = wanted.end() as f64;
-        let goal =
-            SPARE_SHARE * count + SPARE_ERRORS * (VARIANCE_PER_VALUE * count).sqrt() + SPARE_VALUES;
+        // A window that is too small costs a second solve. One probe counts k values with a variance of 2k.
+        let standard_error = (2.0 * count / PROBES as f64).sqrt();
+        let goal = (1.0 + SLACK_SHARE) * count + STANDARD_ERRORS * standard_error + 1.0;
         let whole = (self.tight.lower(), self.tight.upper());
-        if goal >= problem.order() as f64 {
+        if goal >= facts.order as f64 {
             return Ok(Window::up_to(f64::INFINITY, self.tight.radius()));
         }
-        let (mut density, mut window) =
-            (self.rough_density(problem, whole)?, Window::up_to(0.0, 0.0));
-        for _ in 0..MOST_REFINEMENTS {
+        let mut density = self.rough_density(facts, whole)?;
+        loop {
             let (bounds, count_in) = (density.bounds(), density.unbiased_counter());
             let ends = [bounds.lower(), bounds.upper()].map(|end| wanted.key(end.into()));
             let is_target = matches!(wanted.anchor, Anchor::Target(_));
             let least = if is_target { 0.0 } else { ends[0].min(ends[1]) };
             let (mut low, mut high) = (least, ends[0].max(ends[1]));
-            for _ in 0..BISECTIONS {
+            for _ in 0..f64::MANTISSA_DIGITS {
                 let middle = f64::midpoint(low, high);
                 *(if count_in(wanted.interval(least, middle)) < goal {
                     &mut low
@@ -165,15 +146,14 @@ impl Survey {
                     &mut high
                 }) = middle;
             }
-            window = Window::up_to(high, high - least);
+
             let (lower, upper) = wanted.interval(least, high);
             let finer =
-                self.density(problem, (lower.max(bounds.lower()), upper.min(bounds.upper())))?;
-            if finer.degree() == density.degree() {
-                break;
+                self.density(facts, (lower.max(bounds.lower()), upper.min(bounds.upper())))?;
+            if finer.degree() <= density.degree() {
+                return Ok(Window::up_to(high, high - least));
             }
             density = finer;
         }
-        Ok(window)
     }
 }

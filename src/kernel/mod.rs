@@ -30,6 +30,7 @@ use crate::watch::Watch;
 pub(crate) use line::Line;
 pub(crate) use panels::Panels;
 use sweep::{Sweep, Update};
+pub(crate) use tiles::LANES;
 pub(crate) use triangle::Triangle;
 
 /// Indices have 32 bits, with room for padding.

@@ -95,6 +95,20 @@ impl<W: Scalar> Panels<W> {
         numbers.map(cast_slice_mut)
     }
 
+    /// The real and the imaginary parts of each panel, without the spare lanes and rows.
+    pub(crate) fn views(&mut self) -> Vec<(MatMut<'_, f64>, Option<MatMut<'_, f64>>)> {
+        let (rows, count, width) = (self.rows, self.count, LANES * parts::<W>());
+        let panels = self.panels_mut().zip((0..count).step_by(LANES));
+        let views = panels.map(|(lines, first)| {
+            let numbers = &mut cast_slice_mut(lines)[..rows * width];
+            let (re, im) =
+                MatMut::from_row_major_slice_mut(numbers, rows, width).split_at_col_mut(LANES);
+            let used = LANES.min(count - first);
+            (re.subcols_mut(0, used), W::IS_COMPLEX.then(|| im.subcols_mut(0, used)))
+        });
+        views.collect()
+    }
+
     fn panel(&self, k: usize) -> &[Line] {
         &self.lines()[k * self.stride()..][..self.stride()]
     }

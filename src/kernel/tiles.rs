@@ -12,7 +12,7 @@ use crate::dense::Prefetcher;
 use crate::scalar::c64;
 
 /// The columns of a panel in double precision.
-pub(super) const LANES: usize = 8;
+pub(crate) const LANES: usize = 8;
 /// A panel's rows are a multiple of this, which is the most that are held in registers.
 pub(super) const ROW_STEP: usize = 8;
 /// The lines of a panel that are worked on at a time: few if the tall panels are read again for a

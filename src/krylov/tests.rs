@@ -14,7 +14,7 @@ use crate::shifted::{AutomaticSolver, Inverse, Resolvents};
 fn with_a_run<T: Scalar>(shift: f64, check: impl Fn(&Inverse<'_, T>, &Relation)) {
     let a = Laplacian::new(&[40, 41]).unwrap().to_sparse::<T>();
     let problem = Problem::hermitian(&a).unwrap();
-    let mut resolvents = Resolvents::new(&problem, &AutomaticSolver, false, usize::MAX);
+    let mut resolvents = Resolvents::new(&problem, &AutomaticSolver);
     let inverse = resolvents.invert_at(shift.into()).unwrap();
     let start: Mat<T> = problem.rows().random(Random::new(0), 0..8, false);
     let mut relation = Relation::new(inverse, start.get(.., ..0), 0.0, start.as_ref(), 0).unwrap();

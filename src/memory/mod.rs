@@ -76,3 +76,23 @@ impl Memory {
         2.0 * probes as f64 * (size_of::<f64>() as f64 * degree as f64 + self.vectors(1.0))
     }
 }
+
+/// A lean polynomial run takes at most this many vectors per eigenpair, and these bytes besides.
+const VECTORS_PER_PAIR: f64 = 5.0;
+const SPARE_BYTES: f64 = 25e6;
+/// The blocks that such a run holds beside its subspace: the start, its images, and the kernel's panels.
+const HELD_BLOCKS: f64 = 8.0;
+
+impl Memory {
+    /// A run of the sampling builder. Its basis is held with its residuals, and later with the `pairs`.
+    pub(crate) fn sampling(self, columns: f64, rank: f64, pairs: f64, block: f64) -> f64 {
+        self.vectors((2.0 * rank).max(columns + pairs) + HELD_BLOCKS * block)
+    }
+
+    /// The most that such a run should take if time allows. A few pairs could not pay for even the
+    /// blocks, and count as three of those. The allocator keeps about two that were freed.
+    pub(crate) fn lean(self, pairs: f64, block: f64) -> f64 {
+        let spare = (SPARE_BYTES - self.vectors(2.0 * block)).max(0.0);
+        (self.vectors(VECTORS_PER_PAIR * pairs.max(3.0 * block)) + spare).min(self.budget as f64)
+    }
+}

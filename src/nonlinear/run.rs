@@ -62,7 +62,7 @@ fn polynomial(solver: &NonlinearSolver<'_>, source: &Source<'_>) -> Result<Outco
     let norms = source.norms()?;
     let largest = largest_root(&norms);
     let reach = match (&solver.wanted, ranking.map(|ranking| (ranking.anchor, ranking.count))) {
-        (Wanted::Region(region), _) => region.reach(),
+        (Wanted::Region(region), _) => region.largest_modulus(),
         // A structure's frequencies in a plane grow like the square root of their number.
         (_, Some((Anchor::Target(c64::ZERO), count))) => {
             largest * (count as f64 / order as f64).sqrt()

@@ -1,34 +1,27 @@
 //! How to find out where k wanted eigenvalues lie, before any of them is known.
 
-use super::{Inversion, Sizing, is_stiff};
-use crate::accuracy::stiffness_limit;
+use super::cost::NEGLIGIBLE;
+use super::scale::{inverting_wins, is_stiff};
+use super::slices::LEAST_COUNT;
+use super::{CostModel, Inversion, Options};
 use crate::error::Result;
-use crate::krylov::Lanczos;
-use crate::problem::{Form, Problem, RowSizes};
-use crate::random::Random;
+use crate::estimate::{END_DOUBT, Facts};
+use crate::problem::Form;
 use crate::region::Region;
-use crate::scalar::Scalar;
+use crate::rounding::stiffness_limit;
+use crate::scalar::c64;
 use crate::select::{Anchor, Ranking};
 
-/// Up to this order, a few dozen factorizations cost nothing.
-const TINY_ORDER: usize = 200;
-/// These Lanczos steps place the ends of a spectrum to a few percent of its width.
-const STEPS: usize = 16;
-const END_DOUBT: f64 = 0.02;
-
-/// Fewer values than this may be mostly zero modes, which no shift can be amid.
-const LEAST_WITHIN: usize = 24;
-
 pub(crate) enum Locator {
-    /// A shift-invert run from `origin`, about which the values may reach this far.
-    Scout { origin: f64, reach: f64, start: Start },
+    /// A shift-invert run from `origin`, about which the values may lie within `radius`.
+    Pilot { origin: c64, radius: f64, start: Start },
     /// Bisection by inertia.
     Inertia,
     /// The density of states. The values may lie in this interval.
     Density((f64, f64)),
 }
 
-/// Where a scout's first shift goes.
+/// Where the first shift of a pilot run goes.
 #[derive(Clone, Copy)]
 pub(crate) enum Start {
     BesideTheOrigin,
@@ -38,41 +31,23 @@ pub(crate) enum Start {
     },
 }
 
-/// What the user's choice of a builder allows.
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Means {
-    Products,
-    Solves,
-    /// It may go on with a scout's Krylov space.
-    Krylov,
-    /// The same, if a factorization is the cheapest way.
-    Any,
-}
-
 impl Locator {
-    /// The cheapest one for a Hermitian problem.
-    #[inline(never)]
-    pub(crate) fn new<T: Scalar>(
-        problem: &Problem<'_, T>,
-        wanted: Ranking,
-        means: Means,
-        sizes: RowSizes,
-        sizing: Sizing,
-        random: Random,
-    ) -> Result<Self> {
-        let is_stored = problem.is_stored();
-        if is_stored && (wanted.skip > 0 || problem.order() <= TINY_ORDER) {
+    /// The cheapest one.
+    pub(crate) fn choose(facts: &Facts<'_>, options: &Options, wanted: Ranking) -> Result<Self> {
+        let (sizes, means, count) = (facts.row_sizes()?, options.means, wanted.end() as f64);
+        let (share, has_inertia) = (count / facts.order as f64, facts.has_inertia());
+        let is_tiny = CostModel::without_mass_solves(facts).whole_space() <= NEGLIGIBLE;
+        if let (Anchor::Target(origin), false) = (wanted.anchor, facts.is_hermitian) {
+            let size = if sizes.softest > 0.0 { sizes.softest } else { origin.norm().max(1.0) };
+            return Ok(Self::Pilot { origin, radius: size * share, start: Start::BesideTheOrigin });
+        } else if has_inertia && (wanted.skip > 0 || is_tiny) {
             return Ok(Self::Inertia);
         }
-        let share = wanted.end() as f64 / problem.order() as f64;
-        let is_graded = sizes.stiffest > stiffness_limit(T::EPSILON) * sizes.softest;
-        let needs_solves = !problem.has_definite_mass() || (is_stored && is_graded);
-        // Without a glance, the problem is taken for a structure, whose spectrum starts at zero.
-        let glances = !needs_solves && !problem.has_coupled_mass();
-        let (low, high) = match glances {
-            true => Lanczos::new(problem, random.named("glance"))?.extremes_after(STEPS)?,
-            false => (0.0, sizes.softest),
-        };
+        let is_graded = sizes.stiffest > stiffness_limit(facts.epsilon) * sizes.softest;
+        let needs_solves = !facts.has_definite_mass || (has_inertia && is_graded);
+        // Without a Lanczos run, the problem is taken for a structure, whose spectrum starts at zero.
+        let has_extremes = !needs_solves && !facts.has_coupled_mass;
+        let (low, high) = if has_extremes { facts.extremes()? } else { (0.0, sizes.softest) };
         // The values are taken to be evenly spread, as they are in two dimensions.
         let (width, edge) = (high - low, (high - low) * share);
         let (guess, origin) = match wanted.anchor {
@@ -82,37 +57,36 @@ impl Locator {
             Anchor::Highest => ((high - edge, high), high + END_DOUBT * width),
         };
         let is_target = matches!(wanted.anchor, Anchor::Target(_));
-        let scout = |start| Self::Scout { origin, reach: edge, start };
-        if sizing.has_own_solver && is_target && width > 0.0 {
-            return Ok(scout(Start::BesideTheOrigin));
-        } else if !is_stored || (means == Means::Products && problem.has_definite_mass()) {
-            return Ok(Self::Density(guess));
-        }
+        let pilot = |start| Self::Pilot { origin: origin.into(), radius: edge, start };
         let region = Region::interval(guess.0, guess.1);
-        let factorizes = needs_solves
-            || means != Means::Any
-            || is_stiff(problem, &region, sizes, sizing)?
-            || Inversion::surely_wins(problem, &region, sizes, sizing, random)?;
-        if !factorizes {
+        if facts.must_use_solver() && is_target && width > 0.0 {
+            return Ok(pilot(Start::BesideTheOrigin));
+        } else if !has_inertia || (!means.solves && !means.inverts && facts.has_definite_mass) {
+            return Ok(Self::Density(guess));
+        } else if !needs_solves
+            && means.is_automatic
+            && !is_stiff(facts, &region)?
+            && !inverting_wins(facts, &region, Some(count), options.tolerance)?
+        {
             return Ok(Self::Density(guess));
         }
         let has_origin = is_target
-            || (problem.form() != Form::Buckling && (glances || wanted.anchor == Anchor::Lowest));
-        let (plan, count) = (Inversion::new(problem, &region)?, wanted.end());
-        let is_few = count as f64 <= plan.crowd();
+            || (facts.form != Form::Buckling && (has_extremes || wanted.anchor == Anchor::Lowest));
+        let plan = Inversion::new(facts, &region)?;
+        if !(has_origin
+            && count <= plan.capacity()
+            && means.inverts
+            && facts.solver.inertia
+            && width > 0.0)
+        {
+            return Ok(Self::Inertia);
+        }
+        // A few values may be mostly zero modes, which no shift can be amid.
         let is_from_zero =
-            wanted.anchor == Anchor::Lowest && origin == 0.0 && problem.has_definite_mass();
-        let start = match is_from_zero && count >= LEAST_WITHIN {
-            true => Start::Within {
-                may_move: plan.affords_a_second_shift(count as f64, problem.threads()),
-            },
+            wanted.anchor == Anchor::Lowest && origin == 0.0 && facts.has_definite_mass;
+        Ok(pilot(match is_from_zero && count >= LEAST_COUNT {
+            true => Start::Within { may_move: plan.affords_a_second_shift(count, facts.threads) },
             false => Start::BesideTheOrigin,
-        };
-        let goes_on = matches!(means, Means::Krylov | Means::Any) && !sizing.has_own_solver;
-        Ok(if has_origin && is_few && goes_on && width > 0.0 {
-            scout(start)
-        } else {
-            Self::Inertia
-        })
+        }))
     }
 }

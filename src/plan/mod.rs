@@ -1,70 +1,121 @@
-//! The planner: which method, how many slices, and which filter, by predicted cost.
+//! All that decides how a solve goes: the first plan, its scale, slices and method, and the plans
+//! that answer trouble. It sees a problem only through its [`Facts`], and is not generic.
 
-mod choice;
+mod cells;
 mod cost;
 mod forecast;
 mod inversion;
 mod locator;
+mod method;
+mod options;
+mod recover;
 mod sampling;
+mod scale;
 mod schedule;
 mod slices;
-mod stiffness;
 
-pub(crate) use choice::Choice;
-pub(crate) use cost::CostModel;
-pub(crate) use forecast::{Forecast, Method};
-pub(crate) use inversion::{Inversion, has_real_shift, is_narrow, usual_columns};
-pub(crate) use locator::{Locator, Means, Start};
-pub(crate) use sampling::{SamplingPlan, SamplingTask};
+use std::fmt;
+
+pub(crate) use cells::{Cell, OVERLAP, clipped};
+pub(crate) use cost::{CostModel, USUAL_COUNT};
+pub(crate) use forecast::{Forecast, Work};
+pub(crate) use inversion::{Inversion, OFF_TARGET, has_real_shift, usual_columns};
+pub(crate) use locator::{Locator, Start};
+pub(crate) use method::{Choice, GENTLE_GROWTH, Method, USUAL_MOMENTS};
+pub use options::Certify;
+pub(crate) use options::{Means, Options};
+pub use recover::Trouble;
+pub(crate) use recover::{Findings, Recovery};
+pub(crate) use sampling::{SAMPLES_RANGE, SamplingPlan, SamplingTask};
+pub(crate) use scale::{Scale, closed_below};
 pub(crate) use schedule::{Schedule, thinned};
-pub(crate) use slices::{Slicing, cuts_by_count};
-pub(crate) use stiffness::{cuts_by_scale, is_stiff};
+pub(crate) use slices::Slices;
 
 use crate::accuracy::Accuracy;
+use crate::estimate::{Facts, Spectrum};
+use crate::region::Region;
+use crate::select::Window;
 
-use crate::estimate::Survey;
-use crate::problem::Problem;
-use crate::scalar::Scalar;
+/// One way to search a region, or a part of it.
+#[derive(Clone, Debug)]
+pub(crate) struct Plan {
+    pub(crate) region: Region,
+    /// In a selection by count, the keys that the region stands for.
+    pub(crate) window: Option<Window>,
+    /// Whether a general matrix is left unbalanced.
+    pub(crate) is_unbalanced: bool,
+    /// `None` leaves the scale to [`Scale::choose`].
+    pub(crate) scale: Option<Scale>,
+    pub(crate) division: Division,
+}
 
-/// What is known or given about the size of the task.
-#[derive(Clone, Copy, Debug)]
+/// How a plan divides its region.
+#[derive(Clone, Debug)]
+pub(crate) enum Division {
+    /// Not at all: the search goes on with the Krylov space of the pilot run.
+    AfterPilot,
+    /// As [`Slices::choose`] says. One shift may then meet too many eigenvalues.
+    Chosen,
+    /// Into slices for one shift each, since at least this many eigenvalues were seen.
+    ByCount(usize),
+    /// This is one of the cells that cover a general region.
+    Cell(Cell),
+    /// Not at all, however many eigenvalues there are.
+    Whole,
+}
+
+impl Plan {
+    pub(crate) fn first(region: Region, window: Option<Window>) -> Self {
+        Self { region, window, is_unbalanced: false, scale: None, division: Division::Chosen }
+    }
+
+    /// Whether it searches again what an earlier plan has searched to its end.
+    pub(crate) fn is_second_opinion(&self) -> bool {
+        self.is_unbalanced || self.scale == Some(Scale::Norm)
+    }
+}
+
+impl fmt::Display for Plan {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let region =
+            if let Division::Cell(cell) = &self.division { &cell.region() } else { &self.region };
+        match (region.as_interval(), region.bounding_box()) {
+            (Some((lower, upper)), _) => write!(f, "search [{lower:.6e}, {upper:.6e}]")?,
+            (None, (low, high)) => write!(f, "search from {low:.3e} to {high:.3e}")?,
+        }
+        f.write_str(match self.division {
+            Division::AfterPilot => ", going on with the pilot run",
+            Division::Chosen => "",
+            Division::ByCount(_) => ", in slices",
+            Division::Cell(_) => ", as one cell of the region",
+            Division::Whole => ", undivided",
+        })?;
+        f.write_str(if self.is_unbalanced { ", without balancing" } else { "" })?;
+        f.write_str(if self.scale == Some(Scale::Norm) { ", on the norm's scale" } else { "" })
+    }
+}
+
+/// What is known or given about the size of one search.
+#[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Sizing {
     /// The number of eigenvalues in the region.
     pub(crate) count: Option<f64>,
     /// Whether inertia has proven that number.
     pub(crate) is_exact: bool,
     pub(crate) block: Option<usize>,
-
-    /// Whether the shifted solver is the user's, whose costs are unknown.
-    pub(crate) has_own_solver: bool,
-    /// Whether that solver is the one for the linearization of a nonlinear problem.
-    pub(crate) is_linearization: bool,
-    /// Whether one shift may give way to several, if it meets a crowd of eigenvalues.
+    /// Whether the region will be divided if it holds too many eigenvalues for one shift.
     pub(crate) may_divide: bool,
 }
 
-impl Sizing {
-    pub(crate) fn unknown() -> Self {
-        Self {
-            count: None,
-            is_exact: false,
-            block: None,
-            has_own_solver: false,
-            is_linearization: false,
-            may_divide: false,
-        }
-    }
-}
-
-/// What a plan is made for. Planning may add a density of states to the survey.
-pub(crate) struct Task<'t, T: Scalar> {
-    pub(crate) problem: &'t Problem<'t, T>,
-    pub(crate) accuracy: &'t Accuracy,
-    pub(crate) survey: &'t mut Survey,
+/// What a method and slices are chosen for. Choosing may add a density of states to the spectrum.
+pub(crate) struct Task<'t> {
+    pub(crate) facts: &'t Facts<'t>,
+    pub(crate) accuracy: Accuracy,
+    pub(crate) spectrum: &'t mut Spectrum,
     pub(crate) sizing: Sizing,
 }
 
-impl<T: Scalar> Task<'_, T> {
+impl Task<'_> {
     fn interval(&self) -> (f64, f64) {
         self.accuracy.working.real_extent()
     }

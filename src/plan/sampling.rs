@@ -5,17 +5,16 @@ use std::f64::consts::PI;
 use super::{CostModel, Schedule};
 use crate::estimate::Density;
 
-/// β exceeds ln(1/accuracy) by this, which puts the filter's side lobes below the noise.
-const SPARE_BETA: f64 = 4.0;
+use crate::rounding::NOISE;
+
 /// Below the first β the side lobes spoil the band, and at the second they are at rounding level.
 const BETA_RANGE: (f64, f64) = (10.0, 36.0);
 /// The highest degree that is tried makes the main lobe, β/d, one part in this many of the window.
 const SHARPEST: f64 = 20.0;
 /// It is also at most this many times the density's, which could not tell what a sharper one gains.
 const BEYOND_DENSITY: f64 = 40.0;
-/// From there, this many degrees are tried, each this share of the last: a range of about 50.
-const TRIES: i32 = 18;
-const TRY_RATIO: f64 = 0.8;
+/// Each degree or number of slices that is tried differs from the last by this factor.
+pub(super) const TRY_RATIO: f64 = 0.8;
 /// A warm start's filter is this much blunter, since the eigenvectors that it lets in are faint.
 const WARM_SHARPNESS: f64 = 0.75;
 /// A lower degree is no step at all.
@@ -23,30 +22,18 @@ const LEAST_DEGREE: usize = 8;
 /// The step's edges lie this many deviations inside the interval, whose ends then get about a tenth.
 const INSET: f64 = 1.1;
 /// The filter has fallen to the noise at this share of its main lobe, β/d.
-const REACH: f64 = 0.9;
+const MAIN_LOBE: f64 = 0.9;
 /// Eigenvalues up to this many deviations beyond the step are strong enough to need resolving.
 const CORE_DEVIATIONS: f64 = 3.0;
-/// The peak of the density is sought in this many cells.
-const CELLS: u8 = 6;
 /// The count within one resolution cell fluctuates by about √ℓ. There is room for this many times that.
 const FLUCTUATION: f64 = 1.2;
 /// The least and the most samples per eigenvalue of the band. There is a most because a sharp peak
 /// may be one multiple eigenvalue, which no length of run resolves.
-const SAMPLES_RANGE: (f64, f64) = (1.2, 4.0);
+pub(crate) const SAMPLES_RANGE: (f64, f64) = (1.2, 4.0);
 /// Of those, at most this many per eigenvalue are kept.
 const MOST_KEPT: f64 = 1.35;
 /// The blocks of samples beyond that, which matter where there are few eigenvalues.
 const SPARE_BLOCKS: f64 = 2.0;
-/// A lean plan needs at most this many vectors per eigenpair, and these bytes besides. That leaves
-/// one per pair for an estimate that is off.
-const VECTORS_PER_PAIR: f64 = 5.0;
-const SPARE_BYTES: f64 = 25e6;
-/// Fewer pairs than fill this many blocks could not pay for even the blocks, and count as that many.
-const LEAST_BLOCKS_OF_PAIRS: f64 = 3.0;
-/// The blocks that are held beside the subspace: the start, its images, and the kernel's panels.
-const HELD_BLOCKS: f64 = 8.0;
-/// The blocks that the allocator keeps after they were freed.
-const FREED_BLOCKS: f64 = 2.0;
 /// A plan that is not lean must be this many times faster to be chosen.
 const PRICE_OF_MEMORY: f64 = 1.5;
 
@@ -62,7 +49,7 @@ pub(crate) struct SamplingPlan {
     /// The share of the schedule's samples that is kept.
     pub(crate) share: f64,
     /// Whether it stays within the aim for memory.
-    lean: bool,
+    is_lean: bool,
     pub(crate) bytes: f64,
     pub(crate) seconds: f64,
 }
@@ -84,7 +71,8 @@ fn padded(angles: (f64, f64), distance: f64) -> (f64, f64) {
 
 impl SamplingTask<'_> {
     fn beta(&self) -> f64 {
-        (SPARE_BETA - self.accuracy.ln()).clamp(BETA_RANGE.0, BETA_RANGE.1)
+        // The side lobes, of about e^−β, must stay below the noise of a run that just reaches the accuracy.
+        (NOISE / self.accuracy).ln().clamp(BETA_RANGE.0, BETA_RANGE.1)
     }
 
     /// The cheapest plan. A higher degree narrows the band, and so the dense work.
@@ -92,9 +80,11 @@ impl SamplingTask<'_> {
         let sharpest = SHARPEST * self.beta() / (self.window.1 - self.window.0);
         let highest = sharpest.min(BEYOND_DENSITY * self.density.degree() as f64);
         let cost =
-            |plan: SamplingPlan| plan.seconds * if plan.lean { 1.0 } else { PRICE_OF_MEMORY };
+            |plan: SamplingPlan| plan.seconds * if plan.is_lean { 1.0 } else { PRICE_OF_MEMORY };
         let mut best = self.plan(highest as usize);
-        for k in 1..=TRIES {
+        // At the last, the main lobe is a few times as wide as the window.
+        let tries = (SHARPEST * CORE_DEVIATIONS).log(TRY_RATIO.recip()) as i32;
+        for k in 1..=tries {
             let plan = self.plan((highest * TRY_RATIO.powi(k)) as usize);
             if cost(plan) < cost(best) {
                 best = plan;
@@ -126,7 +116,7 @@ impl SamplingTask<'_> {
         // The step is smoothed like a Gaussian of this deviation.
         let deviation = beta.sqrt() / degree as f64;
         let step = self.step(deviation);
-        let band = padded(step, REACH * beta / degree as f64);
+        let band = padded(step, MAIN_LOBE * beta / degree as f64);
         let (schedule, rank) = (Schedule::new(band), self.density.between(band));
 
         // ℓ vectors over L steps resolve ℓL/π eigenvalues per unit of θ, and the densest part decides.
@@ -137,15 +127,14 @@ impl SamplingTask<'_> {
         let kept = samples.min(MOST_KEPT * rank + SPARE_BLOCKS * block);
         let (work, share) = (samples / schedule.rate(), kept / samples);
 
-        // The basis is held with its residuals, and later with the pairs.
-        let (columns, pairs) = (kept + block, self.density.between(self.window));
-        let vectors = (2.0 * rank).max(columns + pairs) + HELD_BLOCKS * block;
-        let spare = (SPARE_BYTES / self.costs.vector_bytes() - FREED_BLOCKS * block).max(0.0);
-        let lean = vectors <= VECTORS_PER_PAIR * pairs.max(LEAST_BLOCKS_OF_PAIRS * block) + spare;
+        let (columns, pairs, memory) =
+            (kept + block, self.density.between(self.window), self.costs.memory);
+        let bytes = memory.sampling(columns, rank, pairs, block);
+        let is_lean = bytes <= memory.lean(pairs, block);
         let seconds = self.costs.products(block * degree as f64 + work)
             + self.costs.projection(columns, rank + block, pairs);
-        let bytes = vectors * self.costs.vector_bytes();
-        SamplingPlan { beta, degree, step, schedule, work, share, lean, bytes, seconds }
+
+        SamplingPlan { beta, degree, step, schedule, work, share, is_lean, bytes, seconds }
     }
 
     /// The edges of the step. It stays one deviation wide, and has no edge at an end of the spectrum.
@@ -158,8 +147,10 @@ impl SamplingTask<'_> {
 
     /// The most eigenvalues per unit of θ between two angles.
     fn peak(&self, (first, last): (f64, f64)) -> f64 {
-        let cell = (last - first) / f64::from(CELLS);
+        let cells = 2.0 * CORE_DEVIATIONS;
+        let cell = (last - first) / cells;
         let edge = |k: u8| first + f64::from(k) * cell;
-        (0..CELLS).map(|k| self.density.between((edge(k), edge(k + 1)))).fold(0.0, f64::max) / cell
+        (0..cells as u8).map(|k| self.density.between((edge(k), edge(k + 1)))).fold(0.0, f64::max)
+            / cell
     }
 }

@@ -2,8 +2,6 @@
 
 use std::f64::consts::PI;
 
-/// A band that ends on a multiple of π/stride, up to this rounding error, still fits beside it.
-const EDGE_SLACK: f64 = 1e-9;
 /// Pairs are a little less well conditioned, so they must need under this share of the samples.
 const PAIRED_SHARE: f64 = 0.85;
 
@@ -19,9 +17,10 @@ impl Schedule {
     /// The sparsest schedule under which no two angles of `band` give the same samples.
     pub(super) fn new((first, last): (f64, f64)) -> Self {
         let ideal = (PI / (last - first)) as usize;
+        // A band that ends on a multiple of π/stride, up to rounding, still fits beside it.
+        let slack = f64::EPSILON.sqrt();
         let fits = |&stride: &usize| {
-            (first * stride as f64 / PI + EDGE_SLACK).floor() + 1.0
-                >= last * stride as f64 / PI - EDGE_SLACK
+            (first * stride as f64 / PI + slack).floor() + 1.0 >= last * stride as f64 / PI - slack
         };
         let stride = (1..=ideal).rev().find(fits).unwrap_or(1);
         // Pairs a quarter period apart stand for cosine and sine, and serve a band anywhere.
@@ -60,11 +59,11 @@ impl Schedule {
 /// Where the density is uneven, its peak sets the length of the run, and most samples are redundant.
 /// Irregular gaps leave no two angles alike, as a longer stride would.
 pub(crate) fn thinned(degrees: &[usize], share: f64) -> impl Iterator<Item = usize> {
-    const GOLDEN: f64 = 0.618_033_988_749_895;
+    let golden = 0.5 * (5f64.sqrt() - 1.0);
     let (all, kept) = (degrees.len(), (share * degrees.len() as f64).ceil() as usize);
     (0..kept).map(move |k| {
         let (first, end) = (k * all / kept, (k + 1) * all / kept);
-        let jitter = if k + 1 == kept { 0.0 } else { ((k * k) as f64 * GOLDEN).fract() };
+        let jitter = if k + 1 == kept { 0.0 } else { ((k * k) as f64 * golden).fract() };
         degrees[end - 1 - (jitter * (end - first) as f64) as usize]
     })
 }

@@ -1,128 +1,209 @@
-//! How many slices, and where.
+//! How many slices, where, and whether inertia counts their eigenvalues.
 
-use super::{Forecast, Method, Task};
-use crate::accuracy::Accuracy;
+use super::sampling::TRY_RATIO;
+use super::scale::cuts_by_scale;
+use super::{Certify, Forecast, Inversion, Method, Options, Task};
+use crate::accuracy::{Accuracy, ISOLATION};
 use crate::dense;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::estimate::{Counter, Density};
-use crate::scalar::Scalar;
 
-/// A slice with fewer eigenvalues than this never pays.
-const LEAST_COUNT: f64 = 24.0;
-/// A slice spans at least this many error bounds, so that its overlaps hold gaps wider than any error.
-const LEAST_WIDTH: f64 = 2000.0;
+/// Fewer eigenvalues than this never pay for a search of their own.
+pub(super) const LEAST_COUNT: f64 = 24.0;
 /// The slices whose cost stands for that of all.
 const SAMPLES: usize = 4;
-/// Each number of rounds that is tried exceeds the last by one part in this many.
-const ROUNDS_STEP: usize = 4;
-
 /// A piece with more than this many times a slice's count is cut again, in up to this many rounds.
 /// What is still too full then is a cluster, which no cut would part.
 const OVERFULL: f64 = 1.4;
 const COUNTING_ROUNDS: usize = 3;
 
-/// What the user has settled about slices.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Slicing {
-    pub(crate) slices: Option<usize>,
-    pub(crate) ranks: usize,
-    /// Whether the planner may choose the number. If not, there is one slice per rank.
-    pub(crate) automatic: bool,
+#[derive(Clone, Debug)]
+pub(crate) struct Slices {
+    /// Their ends, from the interval's lower end to its upper.
+    pub(crate) cuts: Vec<f64>,
+    /// Whether each is counted by inertia.
+    pub(crate) are_counted: bool,
+    /// About how many eigenvalues they hold in all; zero if that is not known.
+    pub(crate) count: f64,
 }
 
-impl Slicing {
-    /// The predicted time, and the ends of the slices, from the interval's lower end to its upper.
-    pub(crate) fn plan<T: Scalar>(
-        self,
-        task: &mut Task<'_, T>,
-        forecast: &Forecast,
-    ) -> Result<(f64, Vec<f64>)> {
-        let (problem, interval) = (task.problem, task.interval());
-        let mut best =
-            (forecast.best(interval, problem.threads()).1, self.slices.unwrap_or(self.ranks));
-        if let Some(density) = &forecast.density
-            && density.resolves(interval)
-            && self.automatic
-            && self.slices.is_none()
-        {
-            best = self.cheapest(task, forecast, density, best);
-        }
-        let cuts = cuts(task, best.1)?;
-        if self.automatic && cuts.len() > 3 {
-            // One finer density for all slices costs less than one for each.
-            let middle = (cuts[cuts.len() / 2 - 1], cuts[cuts.len() / 2]);
-            if forecast.best_slice(middle, 1).0 == Method::Polynomial {
-                task.survey.density(problem, middle)?;
-            }
-        }
-        Ok((best.0, cuts))
-    }
+/// The width of the narrowest slice whose overlaps still hold gaps wider than any error bound.
+fn least_width(accuracy: &Accuracy) -> f64 {
+    2.0 * ISOLATION * accuracy.usual_error()
+}
 
-    /// The ends of the slices where no density is at hand: `inner` cuts, or else even ones.
-    pub(crate) fn plan_evenly<T: Scalar>(
-        self,
-        task: &mut Task<'_, T>,
-        inner: Vec<f64>,
-    ) -> Result<Vec<f64>> {
-        if inner.is_empty() {
-            return cuts(task, self.slices.unwrap_or(self.ranks));
-        }
-        let (lower, upper) = task.accuracy.asked.real_extent();
-        Ok([vec![lower], inner, vec![upper]].concat())
-    }
-
-    /// The least time with its number of slices. `best` is that of the unsliced solve.
-    fn cheapest<T: Scalar>(
-        self,
-        task: &Task<'_, T>,
-        forecast: &Forecast,
-        density: &Density,
-        mut best: (f64, usize),
-    ) -> (f64, usize) {
-        let (problem, interval) = (task.problem, task.interval());
-        let workers = problem.rows().concurrency() * self.ranks;
-        let threads = problem.threads() * self.ranks / workers;
-        let count = density.count(interval.0..=interval.1).estimate;
-        if self.ranks > 1 {
-            best.0 = f64::INFINITY;
-        }
-        // In a round, each worker searches one slice.
-        let mut rounds = if workers == 1 { 2 } else { 1 };
-        while count / (rounds * workers) as f64 >= LEAST_COUNT {
-            let (slices, samples) = (rounds * workers, SAMPLES.min(rounds * workers));
-            let cut = |k: usize| density.quantile(interval, k as f64 / slices as f64);
-            let sampled = (0..samples).map(|k| (2 * k + 1) * slices / (2 * samples));
-            let time = |k: usize| match forecast.best_slice((cut(k), cut(k + 1)), threads) {
-                // Shift-invert makes its own slices, by inertia, once it meets a crowd.
-                (Method::ShiftInvert, _) if self.ranks == 1 => f64::INFINITY,
-                (_, seconds) => seconds,
+impl Slices {
+    /// The cheapest slices that the `options` allow. If the answer `keeps_vectors`, it is refused
+    /// where those plainly cannot fit. A warm start may tell a `likely_count`.
+    pub(crate) fn choose(
+        task: &mut Task<'_>,
+        options: &Options,
+        keeps_vectors: bool,
+        likely_count: Option<usize>,
+    ) -> Result<Self> {
+        let (facts, mut interval) = (task.facts, task.interval());
+        let may_choose = options.means.is_automatic && !facts.must_use_solver();
+        let may_count = facts.has_inertia() && options.certify == Certify::IfCheap;
+        // A solver that offers inertia and no cost has been named for its counts.
+        let must_count = (facts.has_inertia() && options.certify == Certify::Always)
+            || (may_count && facts.solver.inertia && facts.must_use_solver());
+        let mut slices = options.slices.unwrap_or(options.rank_count());
+        if facts.is_hermitian && task.accuracy.is_local() {
+            // Where the rounding of a stiff problem may mislead the witnesses, the count is worth any price.
+            let is_cheap = |plan: Inversion| plan.affords_inertia(task.sizing.count, facts.threads);
+            let are_counted = must_count
+                || (may_count
+                    && (!task.accuracy.is_mild()
+                        || Inversion::new(facts, &task.accuracy.working).is_ok_and(is_cheap)));
+            // The margin of a wide interval may reach over many scales beyond its small end.
+            let (lower, upper) = task.accuracy.asked.real_extent();
+            let inner = cuts_by_scale(
+                (lower.max(interval.0), upper.min(interval.1)),
+                facts.row_sizes()?,
+                facts.epsilon,
+            );
+            let cuts = if inner.is_empty() {
+                cuts(task, slices)?
+            } else {
+                [vec![lower], inner, vec![upper]].concat()
             };
-            let times: Vec<f64> = sampled.map(time).collect();
-            let mean = times.iter().sum::<f64>() / samples as f64;
-            // The last round ends with its slowest slice.
-            let last = if workers > 1 { dense::largest(times) } else { mean };
-            let seams = forecast.costs.seams(count, slices as f64) / self.ranks as f64;
-            let seconds = (rounds - 1) as f64 * mean + last + seams;
-            if seconds < best.0 {
-                best = (seconds, slices);
-            }
-            rounds += rounds.div_ceil(ROUNDS_STEP);
+            return Ok(Self { cuts, are_counted, count: 0.0 });
+        } else if facts.is_hermitian
+            && keeps_vectors
+            && require_room(task, options, facts.order as f64).is_err()
+        {
+            // Slices would each fit, and run for days. A true count is surely above half of its estimate.
+            task.spectrum.extend_into(interval)?;
+            let density = task.spectrum.rough_density(facts, interval)?;
+            let count = density.count(interval.0..=interval.1).estimate;
+            require_room(
+                task,
+                options,
+                if density.resolves(interval) { count / 2.0 } else { 0.0 },
+            )?;
         }
-        best
+        if !facts.is_hermitian || !(may_choose || options.is_sliced() || may_count) {
+            return Ok(Self { cuts: cuts(task, 1)?, are_counted: must_count, count: 0.0 });
+        }
+
+        task.spectrum.extend_into(interval)?;
+        likely_count.inspect(|&count| task.spectrum.suppose(facts.order, interval, count));
+        let mut forecast = Forecast::new(task)?;
+        // It takes one factorization, and a count takes two.
+        if forecast.affords_inertia(1, 2.0 * forecast.best(interval, facts.threads).1)
+            && facts.has_inertia()
+            && let Some(bounds) =
+                Counter::new(facts, false)?.definite_bounds(task.spectrum, interval)?
+        {
+            task.spectrum.narrow(bounds);
+            let Accuracy { scales, tolerance, ref asked, .. } = task.accuracy;
+            task.accuracy =
+                Accuracy::new(scales, tolerance, asked, bounds).unwrap_or(task.accuracy.clone());
+            (interval, forecast) = (task.interval(), Forecast::new(task)?);
+        }
+        let mut seconds = forecast.best(interval, facts.threads).1;
+        let forecast = forecast.for_slices();
+        if let Some(density) =
+            forecast.density.as_ref().filter(|density| density.resolves(interval))
+            && may_choose
+            && options.slices.is_none()
+        {
+            (seconds, slices) =
+                cheapest(task, options.rank_count(), &forecast, density, (seconds, slices));
+        }
+        let cuts = cuts(task, slices)?;
+        let middle = (cuts[cuts.len() / 2 - 1], cuts[cuts.len() / 2]);
+        if may_choose && cuts.len() > 3 && forecast.best(middle, 1).0 == Method::Sampling {
+            // One finer density for all slices costs less than one for each.
+            task.spectrum.density(facts, middle)?;
+        }
+        let are_counted =
+            must_count || (may_count && forecast.affords_inertia(cuts.len() - 1, seconds));
+        Ok(Self { cuts, are_counted, count: forecast.count(interval).unwrap_or(0.0) })
     }
+
+    /// Slices for one shift each, after one shift has `seen` too many eigenvalues. They are placed by
+    /// inertia if there is any, and else evenly.
+    pub(crate) fn by_count(
+        task: &mut Task<'_>,
+        options: &Options,
+        keeps_vectors: bool,
+        seen: usize,
+    ) -> Result<Self> {
+        let size = Inversion::new(task.facts, &task.accuracy.working)?.slice_size();
+        let counted = Counter::new(task.facts, task.accuracy.is_local())
+            .and_then(|counter| cuts_by_count(&counter, &task.accuracy, size));
+        let (cuts, count) = match counted {
+            Err(Error::NotCertified { .. }) if task.facts.has_inertia() => (Vec::new(), seen),
+            Err(Error::NotCertified { .. }) => {
+                (cuts(task, (seen as f64 / size).ceil() as usize)?, seen)
+            }
+            counted => counted?,
+        };
+        require_room(task, options, if keeps_vectors { count as f64 } else { 0.0 })?;
+        let are_counted = task.facts.has_inertia() && options.certify != Certify::Never;
+        if cuts.len() > 2 {
+            Ok(Self { cuts, are_counted, count: count as f64 })
+        } else {
+            Err(Error::TooManyValues { count })
+        }
+    }
+}
+
+/// Refuses an answer of `count` vectors that do not fit on the ranks.
+fn require_room(task: &Task<'_>, options: &Options, count: f64) -> Result<()> {
+    let memory = task.facts.memory;
+    memory.require(memory.vectors(count / options.rank_count() as f64))
+}
+
+/// The least time with its number of slices. `best` is that of the unsliced solve.
+fn cheapest(
+    task: &Task<'_>,
+    ranks: usize,
+    forecast: &Forecast,
+    density: &Density,
+    mut best: (f64, usize),
+) -> (f64, usize) {
+    let (facts, interval) = (task.facts, task.interval());
+    let (workers, threads) = (facts.concurrency * ranks, facts.threads / facts.concurrency);
+    let count = density.count(interval.0..=interval.1).estimate;
+    if ranks > 1 {
+        best.0 = f64::INFINITY;
+    }
+    // In a round, each worker searches one slice.
+    let mut rounds = if workers == 1 { 2 } else { 1 };
+    while count / (rounds * workers) as f64 >= LEAST_COUNT {
+        let (slices, samples) = (rounds * workers, SAMPLES.min(rounds * workers));
+        let cut = |k: usize| density.quantile(interval, k as f64 / slices as f64);
+        let sampled = (0..samples).map(|k| (2 * k + 1) * slices / (2 * samples));
+        let time = |k: usize| match forecast.best((cut(k), cut(k + 1)), threads) {
+            // Shift-invert makes its own slices, by inertia, once it meets too many eigenvalues.
+            (Method::ShiftInvert, _) if ranks == 1 => f64::INFINITY,
+            (_, seconds) => seconds,
+        };
+        let times: Vec<f64> = sampled.map(time).collect();
+        let mean = times.iter().sum::<f64>() / samples as f64;
+        // The last round ends with its slowest slice.
+        let last = if workers > 1 { dense::largest(times) } else { mean };
+        let joining = forecast.costs.joining(count, slices as f64) / ranks as f64;
+        let seconds = (rounds - 1) as f64 * mean + last + joining;
+        if seconds < best.0 {
+            best = (seconds, slices);
+        }
+        rounds = (rounds as f64 / TRY_RATIO).ceil() as usize;
+    }
+    best
 }
 
 /// The ends of slices that hold up to about `size` eigenvalues each, by inertia, and the whole count.
-#[inline(never)]
-pub(crate) fn cuts_by_count<T: Scalar>(
-    counter: &Counter<'_, T>,
+fn cuts_by_count(
+    counter: &Counter<'_>,
     accuracy: &Accuracy,
     size: f64,
 ) -> Result<(Vec<f64>, usize)> {
-    let ((first, last), least) =
-        (accuracy.working.real_extent(), LEAST_WIDTH * accuracy.usual_error());
+    let ((first, last), least) = (accuracy.working.real_extent(), least_width(accuracy));
     let ends = counter.count((first, last), accuracy.inertia_pads())?;
-    counter.problem().watch().expect(ends.count as f64);
+    counter.facts.measure.watch().expect(ends.count as f64);
     // Each point with the number of eigenvalues between the first and it.
     let mut marks = vec![(first, 0.0), (last, ends.count as f64)];
     for _ in 0..COUNTING_ROUNDS {
@@ -136,7 +217,7 @@ pub(crate) fn cuts_by_count<T: Scalar>(
             } as usize;
             points.extend((1..parts).map(|k| piece[0].0 + width * k as f64 / parts as f64));
         }
-        let counted = counter.counts_at(points)?;
+        let counted = counter.counts_at(&points)?;
         marks
             .extend(counted.into_iter().map(|(point, below)| (point, (below - ends.below) as f64)));
         marks = dense::pick(&marks, &dense::order_by(marks.len(), |k| marks[k].0));
@@ -154,14 +235,14 @@ pub(crate) fn cuts_by_count<T: Scalar>(
 }
 
 /// The ends of up to `slices` slices of about equal counts.
-fn cuts<T: Scalar>(task: &mut Task<'_, T>, slices: usize) -> Result<Vec<f64>> {
+fn cuts(task: &mut Task<'_>, slices: usize) -> Result<Vec<f64>> {
     let (interval, (lower, upper)) = (task.interval(), task.accuracy.asked.real_extent());
     let mut cuts = vec![lower];
     if slices > 1 {
         let density =
-            (!task.accuracy.is_local()).then(|| task.survey.rough_density(task.problem, interval));
+            (!task.accuracy.is_local()).then(|| task.spectrum.rough_density(task.facts, interval));
         let density = density.transpose()?.filter(|density| density.resolves(interval));
-        let least = LEAST_WIDTH * task.accuracy.usual_error();
+        let least = least_width(&task.accuracy);
         for k in 1..slices {
             let share = k as f64 / slices as f64;
             let even = interval.0 + share * (interval.1 - interval.0);

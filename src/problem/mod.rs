@@ -191,6 +191,11 @@ impl<'a, T: Scalar> Problem<'a, T> {
         Self { budget: Some(budget), ..self }
     }
 
+    /// The same problem with its share of the threads and of the budget, as one of so many `tasks`.
+    pub(crate) fn shared_among(&self, tasks: usize) -> Self {
+        self.on_threads((self.threads() / tasks).max(1)).within(self.memory().budget / tasks)
+    }
+
     pub(crate) fn memory(&self) -> Memory {
         let ranks = self.rows.distribution.as_ref().map_or(1, |d| d.communicator().size());
         Memory {

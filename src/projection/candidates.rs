@@ -2,6 +2,7 @@
 
 use faer::{Mat, MatRef};
 
+use crate::accuracy::cluster;
 use crate::dense;
 use crate::error::Result;
 use crate::scalar::{Scalar, c64};
@@ -105,26 +106,4 @@ impl<T: Scalar> Candidates<T> {
         }
         gaps
     }
-}
-
-/// Best-first clusters of values that are each uncertain by their radius.
-pub(crate) fn cluster(values: &[c64], radii: &[f64]) -> Vec<Vec<usize>> {
-    let order = dense::order_by(values.len(), |k| radii[k]);
-    let (mut clusters, mut owner): (Vec<Vec<usize>>, _) = (Vec::new(), vec![0; values.len()]);
-    for (rank, &k) in order.iter().enumerate() {
-        // The 1-norm is a cheap first sieve.
-        let near =
-            order[..rank].iter().filter(|&&j| (values[j] - values[k]).l1_norm() <= 3.0 * radii[k]);
-        let nearest =
-            near.map(|&j| (j, (values[j] - values[k]).norm())).min_by(|a, b| a.1.total_cmp(&b.1));
-        match nearest.filter(|&(j, distance)| distance <= radii[j] + radii[k]) {
-            Some((j, _)) => owner[k] = owner[j],
-            None => {
-                owner[k] = clusters.len();
-                clusters.push(Vec::new());
-            }
-        }
-        clusters[owner[k]].push(k);
-    }
-    clusters
 }

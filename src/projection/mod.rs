@@ -13,7 +13,6 @@ use std::sync::OnceLock;
 use faer::{Mat, MatRef};
 
 pub use candidates::Candidates;
-pub(crate) use candidates::cluster;
 use hermitian::HermitianForm;
 pub(crate) use inverted::Inverted;
 use pencil::Reduced;

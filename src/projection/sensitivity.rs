@@ -9,7 +9,7 @@ use faer::{Mat, MatRef};
 
 use super::pencil::Reduced;
 use super::{Candidates, Projection};
-use crate::accuracy::Doubt;
+use crate::accuracy::{Doubt, INDEPENDENT, RESOLUTION, chains};
 use crate::dense::{self, Lu};
 use crate::error::Result;
 use crate::random::Random;
@@ -18,20 +18,14 @@ use crate::scalar::{Scalar, c64};
 /// A condition number beyond this share of 1/ε comes from exact structure, such as a triangular
 /// Jordan block, and says nothing about how far rounding moves the value.
 const DEGENERATE: f64 = 0.01;
-/// A Ritz pair whose residual is below this share of the radius is good enough to be judged.
-const GOOD_RESIDUAL: f64 = 1e-4;
 /// Two values are tangled if each is within this many of its own first-order bounds of the other.
 /// Neighbours on the ring of a split Jordan block are 2π of them apart.
 const LINK: f64 = 8.0;
-/// The vectors of a tangle have at least this condition number. Below it, they serve as they are.
-const TANGLED: f64 = 100.0;
 /// The nodes of the circle that separates a tangle from the other values, and the most times that
 /// its filter is applied.
 const NODES: usize = 8;
 const MOST_APPLICATIONS: usize = 24;
-/// The points at which a circle is tested for lying outside the pseudospectrum, and the factor by
-/// which it grows until it does.
-const CIRCLE_POINTS: usize = 12;
+/// The factor by which a circle grows until it lies outside the pseudospectrum.
 const CIRCLE_GROWTH: f64 = 1.3;
 
 /// Ritz values whose vectors are too nearly parallel to be told apart.
@@ -115,8 +109,8 @@ impl<T: Scalar> Tangle<T> {
             dense::largest(self.pairs.values().iter().map(|value| (value - self.mean).norm()));
         let (k, safe) = (self.len(), self.restriction.norm_l2() + perturbation);
         let is_clear = |radius: f64| {
-            (0..CIRCLE_POINTS).all(|point| {
-                let z = c64::from_polar(radius, TAU * point as f64 / CIRCLE_POINTS as f64);
+            (0..2 * NODES).all(|point| {
+                let z = c64::from_polar(radius, TAU * point as f64 / (2 * NODES) as f64);
                 let shifted =
                     dense::tabulate(k, k, &|i, j| self.restriction[(i, j)] - z * f64::from(i == j));
                 dense::svd(shifted.as_ref()).is_ok_and(|svd| svd.values[k - 1] >= perturbation)
@@ -153,7 +147,7 @@ impl<T: Scalar> Projection<T> {
             reduced.value(system.eigenvalues[k])
         });
         let bound = |k: usize| conditions[k] * (ritz.residuals[k] + level);
-        let good = f64::max(GOOD_RESIDUAL * accuracy.working.radius(), accuracy.admissible);
+        let good = f64::max(RESOLUTION * accuracy.working.radius(), accuracy.admissible);
         let is_near = |k: usize| accuracy.admits(value(k), accuracy.margin + bound(k));
         let judged = dense::indices_where(ritz.len(), &mut |k| {
             ritz.residuals[k] <= good && value(k).is_finite()
@@ -162,11 +156,12 @@ impl<T: Scalar> Projection<T> {
             |i: usize, j: usize| (value(i) - value(j)).norm() <= LINK * bound(i).min(bound(j));
 
         let (mut tangles, mut discs) = (Vec::new(), Vec::new());
-        for members in groups(&judged, &is_linked)
+        for members in chains(&judged, &is_linked)
             .into_iter()
             .filter(|group| group.iter().any(|&k| is_near(k)))
         {
-            let is_tangled = members.len() > 1 && ritz.select(&members).condition()? > TANGLED;
+            let is_tangled =
+                members.len() > 1 && ritz.select(&members).condition()? * INDEPENDENT > 1.0;
             match if is_tangled { self.untangle(reduced, &system, &members)? } else { None } {
                 Some(tangle) if tangle.residual <= good => {
                     let norm = tangle.projector_norm();
@@ -319,18 +314,4 @@ impl<T: Scalar> Projection<T> {
             duals,
         }))
     }
-}
-
-/// The connected groups of `items`.
-fn groups(items: &[usize], is_linked: &dyn Fn(usize, usize) -> bool) -> Vec<Vec<usize>> {
-    let (mut left, mut groups) = (items.to_vec(), Vec::new());
-    while let Some(first) = left.pop() {
-        let (mut group, mut next) = (vec![first], 0);
-        while let Some(&member) = group.get(next) {
-            group.extend(left.extract_if(.., |other| is_linked(member, *other)));
-            next += 1;
-        }
-        groups.push(group);
-    }
-    groups
 }

@@ -176,19 +176,19 @@ impl Region {
     }
 
     /// The largest modulus in the region. An interval's infinite end is left out.
-    pub(crate) fn reach(&self) -> f64 {
+    pub(crate) fn largest_modulus(&self) -> f64 {
         match self.0 {
             Shape::Interval(lower, upper) => [lower, upper]
                 .into_iter()
                 .filter(|end| end.is_finite())
-                .fold(0.0, |reach, end| end.abs().max(reach)),
+                .fold(0.0, |largest, end| end.abs().max(largest)),
             _ => self.centre().norm() + self.radius(),
         }
     }
 
     /// The same, but infinite if the region is open above, where the values of tiny masses are.
-    pub(crate) fn far_reach(&self) -> f64 {
-        if self.real_extent().1 == f64::INFINITY { f64::INFINITY } else { self.reach() }
+    pub(crate) fn scaling_modulus(&self) -> f64 {
+        if self.real_extent().1 == f64::INFINITY { f64::INFINITY } else { self.largest_modulus() }
     }
 
     /// Points spread over the boundary: about `count`, or an interval's two ends.

@@ -2,10 +2,11 @@
 
 use faer::{Mat, MatMut};
 
-use super::{Factorization, ShiftedSolver};
+use super::{Capabilities, FactorSize, Factorization, Panels, ShiftedSolver, WithInertia};
 use crate::dense;
 use crate::error::{Error, Result};
-use crate::problem::{Problem, SparseFactors};
+use crate::problem::{Doubles, Problem, SparseFactors};
+use crate::random::Random;
 use crate::scalar::{Scalar, c64};
 
 /// Sparse direct solves, with one symbolic analysis for all shifts.
@@ -26,14 +27,6 @@ impl SparseDirect {
     pub fn new() -> Self {
         Self
     }
-
-    #[inline(never)]
-    pub(super) fn factorize_at<'p, T: Scalar>(
-        problem: &'p Problem<'p, T>,
-        shift: c64,
-    ) -> Result<Box<dyn Factorization + 'p>> {
-        Ok(Box::new(problem.factorize(shift)?))
-    }
 }
 
 impl Factorization for SparseFactors {
@@ -47,6 +40,17 @@ impl Factorization for SparseFactors {
 
     fn solve_real(&self, x: MatMut<'_, f64>) -> Result<()> {
         Self::solve(self, x, false)
+    }
+
+    fn solve_panels(&self, mut x: Panels<'_>, factor: f64) -> Result<()> {
+        match (self, &mut x.columns) {
+            (Self::Real(factored), Doubles::Real(x)) => factored.solve_panels(x, factor),
+            (Self::Complex(factored), Doubles::Complex(x)) => factored.solve_panels(x, factor),
+            _ => {
+                x.solve_by_columns(factor, &|x| self.solve(x, false), &|x| self.solve(x, false))?
+            }
+        }
+        Ok(())
     }
 
     fn bytes(&self) -> usize {
@@ -116,17 +120,95 @@ impl Factorization for Dense {
     }
 }
 
-macro_rules! impl_direct_solver {
-    ($($solver:ty),*) => {$(
-        impl<T: Scalar> ShiftedSolver<T> for $solver {
-            fn factorize<'p>(&'p self, problem: &'p Problem<'p, T>, shift: c64) -> Result<Box<dyn Factorization + 'p>> {
-                Self::factorize_at(problem, shift)
-            }
+impl<T: Scalar> ShiftedSolver<T> for SparseDirect {
+    fn factorize<'p>(
+        &'p self,
+        problem: &'p Problem<'p, T>,
+        shift: c64,
+    ) -> Result<Box<dyn Factorization + 'p>> {
+        Ok(Box::new(problem.factorize(shift)?))
+    }
 
-            fn solves_adjoint(&self, _: &Problem<'_, T>) -> bool {
-                true
-            }
+    fn solves_adjoint(&self, _: &Problem<'_, T>) -> bool {
+        true
+    }
+
+    fn capabilities(&self, problem: &Problem<'_, T>) -> Capabilities {
+        let all = Capabilities::new().inertia().factor_size().scaling();
+        if problem.is_stored() { all } else { Capabilities::new() }
+    }
+
+    fn factorize_with_inertia<'p>(
+        &'p self,
+        problem: &'p Problem<'p, T>,
+        shift: f64,
+    ) -> Result<Option<WithInertia<'p>>> {
+        if !problem.is_hermitian() {
+            return Err(Error::NotCertified { reason: "inertia needs a Hermitian problem" });
         }
-    )*};
+        let counted = problem.inertia(shift, Random::new(0).named("inertia"))?;
+        Ok(counted.map(|(positive, factors)| (Box::new(factors) as _, positive)))
+    }
+
+    fn factor_size(&self, problem: &Problem<'_, T>) -> Result<FactorSize> {
+        problem.expected_fill().map(|fill| FactorSize::new(fill.entries, fill.operations))
+    }
 }
-impl_direct_solver!(SparseDirect, DenseDirect);
+
+impl<T: Scalar> ShiftedSolver<T> for DenseDirect {
+    fn factorize<'p>(
+        &'p self,
+        problem: &'p Problem<'p, T>,
+        shift: c64,
+    ) -> Result<Box<dyn Factorization + 'p>> {
+        Self::factorize_at(problem, shift)
+    }
+
+    fn solves_adjoint(&self, _: &Problem<'_, T>) -> bool {
+        true
+    }
+
+    fn capabilities(&self, _: &Problem<'_, T>) -> Capabilities {
+        Capabilities::new().scaling()
+    }
+}
+
+/// Direct where the entries are stored, and otherwise iterative.
+pub(crate) struct AutomaticSolver;
+
+impl<T: Scalar> ShiftedSolver<T> for AutomaticSolver {
+    fn factorize<'p>(
+        &'p self,
+        problem: &'p Problem<'p, T>,
+        shift: c64,
+    ) -> Result<Box<dyn Factorization + 'p>> {
+        let n = problem.order();
+        match problem.entries().filter(|_| problem.is_stored()) {
+            // A matrix that is more than a quarter full has no sparsity left after a few pivots.
+            Some(a) if a.count() / n.max(1) > n / 4 => DenseDirect.factorize(problem, shift),
+            Some(_) => SparseDirect.factorize(problem, shift),
+            None => Ok(super::iterative::unpreconditioned(problem, shift)),
+        }
+    }
+
+    fn solves_adjoint(&self, problem: &Problem<'_, T>) -> bool {
+        problem.is_stored()
+    }
+
+    fn capabilities(&self, problem: &Problem<'_, T>) -> Capabilities {
+        let iterative = Capabilities::new().iterative().scaling();
+        if problem.is_stored() { SparseDirect.capabilities(problem) } else { iterative }
+    }
+
+    fn factorize_with_inertia<'p>(
+        &'p self,
+        problem: &'p Problem<'p, T>,
+        shift: f64,
+    ) -> Result<Option<WithInertia<'p>>> {
+        SparseDirect.factorize_with_inertia(problem, shift)
+    }
+
+    fn factor_size(&self, problem: &Problem<'_, T>) -> Result<FactorSize> {
+        SparseDirect.factor_size(problem)
+    }
+}

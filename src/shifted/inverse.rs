@@ -1,5 +1,6 @@
 //! The inverted pencil T = (A − σB)⁻¹B, whose eigenvalues are θ = 1/(λ − σ).
 
+use std::any::Any;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use faer::{Mat, MatRef};
@@ -9,29 +10,14 @@ use crate::dense;
 use crate::error::{Error, Result};
 use crate::kernel::Panels;
 use crate::problem::operand::on_vectors_of;
-use crate::problem::{Problem, SparseFactors};
+use crate::problem::{Doubles, Problem};
 use crate::scalar::{Scalar, c64};
-
-/// The factors of σB − A. The crate's own also solve on panels.
-pub(super) enum Factors<'p> {
-    Sparse(Box<SparseFactors>),
-    Other(Box<dyn Factorization + 'p>),
-}
-
-impl Factors<'_> {
-    fn get(&self) -> &dyn Factorization {
-        match self {
-            Self::Sparse(factors) => &**factors,
-            Self::Other(factors) => &**factors,
-        }
-    }
-}
 
 /// One factorization of A − σB. It serves vectors of any scalar type that can hold its results.
 pub(crate) struct Inverse<'p, T: Scalar> {
     pub(crate) problem: &'p Problem<'p, T>,
     pub(crate) shift: c64,
-    pub(super) factors: Factors<'p>,
+    pub(super) factors: Box<dyn Factorization + 'p>,
     pub(super) solves: AtomicUsize,
 }
 
@@ -43,7 +29,7 @@ impl<T: Scalar> Inverse<'_, T> {
 
     /// About the memory of the factors.
     pub(crate) fn bytes(&self) -> usize {
-        self.factors.get().bytes()
+        self.factors.bytes()
     }
 
     /// (A − σB)⁻¹·`rhs`.
@@ -52,10 +38,10 @@ impl<T: Scalar> Inverse<'_, T> {
         self.solves.fetch_add(rhs.ncols(), Ordering::Relaxed);
         let solved = if W::IS_COMPLEX {
             let mut x: Mat<c64> = dense::into_cast(rhs);
-            self.factors.get().solve(x.as_mut()).map(|()| dense::into_cast::<_, W>(x))
+            self.factors.solve(x.as_mut()).map(|()| dense::into_cast::<_, W>(x))
         } else {
             let mut x: Mat<f64> = dense::into_cast(rhs);
-            self.factors.get().solve_real(x.as_mut()).map(|()| dense::into_cast::<_, W>(x))
+            self.factors.solve_real(x.as_mut()).map(|()| dense::into_cast::<_, W>(x))
         };
         let finite = |x: Mat<W>| {
             self.problem
@@ -91,18 +77,17 @@ impl<T: Scalar> Inverse<'_, T> {
             problem.apply_to_panels(true, x, spare)?;
             std::mem::swap(x, spare);
         }
-        let own = match &self.factors {
-            Factors::Sparse(factors) => factors.in_field::<W>(),
-            Factors::Other(_) => None,
-        };
-        let Some(factored) = own else {
-            x.pack(self.solve(x.to_mat(threads))?.as_ref(), threads);
-            return Ok(());
-        };
         problem.advance(x.ncols())?;
         self.solves.fetch_add(x.ncols(), Ordering::Relaxed);
-        factored.solve_panels(x, -1.0);
+        let any: &mut dyn Any = x;
+        let columns = match W::IS_COMPLEX {
+            true => any.downcast_mut().map(Doubles::Complex),
+            false => any.downcast_mut().map(Doubles::Real),
+        };
+        let columns = columns.expect("panels hold double precision");
+        let solved = self.factors.solve_panels(super::Panels { columns, threads }, -1.0);
         let is_finite = dense::largest(x.norms(threads)).is_finite();
-        is_finite.then_some(()).ok_or(Error::SingularShift { shift: self.shift })
+        let finite = is_finite.then_some(()).ok_or(Error::SingularShift { shift: self.shift });
+        problem.rows().agree(solved.and(finite))
     }
 }

@@ -5,7 +5,7 @@ use std::fmt;
 use faer::{Mat, MatMut, MatRef};
 
 use super::krylov::{System, biconjugate_gradients, gmres};
-use super::{Factorization, ShiftedSolver};
+use super::{Capabilities, Factorization, ShiftedSolver};
 use crate::dense;
 use crate::error::{Error, Result};
 use crate::problem::Problem;
@@ -83,6 +83,10 @@ impl<T: Scalar> ShiftedSolver<T> for Iterative<'_> {
     ) -> Result<Box<dyn Factorization + 'p>> {
         let (preconditioner, limits) = (self.preconditioner.as_deref(), self.limits);
         Ok(Box::new(AtShift { problem: problem.on_threads(1), shift, preconditioner, limits }))
+    }
+
+    fn capabilities(&self, _: &Problem<'_, T>) -> Capabilities {
+        Capabilities::new().iterative()
     }
 }
 

@@ -1,15 +1,18 @@
 //! Solvers for the shifted systems (zB − A)y = x of the contour and shift-invert builders.
 
+mod capabilities;
 mod direct;
+mod factorization;
 mod inverse;
 mod iterative;
 mod krylov;
 mod probe;
 mod rational;
 
-use faer::MatMut;
-
+pub use capabilities::{Capabilities, FactorSize, WithInertia};
+pub(crate) use direct::AutomaticSolver;
 pub use direct::{DenseDirect, SparseDirect};
+pub use factorization::{Factorization, Panels};
 pub(crate) use inverse::Inverse;
 pub use iterative::Iterative;
 pub(crate) use probe::{Probed, probe_mass_inverse};
@@ -25,6 +28,9 @@ use crate::scalar::{Scalar, c64};
 /// The right-hand sides are [`c64`] whatever the problem's scalar, since z is complex and the
 /// filter's terms cancel. Every factorization is tried on a probe, and one that leaves a large
 /// residual ends the solve with [`Error::WrongSolver`].
+///
+/// Only [`factorize`](Self::factorize) is needed. With the other methods a solver can do all that the
+/// built-in [`SparseDirect`] does, which the planner reaches through this trait alone.
 ///
 /// ```
 /// use eigensieve::faer::{Mat, MatMut};
@@ -72,6 +78,40 @@ pub trait ShiftedSolver<T: Scalar>: Send + Sync {
         let _ = problem;
         false
     }
+
+    /// Which of the methods below it implements for `problem`, and how it wants to be used.
+    fn capabilities(&self, problem: &Problem<'_, T>) -> Capabilities {
+        let _ = problem;
+        Capabilities::new()
+    }
+
+    /// Factorizes the Hermitian `shift`·B − A, and counts its positive eigenvalues. A count is reported
+    /// as certified on the strength of this, so return `None` where rounding may have changed a sign.
+    ///
+    /// # Errors
+    /// The default is [`Error::Unsupported`].
+    fn factorize_with_inertia<'p>(
+        &'p self,
+        problem: &'p Problem<'p, T>,
+        shift: f64,
+    ) -> Result<Option<WithInertia<'p>>> {
+        let _ = (problem, shift);
+        Err(not_implemented("the shifted solver has no `factorize_with_inertia`"))
+    }
+
+    /// The size of one factorization, for the cost model and the memory budget. It may take as long
+    /// as an ordering does, but should not factorize.
+    ///
+    /// # Errors
+    /// The default is [`Error::Unsupported`].
+    fn factor_size(&self, problem: &Problem<'_, T>) -> Result<FactorSize> {
+        let _ = problem;
+        Err(not_implemented("the shifted solver has no `factor_size`"))
+    }
+}
+
+fn not_implemented(what: &'static str) -> Error {
+    Error::Unsupported { what, remedy: "implement it, or leave it out of `capabilities`" }
 }
 
 macro_rules! forward {
@@ -84,73 +124,31 @@ macro_rules! forward {
             fn solves_adjoint(&self, problem: &Problem<'_, T>) -> bool {
                 (**self).solves_adjoint(problem)
             }
+
+            fn capabilities(&self, problem: &Problem<'_, T>) -> Capabilities {
+                (**self).capabilities(problem)
+            }
+
+            fn factorize_with_inertia<'p>(&'p self, problem: &'p Problem<'p, T>, shift: f64) -> Result<Option<WithInertia<'p>>> {
+                (**self).factorize_with_inertia(problem, shift)
+            }
+
+            fn factor_size(&self, problem: &Problem<'_, T>) -> Result<FactorSize> {
+                (**self).factor_size(problem)
+            }
         }
     )*};
 }
 forward!(&S, Box<S>, std::sync::Arc<S>);
 
-/// Solves with zB − A for one z. Threads call it concurrently, each with its own columns.
-pub trait Factorization: Send + Sync {
-    /// Overwrites `x` with (zB − A)⁻¹x.
-    ///
-    /// # Errors
-    /// If the solve fails or stalls.
-    fn solve(&self, x: MatMut<'_, c64>) -> Result<()>;
-
-    /// Overwrites `x` with (zB − A)⁻ᴴx.
-    ///
-    /// # Errors
-    /// The default is [`Error::Unsupported`].
-    fn solve_adjoint(&self, x: MatMut<'_, c64>) -> Result<()> {
-        let _ = x;
-        Err(Error::Unsupported {
-            what: "the factorization has no adjoint solve",
-            remedy: "implement `solve_adjoint`, or let `solves_adjoint` return false",
-        })
-    }
-
-    /// Overwrites the real `x` with (zB − A)⁻¹x. It is only called where z, A and B are real.
-    ///
-    /// # Errors
-    /// As for [`solve`](Self::solve), which the default calls on a complex copy.
-    fn solve_real(&self, mut x: MatMut<'_, f64>) -> Result<()> {
-        let mut complex = crate::dense::cast(x.as_ref());
-        self.solve(complex.as_mut())?;
-        x.copy_from(crate::dense::cast::<c64, f64>(complex.as_ref()));
-        Ok(())
-    }
-
-    /// About how many bytes it holds, for the memory budget.
-    fn bytes(&self) -> usize {
-        0
-    }
+/// Who has supplied the shifted solver of a problem.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Supplier {
+    Default,
+    User,
+    /// The linearization of a nonlinear problem, which solves at that problem's own order.
+    Linearization,
 }
 
-/// Direct where the entries are stored, and otherwise iterative.
-pub(crate) struct AutomaticSolver;
-
-impl AutomaticSolver {
-    /// Whether `problem` is stored, and at most a quarter full.
-    fn is_sparse<T: Scalar>(problem: &Problem<'_, T>) -> bool {
-        let n = problem.order();
-        problem.is_stored() && problem.entries().is_some_and(|a| a.count() / n.max(1) <= n / 4)
-    }
-}
-
-impl<T: Scalar> ShiftedSolver<T> for AutomaticSolver {
-    fn factorize<'p>(
-        &'p self,
-        problem: &'p Problem<'p, T>,
-        shift: c64,
-    ) -> Result<Box<dyn Factorization + 'p>> {
-        match problem.is_stored() {
-            true if Self::is_sparse(problem) => SparseDirect::factorize_at(problem, shift),
-            true => DenseDirect::factorize_at(problem, shift),
-            false => Ok(iterative::unpreconditioned(problem, shift)),
-        }
-    }
-
-    fn solves_adjoint(&self, problem: &Problem<'_, T>) -> bool {
-        problem.is_stored()
-    }
-}
+/// A shifted solver, and where it comes from.
+pub(crate) type Supplied<'s, T> = (&'s dyn ShiftedSolver<T>, Supplier);

@@ -3,11 +3,12 @@
 
 use faer::Mat;
 
-use super::{Factorization, ShiftedSolver};
+use super::{Capabilities, FactorSize, Factorization, Panels, ShiftedSolver, WithInertia};
 use crate::dense;
 use crate::error::{Error, Result};
-use crate::problem::Problem;
+use crate::kernel;
 use crate::problem::operand::on_vectors_of;
+use crate::problem::{Doubles, Problem};
 use crate::random::Random;
 use crate::scalar::{Scalar, c64};
 
@@ -19,6 +20,44 @@ const GROWTH: f64 = 1e3;
 /// A shifted solver whose every factorization is checked by a real product.
 pub(crate) struct Probed<'s, T>(pub(crate) &'s dyn ShiftedSolver<T>);
 
+impl<T: Scalar> Probed<'_, T> {
+    fn check(
+        &self,
+        problem: &Problem<'_, T>,
+        shift: c64,
+        factors: &dyn Factorization,
+    ) -> Result<()> {
+        let plain = |mut x: Mat<c64>| factors.solve(x.as_mut()).map(|()| x);
+        let on_panels = |x: Mat<c64>| {
+            let mut panels = kernel::Panels::of(x.as_ref(), 1);
+            let given = Panels { columns: Doubles::Complex(&mut panels), threads: 1 };
+            factors.solve_panels(given, 1.0).map(|()| panels.to_mat(1))
+        };
+        if problem.is_real() && shift.im == 0.0 {
+            let real = |mut x: Mat<f64>| factors.solve_real(x.as_mut()).map(|()| x);
+            let on_real_panels = |x: Mat<f64>| {
+                let mut panels = kernel::Panels::of(x.as_ref(), 1);
+                let given = Panels { columns: Doubles::Real(&mut panels), threads: 1 };
+                factors.solve_panels(given, 1.0).map(|()| panels.to_mat(1))
+            };
+            let real = |x: Mat<c64>| on_vectors_of(x.as_ref(), &real);
+            probe(
+                problem,
+                shift,
+                &[&plain, &real, &|x| on_vectors_of(x.as_ref(), &on_real_panels)],
+            )?;
+        } else {
+            probe(problem, shift, &[&on_panels, &plain])?;
+        }
+        // These solves stand in for the conjugate shift.
+        if problem.is_hermitian() && !problem.is_real() && self.0.solves_adjoint(problem) {
+            let adjoint = |mut x: Mat<c64>| factors.solve_adjoint(x.as_mut()).map(|()| x);
+            probe(problem, shift.conj(), &[&adjoint, &adjoint])?;
+        }
+        Ok(())
+    }
+}
+
 impl<T: Scalar> ShiftedSolver<T> for Probed<'_, T> {
     fn factorize<'p>(
         &'p self,
@@ -26,34 +65,48 @@ impl<T: Scalar> ShiftedSolver<T> for Probed<'_, T> {
         shift: c64,
     ) -> Result<Box<dyn Factorization + 'p>> {
         let factors = problem.rows().agree(self.0.factorize(problem, shift))?;
-        if problem.is_real() && shift.im == 0.0 {
-            let solve = |mut x: Mat<f64>| factors.solve_real(x.as_mut()).map(|()| x);
-            probe(problem, shift, &|x| on_vectors_of(x.as_ref(), &solve))?;
-        }
-        probe(problem, shift, &|mut x| factors.solve(x.as_mut()).map(|()| x))?;
-        // These solves stand in for the conjugate shift.
-        if problem.is_hermitian() && !problem.is_real() && self.0.solves_adjoint(problem) {
-            probe(problem, shift.conj(), &|mut x| factors.solve_adjoint(x.as_mut()).map(|()| x))?;
-        }
-        Ok(factors)
+        self.check(problem, shift, &*factors).map(|()| factors)
     }
 
     fn solves_adjoint(&self, problem: &Problem<'_, T>) -> bool {
         self.0.solves_adjoint(problem)
     }
+
+    fn capabilities(&self, problem: &Problem<'_, T>) -> Capabilities {
+        self.0.capabilities(problem)
+    }
+
+    fn factorize_with_inertia<'p>(
+        &'p self,
+        problem: &'p Problem<'p, T>,
+        shift: f64,
+    ) -> Result<Option<WithInertia<'p>>> {
+        let counted = problem.rows().agree(self.0.factorize_with_inertia(problem, shift))?;
+        if let Some((factors, positive)) = &counted {
+            Error::require(*positive <= problem.order(), "inertia", "it exceeds the order")?;
+            self.check(problem, shift.into(), &**factors)?;
+        }
+        Ok(counted)
+    }
+
+    fn factor_size(&self, problem: &Problem<'_, T>) -> Result<FactorSize> {
+        let size = problem.rows().agree(self.0.factor_size(problem))?;
+        let is_valid =
+            [size.entries, size.operations].iter().all(|x| (0.0..f64::INFINITY).contains(x));
+        Error::require(is_valid, "factor size", "it must be finite and not negative").map(|()| size)
+    }
 }
 
-fn probe<T: Scalar>(
-    problem: &Problem<'_, T>,
-    shift: c64,
-    solve: &dyn Fn(Mat<c64>) -> Result<Mat<c64>>,
-) -> Result<()> {
+type Solve<'s> = &'s dyn Fn(Mat<c64>) -> Result<Mat<c64>>;
+
+/// Tries each of the `solves` in turn, on the result of the one before.
+fn probe<T: Scalar>(problem: &Problem<'_, T>, shift: c64, solves: &[Solve<'_>]) -> Result<()> {
     let rows = problem.rows();
     let mass = |x: &Mat<c64>| on_vectors_of(x.as_ref(), &|x| problem.apply_mass(x.as_ref()));
     let length = |x: &Mat<c64>| rows.norms(x.as_ref())[0];
     let mut x: Mat<c64> = rows.random(Random::new(0), 0..1, false);
-    // The second solve's right-hand side is rich in the eigenvectors near the shift, which matter most.
-    for _ in 0..2 {
+    // A later solve's right-hand side is rich in the eigenvectors near the shift, which matter most.
+    for solve in solves {
         let mut rhs = mass(&x)?;
         let given = length(&rhs);
         x = rows.agree(solve(rhs.clone()))?;

@@ -4,13 +4,12 @@ use std::sync::atomic::Ordering;
 
 use faer::{Mat, MatMut, MatRef};
 
-use super::inverse::Factors;
-use super::{AutomaticSolver, Factorization, Inverse, ShiftedSolver};
+use super::{Factorization, Inverse, ShiftedSolver};
 use crate::chebyshev::output_panels;
 use crate::dense;
 use crate::error::{Error, Result};
 use crate::parallel;
-use crate::problem::{Problem, SparseFactors};
+use crate::problem::Problem;
 use crate::scalar::{Scalar, c64};
 use crate::watch::Stage;
 
@@ -52,28 +51,21 @@ struct Term {
 pub(crate) struct Resolvents<'p, T: Scalar> {
     problem: &'p Problem<'p, T>,
     solver: &'p dyn ShiftedSolver<T>,
-    /// Whether the user named that solver.
-    is_named: bool,
+
     pub(crate) budget: usize,
     kept: Vec<(c64, Box<dyn Factorization + 'p>)>,
     inverse: Option<Inverse<'p, T>>,
     complaints: usize,
-    pub(crate) factorizations: usize,
+    factorizations: usize,
     solves: usize,
 }
 
 impl<'p, T: Scalar> Resolvents<'p, T> {
-    pub(crate) fn new(
-        problem: &'p Problem<'p, T>,
-        solver: &'p dyn ShiftedSolver<T>,
-        is_named: bool,
-        budget: usize,
-    ) -> Self {
+    pub(crate) fn new(problem: &'p Problem<'p, T>, solver: &'p dyn ShiftedSolver<T>) -> Self {
         Self {
             problem,
             solver,
-            is_named,
-            budget,
+            budget: problem.memory().budget,
             kept: Vec::new(),
             inverse: None,
             complaints: 0,
@@ -83,9 +75,17 @@ impl<'p, T: Scalar> Resolvents<'p, T> {
     }
 
     /// The solves with one vector so far.
-    pub(crate) fn solves(&self) -> usize {
+    fn solves(&self) -> usize {
         self.solves
             + self.inverse.as_ref().map_or(0, |inverse| inverse.solves.load(Ordering::Relaxed))
+    }
+
+    /// The factorizations and the solves since this was last called.
+    pub(crate) fn take_counts(&mut self) -> (usize, usize) {
+        let solves = self.solves();
+        self.inverse.iter_mut().for_each(|inverse| *inverse.solves.get_mut() = 0);
+        self.solves = 0;
+        (std::mem::take(&mut self.factorizations), solves)
     }
 
     /// The inverted pencil that was last asked for.
@@ -95,28 +95,32 @@ impl<'p, T: Scalar> Resolvents<'p, T> {
 
     /// The inverted pencil at `shift`. It is kept until another shift is asked for.
     pub(crate) fn invert_at(&mut self, shift: c64) -> Result<&Inverse<'p, T>> {
-        let (problem, solves) = (self.problem, self.solves());
-        match self.inverse.take().filter(|inverse| inverse.shift == shift) {
-            Some(inverse) => Ok(self.inverse.insert(inverse)),
-            None => {
-                (self.solves, self.factorizations) = (solves, self.factorizations + 1);
-                problem.watch().enter(Stage::Factorizing);
-                let factors = match !self.is_named && AutomaticSolver::is_sparse(problem) {
-                    true => problem.factorize(shift).map(|own| Factors::Sparse(own.into())),
-                    false => self.solver.factorize(problem, shift).map(Factors::Other),
-                };
-                let factors = problem.rows().agree(factors)?;
-                problem.watch().enter(Stage::Building);
-                Ok(self.inverse.insert(Inverse { problem, shift, factors, solves: 0.into() }))
-            }
+        let problem = self.problem;
+        if self.inverse.as_ref().is_none_or(|inverse| inverse.shift != shift) {
+            self.release_inverse();
+            let factors = problem.rows().agree(self.solver.factorize(problem, shift))?;
+            self.inverse = Some(Inverse { problem, shift, factors, solves: 0.into() });
+            problem.watch().enter(Stage::Building);
         }
+        self.inverse.as_ref().ok_or(Error::SingularShift { shift })
     }
 
-    /// Takes `factors` of `shift`·B − A that were made elsewhere as the inverted pencil.
-    pub(crate) fn adopt(&mut self, shift: c64, factors: SparseFactors) {
-        let factors = Factors::Sparse(factors.into());
-        (self.solves, self.factorizations) = (self.solves(), self.factorizations + 1);
-        self.inverse = Some(Inverse { problem: self.problem, shift, factors, solves: 0.into() });
+    /// The same at a real `shift`. It returns the inertia there, unless that cannot be verified.
+    pub(crate) fn invert_with_inertia(&mut self, shift: f64) -> Result<Option<usize>> {
+        let problem = self.problem;
+        self.release_inverse();
+        let counted = problem.rows().agree(self.solver.factorize_with_inertia(problem, shift))?;
+        let Some((factors, positive)) = counted else { return Ok(None) };
+        self.inverse = Some(Inverse { problem, shift: shift.into(), factors, solves: 0.into() });
+        problem.watch().enter(Stage::Building);
+        Ok(Some(positive))
+    }
+
+    /// Frees the factors before the next ones are made, and counts those.
+    fn release_inverse(&mut self) {
+        (self.solves, self.inverse) = (self.solves(), None);
+        self.factorizations += 1;
+        self.problem.watch().enter(Stage::Factorizing);
     }
 
     /// Lets a pole be as near an eigenvalue as it likes.

@@ -6,9 +6,9 @@ use faer::{Mat, MatRef};
 
 use crate::dense;
 use crate::error::{Error, Result};
-use crate::estimate::DEFAULT_SEED;
+
 use crate::matrix::{Entries, LinearOperator, SparseMatrix, from_block_fn};
-use crate::random::Random;
+use crate::random::{DEFAULT_SEED, Random};
 use crate::scalar::Scalar;
 
 /// A cross product is stored if that takes at most this many multiplications per entry of A.

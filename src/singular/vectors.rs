@@ -8,9 +8,9 @@ use faer::{Mat, MatRef};
 use super::factor::Factor;
 use crate::dense;
 use crate::error::Result;
-use crate::estimate::DEFAULT_SEED;
+
 use crate::problem::{Problem, conjugate_gradients};
-use crate::random::Random;
+use crate::random::{DEFAULT_SEED, Random};
 use crate::scalar::Scalar;
 
 /// Each correction gains about a third of the digits.

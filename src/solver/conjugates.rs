@@ -2,11 +2,11 @@
 
 use faer::Mat;
 
-use crate::accuracy::{Accuracy, Pairs};
+use crate::accuracy::{Accuracy, Pairs, cluster};
 use crate::dense;
 use crate::error::Result;
 use crate::problem::Problem;
-use crate::projection::cluster;
+
 use crate::scalar::{Scalar, c64};
 
 /// Makes conjugate pairs exact conjugates, and gives real eigenvalues real vectors wherever those

@@ -5,27 +5,28 @@ use super::setting::Setting;
 use super::{buckling, conjugates};
 use crate::accuracy::Accuracy;
 use crate::dense;
-use crate::error::Result;
-use crate::problem::{Form, Problem};
+
+use crate::problem::Form;
 use crate::region::Region;
 use crate::scalar::Scalar;
 
 /// Keeps the pairs of the closed region, in order and in the user's coordinates.
 pub(super) fn finish<T: Scalar>(
     setting: &Setting<'_, T>,
-    problem: &Problem<'_, T>,
+
     region: &Region,
     mut outcome: Outcome<T>,
-) -> Result<Outcome<T>> {
+) -> Outcome<T> {
     outcome.report.norm = setting.scales.given.a;
-    let Some(accuracy) = setting.accuracy(region) else { return Ok(outcome) };
+    let Some(accuracy) = setting.accuracy(region) else { return outcome };
     // What has been found is put in order even if the run was stopped.
-    let problem = &problem.clone().watched_by(problem.watch().unstoppable().into());
+    let problem = &setting.problem.clone().watched_by(setting.problem.watch().unstoppable().into());
     let accuracy = &Accuracy { is_strict: false, ..accuracy };
     if problem.is_real() && !problem.is_hermitian() && outcome.error.is_none() {
-        outcome.error = conjugates::symmetrize(problem, accuracy, &mut outcome.pairs).err();
+        conjugates::symmetrize(problem, accuracy, &mut outcome.pairs)
+            .unwrap_or_else(|error| outcome.fail(error));
     }
-    let keeps_the_margin = setting.job.options.is_linearization;
+    let keeps_the_margin = setting.request.job.options.keeps_margin;
     let pairs = outcome
         .pairs
         .retain(|pairs, k| keeps_the_margin || accuracy.admits(pairs.values[k], pairs.errors[k]));
@@ -53,5 +54,5 @@ pub(super) fn finish<T: Scalar>(
     let is_wide = |k: usize| !problem.is_hermitian() && pairs.errors[k] > accuracy.widest_error();
     let ill_conditioned =
         (0..pairs.len()).map(|k| pairs.is_ill_conditioned(k) || is_wide(k)).collect();
-    Ok(Outcome { pairs, on_boundary, ill_conditioned, ..outcome })
+    Outcome { pairs, on_boundary, ill_conditioned, ..outcome }
 }

@@ -1,9 +1,37 @@
-//! The record of one pass.
+//! The records of one attempt, and of one pass.
 
 use std::fmt;
 
+use crate::plan::Trouble;
 use crate::scalar::c64;
 use crate::spurious::Reason;
+
+/// One plan that a solve has run. Most solves need one; [`Trouble`] leads to another, or to an error.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Attempt {
+    /// What it searched and how, as text.
+    pub plan: String,
+    /// Why it ended, unless it did all that it was meant to.
+    pub trouble: Option<Trouble>,
+    /// The products of A with one vector, with those of the estimates before it.
+    pub products: usize,
+    /// The factorizations of zB − A.
+    pub factorizations: usize,
+    /// The shifted solves with one vector.
+    pub solves: usize,
+}
+
+impl fmt::Display for Attempt {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { plan, trouble, products, factorizations, solves } = self;
+        let end = trouble.map_or("done".into(), |trouble| trouble.to_string());
+        write!(
+            f,
+            "{plan}: {end}; {products} products, {factorizations} factorizations, {solves} solves"
+        )
+    }
+}
 
 /// What happened in one pass.
 #[derive(Clone, Debug)]

@@ -2,19 +2,20 @@
 
 use faer::{Mat, MatMut};
 
+use super::attempts;
 use super::report::Outcome;
+use super::request::Request;
+use crate::accuracy::copies;
 use crate::dense::{self, Lu};
 use crate::error::{Error, Result};
 use crate::problem::Problem;
-use crate::projection::cluster;
+use crate::region::Region;
 use crate::scalar::{Scalar, c64};
-use crate::shifted::{Factorization, ShiftedSolver};
+use crate::select::Wanted;
+use crate::shifted::{Capabilities, Factorization, Probed, ShiftedSolver, Supplier};
 
 /// Serves the adjoint problem with a user's solver for the original one.
-pub(super) struct AdjointSolver<'s, T: Scalar>(
-    pub(super) &'s dyn ShiftedSolver<T>,
-    pub(super) &'s Problem<'s, T>,
-);
+struct AdjointSolver<'s, T: Scalar>(&'s dyn ShiftedSolver<T>, &'s Problem<'s, T>);
 
 struct AdjointFactors<'p>(Box<dyn Factorization + 'p>);
 
@@ -25,6 +26,10 @@ impl<T: Scalar> ShiftedSolver<T> for AdjointSolver<'_, T> {
         shift: c64,
     ) -> Result<Box<dyn Factorization + 'p>> {
         Ok(Box::new(AdjointFactors(self.0.factorize(self.1, shift.conj())?)))
+    }
+
+    fn capabilities(&self, _: &Problem<'_, T>) -> Capabilities {
+        Capabilities { iterative: self.0.capabilities(self.1).iterative, ..Capabilities::new() }
     }
 }
 
@@ -38,21 +43,32 @@ impl Factorization for AdjointFactors<'_> {
     }
 }
 
-/// Matches the pairs of the `adjoint` problem to those of `outcome`, and scales them to YᴴBX = I.
+/// Searches the mirror image of `region` for the adjoint problem, matches its pairs to those of
+/// `outcome`, and scales them to YᴴBX = I.
 pub(super) fn attach<T: Scalar>(
-    problem: &Problem<'_, T>,
+    request: Request<'_, T>,
+    region: &Region,
     outcome: &mut Outcome<T>,
-    adjoint: Outcome<T>,
 ) -> Result<()> {
+    let Request { job, original: problem, solver: (solver, supplier), .. } = request;
+    let (adjoint, through_adjoint) = (problem.adjoint(), AdjointSolver(solver, problem));
+    let probed = Probed(&through_adjoint);
+    let solver = match supplier {
+        Supplier::Default => None,
+        _ if solver.capabilities(problem).scaling => Some(solver),
+        _ => solver.solves_adjoint(problem).then_some(&probed as &dyn ShiftedSolver<T>),
+    };
+    let request = Request { seeded: false, ..Request::new(job, &adjoint, solver) };
+    let (mut adjoint, _) = attempts::solve(request, &Wanted::Region(region.conjugate()))?;
+    adjoint.report.attempts.iter_mut().for_each(|attempt| attempt.plan += ", for the left vectors");
     outcome.report.absorb(adjoint.report);
     adjoint.error.map_or(Ok(()), Err)?;
     let (right, left, rows) = (&outcome.pairs, &adjoint.pairs, problem.rows());
     let values: Vec<c64> =
         right.values.iter().copied().chain(left.values.iter().map(c64::conj)).collect();
-    let radii: Vec<f64> =
-        right.errors.iter().chain(&left.errors).map(|error| 10.0 * error).collect();
+
     let mut matched = Mat::zeros(problem.nrows(), right.len());
-    for members in cluster(&values, &radii) {
+    for members in copies(&values, &[&right.errors[..], &left.errors].concat()) {
         let (own, others): (Vec<usize>, Vec<usize>) =
             members.iter().partition(|&&k| k < right.len());
         if own.is_empty() {

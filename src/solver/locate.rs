@@ -1,140 +1,134 @@
-//! The first window of a selection by count.
+//! The first plan of a selection by count.
 
+use super::answer::Answer;
 use super::job::Job;
-use super::setting::Request;
+use super::report::Report;
+use super::request::Request;
 use crate::accuracy::{Accuracy, Scales};
 use crate::error::{Error, Result};
-use crate::estimate::{Counter, Survey, prepared};
-use crate::plan::{Locator, Means, Start};
-use crate::problem::{Problem, RowSizes};
-use crate::random::Random;
+use crate::estimate::{Counter, Facts, Spectrum};
+use crate::plan::{Division, Locator, Plan, Scale, Sizing};
+use crate::problem::Problem;
 use crate::region::Region;
-use crate::scalar::{Scalar, c64};
+use crate::scalar::Scalar;
 use crate::select::{Anchor, Ranking, Window};
-use crate::subspace::{BuildContext, Scout};
+use crate::subspace::{BuildContext, Pilot};
 use crate::watch::Stage;
 
-/// A window, and what finding it has left for the search.
+/// A first plan, and what finding it has left for the search.
 pub(super) struct Located<'p, T: Scalar> {
-    pub(super) window: Window,
-    /// A scout's context, and whether a search may go on with its run.
-    pub(super) scout: Option<(BuildContext<'p, T>, bool)>,
-    pub(super) survey: Option<Survey>,
+    pub(super) plan: Plan,
+    pub(super) pilot: Option<BuildContext<'p, T>>,
+    pub(super) spectrum: Option<Spectrum>,
 }
 
-impl<T: Scalar> From<Window> for Located<'_, T> {
-    fn from(window: Window) -> Self {
-        Self { window, scout: None, survey: None }
+impl<T: Scalar> From<Plan> for Located<'_, T> {
+    fn from(plan: Plan) -> Self {
+        Self { plan, pilot: None, spectrum: None }
     }
 }
 
-/// About the largest |λ| that is wanted, as far as scaling needs to know it.
-pub(super) fn likely_reach(wanted: Ranking) -> f64 {
-    match wanted.anchor {
-        Anchor::Target(target) => target.norm(),
-        Anchor::Lowest if wanted.skip == 0 => 0.0,
-        _ => f64::INFINITY,
-    }
-}
-
-/// A window for a Hermitian `problem` that is solved by other means, with no scout's run to go on with.
+/// A window for a Hermitian `problem` that is solved by other means.
 pub(crate) fn window_of<T: Scalar>(problem: &Problem<'_, T>, wanted: Ranking) -> Result<Window> {
     let job = Job::new();
     let request = Request::new(&job, problem, None);
-    let problem = prepared(problem, likely_reach(wanted), true, Random::new(job.options.seed))?;
-    locate(request, &problem, wanted).map(|located| located.window)
+    let prepared = request.prepare(wanted.scaling_modulus())?;
+    let plan = locate(request, &prepared, wanted, &mut Answer::new(problem))?.plan;
+    Ok(plan.window.unwrap_or(Window::up_to(f64::INFINITY, 1.0)))
 }
 
-/// `problem` is the request's, prepared.
+/// How to find the window. It refuses an operator that is not Hermitian, before Lanczos is misled by it.
+pub(super) fn choose_locator<T: Scalar>(
+    request: Request<'_, T>,
+    problem: &Problem<'_, T>,
+    facts: &Facts<'_>,
+    wanted: Ranking,
+) -> Result<Locator> {
+    if facts.is_hermitian && !facts.is_stored {
+        Scales::new(problem, request.job.options.tolerance, facts.random)?;
+    }
+    Locator::choose(facts, &request.job.options, wanted)
+}
+
+/// The plan for the window that a `locator` other than a pilot run finds.
+pub(super) fn by_counting<'p, T: Scalar>(
+    job: &Job<'_, T>,
+    facts: &Facts<'_>,
+    locator: Locator,
+    wanted: Ranking,
+) -> Result<Located<'p, T>> {
+    let plan = |window| Plan::first(wanted.region(window, facts.is_hermitian), Some(window));
+    if let Locator::Density(guess) = locator {
+        let mut spectrum = Spectrum::new(facts, Some(guess))?;
+        job.warm_start.spectrum.iter().for_each(|earlier| spectrum.inherit(earlier));
+        match spectrum.window(facts, wanted) {
+            Err(Error::DegreeTooHigh { .. }) if facts.has_inertia() => {}
+            window => return Ok(Located { spectrum: Some(spectrum), ..plan(window?).into() }),
+        }
+    }
+    Ok(plan(Counter::new(facts, false)?.window(wanted)?).into())
+}
+
+/// `problem` is the request's, prepared. The work of a pilot run is recorded in the `answer`.
 #[inline(never)]
 pub(super) fn locate<'p, T: Scalar>(
     request: Request<'p, T>,
     problem: &'p Problem<'p, T>,
     wanted: Ranking,
+    answer: &mut Answer<'_, T>,
 ) -> Result<Located<'p, T>> {
-    let (job, sizes) = (request.job, problem.row_sizes()?);
-    let random = Random::new(job.options.seed);
+    let (job, options, facts) = (request.job, &request.job.options, request.facts(problem));
     problem.watch().begin(1);
     problem.watch().expect(wanted.count as f64);
     problem.watch().enter(Stage::Surveying);
-    if let (Anchor::Target(target), false) = (wanted.anchor, problem.is_hermitian()) {
-        let size = if sizes.softest > 0.0 { sizes.softest } else { target.norm().max(1.0) };
-        let reach = size * wanted.count as f64 / problem.order() as f64;
-        let found = scout(
-            request,
-            problem,
-            Scout { wanted, origin: target, reach, inertia: None, start: Start::BesideTheOrigin },
-            sizes,
-        )?;
-        return found.ok_or(Error::SingularShift { shift: target });
+    let locator = choose_locator(request, problem, &facts, wanted)?;
+    let Locator::Pilot { origin, radius, start } = locator else {
+        return by_counting(job, &facts, locator, wanted);
+    };
+    let by_inertia = || by_counting(job, &facts, Locator::Inertia, wanted);
+    let mut beyond_all = None;
+    if !matches!(wanted.anchor, Anchor::Target(_)) {
+        let Some((first, last, _)) = Counter::new(&facts, false)?.totals()? else {
+            return by_inertia();
+        };
+        beyond_all = Some(if wanted.anchor == Anchor::Lowest { first } else { last });
     }
-    if !problem.is_stored() {
-        // This refuses an operator that is not Hermitian, before Lanczos is misled by it.
-        Scales::new(problem, job.options.tolerance, random)?;
-    }
-    let counter = || Counter::new(problem, random, false);
-    let by_inertia = || counter()?.window(wanted, sizes).map(Located::from);
-    let mut sizing = request.sizing(problem);
-    sizing.count = Some(wanted.count as f64);
-    match Locator::new(problem, wanted, means(job), sizes, sizing, random)? {
-        Locator::Inertia => by_inertia(),
-        Locator::Density(guess) => {
-            let mut survey = Survey::new(problem, Some(guess), random)?;
-            job.legacy.survey.iter().for_each(|earlier| survey.inherit(earlier));
-            match survey.window(problem, wanted) {
-                Err(Error::DegreeTooHigh { .. }) if problem.is_stored() => by_inertia(),
-                window => Ok(Located { survey: Some(survey), ..window?.into() }),
-            }
-        }
-        Locator::Scout { origin, reach, start } => {
-            let mut inertia = None;
-            if !matches!(wanted.anchor, Anchor::Target(_)) {
-                let Some((first, last, _)) = counter()?.totals(sizes)? else { return by_inertia() };
-                inertia =
-                    Some((counter()?, if wanted.anchor == Anchor::Lowest { first } else { last }));
-            }
-            match scout(
-                request,
-                problem,
-                Scout { wanted, origin: origin.into(), reach, inertia, start },
-                sizes,
-            )? {
-                Some(found) if !problem.is_stored() || matches!(found.scout, Some((_, true))) => {
-                    Ok(found)
-                }
-                _ => by_inertia(),
-            }
-        }
-    }
-}
 
-fn means<T: Scalar>(job: &Job<'_, T>) -> Means {
-    match job.builder() {
-        builder if builder.is_automatic() => Means::Any,
-        builder if builder.inverts_the_pencil() => Means::Krylov,
-        builder if builder.uses_shifted_solves() => Means::Solves,
-        _ => Means::Products,
-    }
-}
-
-fn scout<'p, T: Scalar>(
-    request: Request<'p, T>,
-    problem: &'p Problem<'p, T>,
-    scout: Scout<'_, T>,
-    sizes: RowSizes,
-) -> Result<Option<Located<'p, T>>> {
-    let (options, Scout { origin, reach, wanted, .. }) = (&request.job.options, &scout);
-    let mut sizing = request.sizing(problem);
-    sizing.count = Some(wanted.count as f64);
-    let accuracy =
-        Accuracy::exact::<T>(Region::disc(*origin, *reach), sizes.softest, options.tolerance);
-    let c64 { re: middle, .. } = *origin;
-    let survey = Survey::of_hull((middle - reach, middle + reach), Random::new(options.seed))?;
+    let softest = facts.row_sizes()?.softest;
+    let accuracy = Accuracy::exact::<T>(Region::disc(origin, radius), softest, options.tolerance);
+    let hull = Spectrum::of_hull((origin.re - radius, origin.re + radius))?;
+    let sizing = Sizing { count: Some(wanted.count as f64), ..request.sizing() };
     let mut context =
-        BuildContext::new(problem, request.shifted_solver(problem), accuracy, survey, sizing);
+        BuildContext::new(problem, request.solver, facts.random, accuracy, hull, sizing);
     problem.watch().start_search();
-    Ok(scout.run(&mut context)?.map(|sighting| Located {
-        scout: Some((context, sighting.is_placed)),
-        ..sighting.window.into()
-    }))
+    let found = Pilot { wanted, origin, radius, beyond_all, start }.run(&mut context)?;
+    let (factorizations, solves) = context.resolvents.take_counts();
+    answer.record("pilot run".into(), &Report { factorizations, solves, ..Report::empty() }, None);
+
+    let Some((window, is_placed)) =
+        found.filter(|&(_, is_placed)| is_placed || !facts.has_inertia())
+    else {
+        drop(context);
+        return if facts.is_hermitian {
+            by_inertia()
+        } else {
+            Err(Error::SingularShift { shift: origin })
+        };
+    };
+    let plan = Plan::first(wanted.region(window, facts.is_hermitian), Some(window));
+    // The problem was scaled before the region was known, and may have dropped rows as massless.
+    let is_in_range =
+        plan.region.largest_modulus() * T::EPSILON <= softest.max(plan.region.distance(0.0));
+    if !(is_placed && is_in_range && options.means.inverts)
+        || options.is_sliced()
+        || job.resumed.is_some()
+    {
+        return Ok(plan.into());
+    }
+    let plan = Plan {
+        division: Division::AfterPilot,
+        scale: facts.is_hermitian.then_some(Scale::Region),
+        ..plan
+    };
+    Ok(Located { pilot: Some(context), ..plan.into() })
 }

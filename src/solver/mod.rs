@@ -1,24 +1,25 @@
 //! The entry points, and the driver behind them.
 
-mod balancing;
+mod answer;
+mod attempts;
 mod buckling;
+mod certify;
 mod conjugates;
-mod counted;
-mod cover;
 mod driver;
 mod finish;
 mod history;
 mod job;
 mod left;
-mod legacy;
 mod locate;
-mod parts;
 mod preset;
-mod region;
 mod report;
+mod request;
 mod run;
+mod runner;
 mod setting;
 mod slicing;
+mod summary;
+mod warm_start;
 
 use std::fmt;
 use std::marker::PhantomData;
@@ -26,24 +27,25 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use faer::MatRef;
 
-pub use history::{Pass, Removal, Step};
-pub use job::Certify;
+pub use history::{Attempt, Pass, Removal, Step};
 use job::{Hook, Job};
 pub(crate) use locate::window_of;
 pub use preset::Preset;
 pub(crate) use report::Outcome;
 pub use report::{Completeness, Failure, General, Hermitian, Kind, Report, Solution};
+pub use summary::PlanSummary;
 
 use crate::chebyshev::Bounds;
 use crate::error::{Error, Result};
 use crate::extract::Extractor;
 use crate::matrix::LinearOperator;
+use crate::plan::Certify;
 use crate::problem::Problem;
 use crate::ranks::Communicator;
 use crate::region::Region;
 use crate::scalar::{Scalar, c64};
 use crate::select::{Select, Wanted};
-use crate::shifted::ShiftedSolver;
+use crate::shifted::{ShiftedSolver, Supplier};
 use crate::spurious::SpuriousFilter;
 use crate::subspace::{Damping, Quadrature, SubspaceBuilder};
 use crate::watch::{Progress, Reply};
@@ -195,10 +197,10 @@ impl<'a, T: Scalar> Solver<'a, T, General> {
         if options.left_vectors || self.job.recipient.is_some() {
             let what = "a nonlinear problem offers no left vectors and no slices";
             let error = Error::Unsupported { what, remedy: "leave that option out" };
-            return Outcome { error: Some(error), ..Outcome::empty(0) };
+            return Outcome::failed(0, error);
         }
-        (options.is_linearization, options.keeps_vectors) = (true, true);
-        self.problem = Ok(problem);
+        (options.keeps_margin, options.keeps_vectors) = (true, true);
+        (self.problem, self.job.supplier) = (Ok(problem), Supplier::Linearization);
         self.into_outcome()
     }
 
@@ -257,7 +259,7 @@ impl<'a, T: Scalar, K: Kind> Solver<'a, T, K> {
 
     /// The subspace builder.
     pub fn subspace(mut self, builder: impl SubspaceBuilder<T> + 'a) -> Self {
-        self.job.builder = Some(Box::new(builder));
+        self.job.set_builder(Box::new(builder));
         self
     }
 
@@ -288,8 +290,8 @@ impl<'a, T: Scalar, K: Kind> Solver<'a, T, K> {
     }
 
     /// The solver of the systems with zB − A. The default is direct for stored matrices, and else
-    /// iterative. Naming one turns off all scaling of the problem, so that it sees the matrices as given.
-    /// It also makes the default choose a builder that solves.
+    /// iterative. One that declares no [capabilities](ShiftedSolver::capabilities) sees the matrices as
+    /// they were given, and makes the default builder shift-invert.
     pub fn shifted_solver(mut self, solver: impl ShiftedSolver<T> + 'a) -> Self {
         self.job.shifted_solver = Some(Box::new(solver));
         self
@@ -440,7 +442,7 @@ impl<'a, T: Scalar, K: Kind> Solver<'a, T, K> {
 
     /// Makes this the next solve of a sequence. It [starts](Self::start) from the vectors of
     /// `previous`, takes over its ordering and symbolic analysis if the pattern is the same, and its
-    /// survey if the ends of the spectrum are. The answer has the same promises, whatever has changed.
+    /// density of states if the ends of the spectrum are. The answer has the same promises, whatever has changed.
     ///
     /// ```
     /// use eigensieve::{Solver, SparseMatrix, eigh, gallery::Laplacian};
@@ -456,7 +458,7 @@ impl<'a, T: Scalar, K: Kind> Solver<'a, T, K> {
     /// # Ok::<(), eigensieve::Error>(())
     /// ```
     pub fn after(mut self, previous: &Solution<T, K>) -> Self {
-        self.job.legacy = previous.legacy.clone();
+        self.job.warm_start = previous.warm_start.clone();
         let vectors = previous.vectors();
         let fits = self.problem.as_ref().is_ok_and(|problem| problem.nrows() == vectors.nrows());
         // With distributed rows, a size that fits on one rank must not be dropped on another.
@@ -477,6 +479,32 @@ impl<'a, T: Scalar, K: Kind> Solver<'a, T, K> {
         self
     }
 
+    /// Tells which method [`solve`](Self::solve) would begin with, why, and what that is predicted to cost.
+    ///
+    /// It makes the estimates that the choice rests on: the ordering, the spectral bounds and the density
+    /// of states. It factorizes only to check a mass matrix, to close an open interval, to place a
+    /// selection by count, or to count where that is cheap.
+    ///
+    /// ```
+    /// let a = eigensieve::gallery::Laplacian::new(&[16, 16, 16])?.to_sparse::<f64>();
+    /// let solver = eigensieve::Solver::hermitian(&a, 2.0..=2.45);
+    /// let plan = solver.plan()?;
+    /// println!("{plan}");
+    /// assert_eq!(solver.solve()?.report().builder, plan.builder);
+    /// # Ok::<(), eigensieve::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// Those for which the solve would refuse the input, or fail before its first pass.
+    pub fn plan(&self) -> Result<PlanSummary> {
+        self.checked_problem().and_then(|problem| run::plan(&self.job, problem, &self.wanted))
+    }
+
+    fn checked_problem(&self) -> Result<&Problem<'a, T>> {
+        self.job.options.ranks.as_ref().map_or(Ok(()), |ranks| ranks.check())?;
+        self.job.agree(self.problem.as_ref().map_err(Error::clone))
+    }
+
     /// Runs the solve.
     ///
     /// # Errors
@@ -487,10 +515,9 @@ impl<'a, T: Scalar, K: Kind> Solver<'a, T, K> {
     }
 
     fn into_outcome(self) -> Outcome<T> {
-        let ranks = self.job.options.ranks.as_ref().map_or(Ok(()), |ranks| ranks.check());
-        match ranks.and_then(|()| self.job.agree(self.problem)) {
-            Ok(problem) => run::run(&self.job, &problem, &self.wanted),
-            Err(error) => Outcome { error: Some(error), ..Outcome::empty(0) },
+        match self.checked_problem() {
+            Ok(problem) => run::run(&self.job, problem, &self.wanted),
+            Err(error) => Outcome::failed(0, error),
         }
     }
 }

@@ -53,7 +53,7 @@ impl Preset {
             Self::SsHankel => (Box::new(Hankel), Box::new(ResidualThreshold::default())),
             _ => (Box::new(Ritz), Box::new(ResidualThreshold::default())),
         };
-        (job.builder, job.extractor, job.removal_policy) =
-            (Some(builder), Some(extractor), Some(policy));
+        job.set_builder(builder);
+        (job.extractor, job.removal_policy) = (Some(extractor), Some(policy));
     }
 }

@@ -4,8 +4,8 @@ use std::fmt;
 
 use faer::{Mat, MatRef};
 
-use super::history::Pass;
-use super::legacy::Legacy;
+use super::history::{Attempt, Pass};
+use super::warm_start::WarmStart;
 use crate::accuracy::Pairs;
 use crate::dense;
 use crate::error::Error;
@@ -105,13 +105,15 @@ pub struct Report {
     pub norm: f64,
     /// κ(X), as given or estimated; 1 for a Hermitian problem.
     pub kappa: f64,
-    /// Every pass, slice by slice.
+    /// Every pass of the attempt that gave the answer, slice by slice.
     pub history: Vec<Pass>,
+    /// Every attempt, in order, with why it ended.
+    pub attempts: Vec<Attempt>,
 }
 
 impl Report {
     pub(crate) fn empty() -> Self {
-        let (builder, extractor, filter, history) = Default::default();
+        let (builder, extractor, filter, history, attempts) = Default::default();
         let completeness = Completeness::Unknown;
         Self {
             completeness,
@@ -128,6 +130,7 @@ impl Report {
             norm: 0.0,
             kappa: 1.0,
             history,
+            attempts,
         }
     }
 
@@ -136,15 +139,24 @@ impl Report {
         self.completeness = self.completeness.min(other.completeness);
         self.passes = self.passes.max(other.passes);
         self.add_work(&other);
+        self.attempts.rotate_left(other.attempts.len());
         self.kappa = self.kappa.max(other.kappa);
         self.history.extend(other.history);
     }
 
-    /// Adds only the operations of another run.
+    /// Adds only the operations and the attempts of an earlier run.
     pub(crate) fn add_work(&mut self, other: &Self) {
         self.products += other.products;
         self.factorizations += other.factorizations;
         self.solves += other.solves;
+        self.attempts.splice(..0, other.attempts.iter().cloned());
+    }
+
+    /// Moves the operations to a report of their own.
+    pub(crate) fn take_work(&mut self) -> Self {
+        let [products, factorizations, solves] =
+            [&mut self.products, &mut self.factorizations, &mut self.solves].map(std::mem::take);
+        Self { products, factorizations, solves, completeness: self.completeness, ..Self::empty() }
     }
 }
 
@@ -157,9 +169,8 @@ pub(crate) struct Outcome<T> {
     pub(crate) conditions: Option<Vec<f64>>,
     pub(crate) report: Report,
     pub(crate) error: Option<Error>,
-    /// Whether the search gave way, for its region to be cut up.
-    pub(crate) is_crowded: bool,
-    pub(crate) legacy: Legacy,
+
+    pub(crate) warm_start: WarmStart,
 }
 
 impl<T: Scalar> Outcome<T> {
@@ -172,9 +183,13 @@ impl<T: Scalar> Outcome<T> {
             conditions: None,
             report: Report::empty(),
             error: None,
-            is_crowded: false,
-            legacy: Legacy::default(),
+
+            warm_start: WarmStart::default(),
         }
+    }
+
+    pub(crate) fn failed(rows: usize, error: Error) -> Self {
+        Self { error: Some(error), ..Self::empty(rows) }
     }
 
     pub(crate) fn certainly_empty(rows: usize) -> Self {
@@ -210,7 +225,7 @@ pub struct Solution<T: Scalar, K: Kind = Hermitian> {
     left: Option<Mat<T>>,
     conditions: Option<Vec<f64>>,
     report: Report,
-    pub(super) legacy: Legacy,
+    pub(super) warm_start: WarmStart,
 }
 
 impl<T: Scalar, K: Kind> Solution<T, K> {
@@ -223,12 +238,19 @@ impl<T: Scalar, K: Kind> Solution<T, K> {
             conditions,
             report,
             error,
-            legacy,
-            ..
+            warm_start,
         } = outcome;
         let values = pairs.values.iter().map(|&value| K::value::<T>(value)).collect();
-        let solution =
-            Self { values, pairs, on_boundary, ill_conditioned, left, conditions, report, legacy };
+        let solution = Self {
+            values,
+            pairs,
+            on_boundary,
+            ill_conditioned,
+            left,
+            conditions,
+            report,
+            warm_start,
+        };
         match error {
             None => Ok(solution),
             Some(error) => Err(Failure::new(error, solution)),
@@ -345,7 +367,7 @@ impl<T: Scalar> Solution<T, Hermitian> {
             left: None,
             conditions: None,
             report: self.report.clone(),
-            legacy: self.legacy.clone(),
+            warm_start: self.warm_start.clone(),
         }
     }
 }

@@ -3,71 +3,51 @@
 use std::sync::Arc;
 
 use super::job::Job;
-use super::region::solve_region;
 use super::report::Outcome;
-use super::setting::Request;
-use super::{counted, left};
+use super::request::Request;
+use super::summary::{PlanSummary, summarize};
+use super::{attempts, left};
 use crate::error::{Error, Result};
 use crate::parallel;
 use crate::problem::Problem;
 use crate::ranks::require_equal_threads;
-use crate::region::Region;
 use crate::scalar::{Scalar, precompiled};
 use crate::select::Wanted;
 use crate::shifted::{Probed, ShiftedSolver, probe_mass_inverse};
 use crate::watch::Watch;
 
 precompiled! {
-    pub(super) fn run<T>(job: &Job<'_, T>, problem: &Problem<'_, T>, wanted: &Wanted) -> Outcome<T> = run_in_pool
+    pub(super) fn run<T>(job: &Job<'_, T>, problem: &Problem<'_, T>, wanted: &Wanted) -> Outcome<T> = solve
 }
 
-fn run_in_pool<T: Scalar>(
+precompiled! {
+    pub(super) fn plan<T>(job: &Job<'_, T>, problem: &Problem<'_, T>, wanted: &Wanted) -> Result<PlanSummary> = first_plan
+}
+
+fn first_plan<T: Scalar>(
     job: &Job<'_, T>,
     problem: &Problem<'_, T>,
     wanted: &Wanted,
-) -> Outcome<T> {
-    let ranks = job.options.ranks.as_ref().map_or(1, |ranks| ranks.size());
-    let watch = Arc::new(Watch::new(job.options.max_products.map(|limit| limit / ranks)));
-    let work = || {
-        let problem =
-            problem.on_threads(rayon::current_num_threads()).watched_by(Arc::clone(&watch));
-        let problem = problem.offered(job.legacy.orderings.clone()).within(job.options.budget);
-        problem.rows().require_equal_threads()?;
-        if let Some(ranks) = &job.options.ranks {
-            require_equal_threads(&**ranks, problem.threads())?;
-        }
-        let solver = job.shifted_solver.as_deref();
-        let (mut outcome, region) = solve(Request::new(job, &problem, solver), wanted)?;
+) -> Result<PlanSummary> {
+    with_request(job, &problem.clone().counted_apart(), wanted, &|request| {
+        job.agree(summarize(request, wanted))
+    })
+}
+
+fn solve<T: Scalar>(job: &Job<'_, T>, problem: &Problem<'_, T>, wanted: &Wanted) -> Outcome<T> {
+    let result = with_request(job, problem, wanted, &|request| {
+        let (mut outcome, region) = attempts::solve(request, wanted)?;
         if job.options.left_vectors && outcome.error.is_none() {
-            let adjoint_solver = solver
-                .filter(|solver| solver.solves_adjoint(&problem))
-                .map(|solver| left::AdjointSolver(solver, &problem));
-            let solver = adjoint_solver.as_ref().map(|solver| solver as &dyn ShiftedSolver<T>);
-            let (adjoint, mirrored) = (problem.adjoint(), Wanted::Region(region.conjugate()));
-            let adjoint =
-                solve(Request { seeded: false, ..Request::new(job, &adjoint, solver) }, &mirrored);
-            if let Err(error) =
-                adjoint.and_then(|(adjoint, _)| left::attach(&problem, &mut outcome, adjoint))
-            {
-                outcome.fail(error);
-            }
+            left::attach(request, &region, &mut outcome)
+                .unwrap_or_else(|error| outcome.fail(error));
         }
-        outcome.legacy.orderings = problem.known_orderings();
-        let both = outcome.legacy.orderings.as_ref().zip(job.legacy.orderings.as_ref());
+        outcome.warm_start.orderings = request.original.known_orderings();
+        let both = outcome.warm_start.orderings.as_ref().zip(job.warm_start.orderings.as_ref());
         outcome.report.reused_analysis =
             both.is_some_and(|(own, offered)| Arc::ptr_eq(own, offered));
         Ok(outcome)
-    };
-    let in_pool = || parallel::in_pool(job.options.threads, work);
-    let result = validate(job, problem, wanted).and_then(|()| match &job.progress {
-        Some(stops) => watch.during(&**stops, in_pool),
-        None => in_pool(),
     });
-    let mut outcome = result.unwrap_or_else(|error| {
-        let mut outcome = Outcome::empty(problem.nrows());
-        outcome.fail(error);
-        outcome
-    });
+    let mut outcome = result.unwrap_or_else(|error| Outcome::failed(problem.nrows(), error));
     let report = &mut outcome.report;
     report.products += problem.products();
     report.builder =
@@ -80,9 +60,43 @@ fn run_in_pool<T: Scalar>(
     outcome
 }
 
+/// Checks the input, and runs `work` on the job's threads, within its limits and under its hook.
+fn with_request<T: Scalar, R: Send>(
+    job: &Job<'_, T>,
+    problem: &Problem<'_, T>,
+    wanted: &Wanted,
+    work: &(dyn Fn(Request<'_, T>) -> Result<R> + Sync),
+) -> Result<R> {
+    validate(job, problem, wanted)?;
+    let options = &job.options;
+    let watch =
+        Arc::new(Watch::new(options.max_products.map(|limit| limit / options.rank_count())));
+    let work = || {
+        let problem =
+            problem.on_threads(rayon::current_num_threads()).watched_by(Arc::clone(&watch));
+        let problem = problem.offered(job.warm_start.orderings.clone()).within(options.budget);
+        problem.rows().require_equal_threads()?;
+        if let Some(ranks) = &options.ranks {
+            require_equal_threads(&**ranks, problem.threads())?;
+        }
+        job.agree(if problem.order() > 0 { probe_mass_inverse(&problem) } else { Ok(()) })?;
+        let probed = job.shifted_solver.as_deref().map(Probed);
+        work(Request::new(
+            job,
+            &problem,
+            probed.as_ref().map(|solver| solver as &dyn ShiftedSolver<T>),
+        ))
+    };
+    let in_pool = || parallel::in_pool(options.threads, work);
+    match &job.progress {
+        Some(stops) => watch.during(&**stops, in_pool),
+        None => in_pool(),
+    }
+}
+
 fn validate<T: Scalar>(job: &Job<'_, T>, problem: &Problem<'_, T>, wanted: &Wanted) -> Result<()> {
     let check = || {
-        job.options.validate::<T>()?;
+        job.options.validate(T::EPSILON)?;
         if let Wanted::Region(region) = wanted {
             region.validate()?;
             if !problem.is_hermitian() && !region.radius().is_finite() {
@@ -105,17 +119,4 @@ fn validate<T: Scalar>(job: &Job<'_, T>, problem: &Problem<'_, T>, wanted: &Want
         Error::require(!both, "slices across ranks", "they need the whole operator on every rank")
     };
     job.agree(problem.rows().agree(check()))
-}
-
-/// The wanted pairs of the request's problem, and the region that was searched for them.
-fn solve<T: Scalar>(request: Request<'_, T>, wanted: &Wanted) -> Result<(Outcome<T>, Region)> {
-    let original = request.original;
-    request.job.agree(if original.order() > 0 { probe_mass_inverse(original) } else { Ok(()) })?;
-    let probed = request.solver.map(Probed);
-    let solver = probed.as_ref().map(|solver| solver as &dyn ShiftedSolver<T>);
-    let request = Request { solver, ..request };
-    match wanted {
-        Wanted::Region(region) => Ok((solve_region(request, region)?, region.clone())),
-        Wanted::Count(count) => counted::solve(request, count.among(original.order())?),
-    }
 }

@@ -1,414 +1,235 @@
-//! What all searches of one solve share: the survey, the scales, and the plan.
+//! What all searches of one region share: the problem as it is worked on, its scales, and its slices.
 
 use std::sync::Arc;
 
 use super::driver::Search;
-use super::job::{Certify, Job};
 use super::report::{Completeness, Outcome};
+use super::request::Request;
 use crate::accuracy::{Accuracy, Scales};
 use crate::error::{Error, Result};
-use crate::estimate::{Certificate, Counter, Survey};
-use crate::plan::{
-    Forecast, Inversion, Sizing, Slicing, Task, cuts_by_count, cuts_by_scale, is_narrow, is_stiff,
-};
-use crate::problem::{Problem, RowSizes};
-use crate::random::Random;
+use crate::estimate::{Certificate, Counter, Facts, Spectrum};
+use crate::plan::{Certify, Plan, Scale, Sizing, Slices, Task, clipped, closed_below};
+use crate::problem::Problem;
 use crate::region::Region;
 use crate::scalar::Scalar;
-use crate::shifted::{AutomaticSolver, DenseDirect, ShiftedSolver};
 use crate::subspace::{BuildContext, Guesses};
 use crate::watch::Stage;
 
-/// A true count is surely above this share of its estimate.
-const SURE_SHARE: f64 = 0.5;
-
-/// What is asked for, beside the region.
-#[derive(Clone, Copy)]
-pub(super) struct Request<'r, T: Scalar> {
-    pub(super) job: &'r Job<'r, T>,
-    /// The problem as the user gave it.
-    pub(super) original: &'r Problem<'r, T>,
-    /// The user's solver, if there is one.
-    pub(super) solver: Option<&'r dyn ShiftedSolver<T>>,
-    /// Whether the job's starting block and resumed pairs apply.
-    pub(super) seeded: bool,
-    /// Whether the answer will be trimmed to a count.
-    pub(super) is_counted: bool,
-    /// The survey by which the region was chosen.
-    pub(super) survey: Option<&'r Survey>,
-}
-
-impl<'r, T: Scalar> Request<'r, T> {
-    pub(super) fn new(
-        job: &'r Job<'r, T>,
-        original: &'r Problem<'r, T>,
-        solver: Option<&'r dyn ShiftedSolver<T>>,
-    ) -> Self {
-        Self { job, original, solver, seeded: true, is_counted: false, survey: None }
-    }
-
-    pub(super) fn sizing(self, problem: &Problem<'_, T>) -> Sizing {
-        let options = &self.job.options;
-        Sizing {
-            count: options.count.map(|count| count.min(problem.order()) as f64),
-            block: options.block,
-            has_own_solver: self.solver.is_some(),
-            is_linearization: options.is_linearization,
-            ..Sizing::unknown()
-        }
-    }
-
-    /// The user's solver, or else the one that suits `problem`.
-    pub(super) fn shifted_solver(self, problem: &Problem<'_, T>) -> &'r dyn ShiftedSolver<T> {
-        let densifies = self.job.builder().is_automatic() && DenseDirect::beats_krylov(problem);
-        self.solver.unwrap_or(if densifies { &DenseDirect } else { &AutomaticSolver })
-    }
-}
-
-/// The scale on which errors are measured.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Scale {
-    /// The region's own, where that is needed or costs nothing.
-    Best,
-    /// The region's own, since a factorization is at hand.
-    Region,
-    Norm,
-}
-
 #[derive(Clone)]
 pub(super) struct Setting<'s, T: Scalar> {
-    pub(super) job: &'s Job<'s, T>,
-    solver: &'s dyn ShiftedSolver<T>,
-    pub(super) survey: Survey,
+    pub(super) request: Request<'s, T>,
+    /// The user's problem, or a scaled copy.
+    pub(super) problem: Problem<'s, T>,
+    /// The part of the plan's region where eigenvalues can be.
+    pub(super) region: Region,
+    /// Why the region is searched on its own scale, if it is.
+    pub(super) reason: &'static str,
+    pub(super) spectrum: Spectrum,
     pub(super) scales: Scales,
     pub(super) tolerance: f64,
     pub(super) sizing: Sizing,
-    /// The sizes of the rows, if the region is searched on its own scale.
-    local: Option<RowSizes>,
-    /// Whether to count by inertia.
-    inertia: bool,
-    /// Whether the job's resumed pairs apply.
-    seeded: bool,
+    /// `None` if the estimated spectrum misses the region.
+    pub(super) slices: Option<Slices>,
     guesses: Option<Arc<Guesses<T>>>,
-    /// Whether the job's recipient gets the pairs slice by slice.
-    pub(super) hands_out_slices: bool,
-    /// Whether vectors outlive their slice.
-    pub(super) keeps_vectors: bool,
 }
 
 impl<'s, T: Scalar> Setting<'s, T> {
-    /// Surveys `problem`, which is the user's own or an equilibrated copy.
+    /// Makes the choices that `plan` leaves open; `None` if its region is proven to be empty.
+    #[inline(never)]
     pub(super) fn new(
         request: Request<'s, T>,
-        problem: &Problem<'_, T>,
-        region: &Region,
-        scale: Scale,
-    ) -> Result<Self> {
-        let Request { job, original, seeded, .. } = request;
-        let (options, random) = (&job.options, Random::new(job.options.seed));
-        let tolerance = options.tolerance;
+        problem: Problem<'s, T>,
+        plan: &Plan,
+    ) -> Result<Option<Self>> {
+        let Request { job, original, .. } = request;
+        let (options, random, tolerance) = (&job.options, job.random(), job.options.tolerance);
+        let region = match problem.is_hermitian() {
+            true => Some(closed_below(&plan.region, problem.proven_bounds())),
+            false if !options.means.is_automatic => Some(plan.region.clone()),
+            false => clipped(
+                &plan.region,
+                &Vec::from_iter([original, &problem].iter().filter_map(|p| p.spectral_box())),
+                T::EPSILON,
+            ),
+        };
+        let Some(region) = region else { return Ok(None) };
         problem.watch().begin(1);
         problem.watch().enter(Stage::Surveying);
-        let (sizing, solver) = (request.sizing(problem), request.shifted_solver(problem));
-        let local = match scale {
-            Scale::Best => local_scale(job, problem, region, sizing)?,
-            Scale::Region => Some(problem.row_sizes()?),
-            Scale::Norm => None,
+        let (facts, extent) = (request.facts(&problem), region.real_extent());
+        let (scale, reason) = match plan.scale {
+            Some(scale) => {
+                (scale, "a pilot run finds the wanted values, and the search goes on with it")
+            }
+            None => Scale::choose(&facts, options, &region)?,
         };
-        let extent = region.real_extent();
-        let (scales, survey) = if let Some(sizes) = local {
-            let hull = if has_inertia(problem) {
-                Counter::new(problem, random, false)?.hull(extent, sizes)?
+        let (scales, spectrum) = if scale == Scale::Region {
+            let hull = if facts.has_inertia() {
+                Counter::new(&facts, false)?.hull(extent)?
             } else {
                 extent
             };
-            (Scales::local(problem, sizes, tolerance, random)?, Survey::of_hull(hull, random)?)
-        } else if !problem.is_hermitian() && job.builder().uses_shifted_solves() {
-            (Scales::new(problem, tolerance, random)?, Survey::of_hull(extent, random)?)
+            (
+                Scales::local(&problem, facts.row_sizes()?, tolerance, random)?,
+                Spectrum::of_hull(hull)?,
+            )
+        } else if !facts.is_hermitian && options.means.solves {
+            (Scales::new(&problem, tolerance, random)?, Spectrum::of_hull(extent)?)
         } else {
-            let scales = Scales::new(problem, tolerance, random)?;
-            let mut survey = Survey::new(problem, Some(extent), random)?;
+            let scales = Scales::new(&problem, tolerance, random)?;
+            let mut spectrum = Spectrum::new(&facts, Some(extent))?;
             request
-                .survey
-                .or(job.legacy.survey.as_ref())
-                .inspect(|earlier| survey.inherit(earlier));
-            options.bounds.inspect(|&bounds| survey.adopt(bounds));
-            (scales, survey)
+                .spectrum
+                .or(job.warm_start.spectrum.as_ref())
+                .inspect(|earlier| spectrum.inherit(earlier));
+            options.bounds.inspect(|&bounds| spectrum.adopt(bounds));
+            (scales, spectrum)
         };
-        let original = problem.is_equilibrated().then_some(original);
-        let scales = scales.reaching(survey.reached).with_given(
-            original,
+        let unscaled = problem.is_equilibrated().then_some(original);
+        let scales = scales.reaching(spectrum.reached).with_given(
+            unscaled,
             options.norm,
             tolerance,
             random,
         )?;
-        let inertia = has_inertia(problem) && options.certify == Certify::Always;
-        let start = job.start.as_ref().filter(|start| seeded && start.ncols() > 0);
-        let guesses = start.map(|start| Guesses::new(problem, start.as_ref()).map(Arc::new));
-        let guesses = guesses.transpose()?;
-        // A cut between two ranks needs the values of both, so each hands over all at its end.
-        let hands_out_slices =
-            job.recipient.is_some() && options.ranks.is_none() && !request.is_counted;
-        let keeps_vectors = options.keeps_vectors || (job.recipient.is_some() && !hands_out_slices);
-        Ok(Self {
-            job,
-            solver,
-            survey,
+        let start = job.start.as_ref().filter(|start| request.seeded && start.ncols() > 0);
+        let guesses =
+            start.map(|start| Guesses::new(&problem, start.as_ref()).map(Arc::new)).transpose()?;
+        let (problem, sizing) = (problem.clone(), request.sizing());
+        let mut this = Self {
+            request,
+            problem,
+            region,
+            reason,
+            spectrum,
             scales,
             tolerance,
             sizing,
-            local,
-            inertia,
-            seeded,
+            slices: None,
             guesses,
-            hands_out_slices,
-            keeps_vectors,
-        })
+        };
+        if let Some(accuracy) = this.accuracy(&this.region) {
+            if options.must_resolve {
+                accuracy.require_resolvable(&this.problem)?;
+            }
+            let (keeps_vectors, likely) = (
+                this.keeps_vectors(),
+                this.guesses.as_ref().and_then(|guesses| guesses.count(&accuracy)),
+            );
+            this.slices = Some(Slices::choose(
+                &mut this.task(&facts, accuracy),
+                options,
+                keeps_vectors,
+                likely,
+            )?);
+        }
+        Ok(Some(this))
     }
 
-    pub(super) fn is_local(&self) -> bool {
-        self.local.is_some()
+    /// Whether vectors outlive their slice.
+    pub(super) fn keeps_vectors(&self) -> bool {
+        let job = self.request.job;
+        job.options.keeps_vectors || (job.recipient.is_some() && !self.request.hands_out_slices)
     }
 
     /// The accuracy for `region`, or `None` if the spectrum does not reach it.
     pub(super) fn accuracy(&self, region: &Region) -> Option<Accuracy> {
-        Accuracy::new(self.scales, self.tolerance, region, self.survey.safe)
+        Accuracy::new(self.scales, self.tolerance, region, self.spectrum.safe)
     }
 
-    /// Decides on inertia, and plans the ends of the slices: `None` if the spectrum misses the region.
-    pub(super) fn planned(
-        mut self,
-        problem: &Problem<'_, T>,
-        region: &Region,
-    ) -> Result<(Self, Option<Vec<f64>>)> {
-        let Some(mut accuracy) = self.accuracy(region) else { return Ok((self, None)) };
-        let (job, options) = (self.job, &self.job.options);
-        if options.must_resolve {
-            accuracy.require_resolvable(problem)?;
-        }
-        let slicing = Slicing {
-            slices: options.slices,
-            ranks: options.ranks.as_ref().map_or(1, |ranks| ranks.size()),
-            automatic: job.builder().is_automatic() && !self.sizing.has_own_solver,
-        };
-        self.require_room_for_the_answer(problem, &accuracy)?;
-        let may_slice = slicing.automatic || options.slices.is_some() || options.ranks.is_some();
-        let may_certify = has_inertia(problem) && options.certify == Certify::IfCheap;
-        if let Some(sizes) = self.local.filter(|_| problem.is_hermitian()) {
-            // Where the rounding of a stiff problem may mislead the witnesses, the count is worth any price.
-            let is_cheap =
-                |plan: Inversion| plan.affords_inertia(self.sizing.count, problem.threads());
-            self.inertia |= may_certify
-                && (!accuracy.is_mild() || self.inversion(problem, region).is_some_and(is_cheap));
-            // The margin of a wide interval may reach over many scales beyond its small end.
-            let (asked, working) = (region.real_extent(), accuracy.working.real_extent());
-            let by_scale =
-                cuts_by_scale((asked.0.max(working.0), asked.1.min(working.1)), sizes, T::EPSILON);
-            let cuts = slicing.plan_evenly(&mut self.task(problem, &accuracy), by_scale)?;
-            return Ok((self, Some(cuts)));
-        } else if !problem.is_hermitian() || !(may_slice || may_certify) {
-            return Ok((self, Some(<[f64; 2]>::from(region.real_extent()).into())));
-        }
-
-        let interval = accuracy.working.real_extent();
-        self.survey.reach(interval)?;
-        if let Some(count) = self.guesses.as_ref().and_then(|guesses| guesses.count(&accuracy)) {
-            self.survey.suppose(problem.order(), interval, count);
-        }
-        let mut forecast = Forecast::new(&mut self.task(problem, &accuracy))?;
-        // It takes one factorization, and a count takes two.
-        if forecast.affords_inertia(1, 2.0 * forecast.best(interval, problem.threads()).1)
-            && let Some(bounds) = self.counter(problem)?.definite_bounds(&self.survey, interval)?
-        {
-            self.survey.narrow(bounds);
-            accuracy = self.accuracy(region).unwrap_or(accuracy);
-            forecast = Forecast::new(&mut self.task(problem, &accuracy))?;
-        }
-        let (seconds, cuts) = slicing.plan(&mut self.task(problem, &accuracy), &forecast)?;
-        self.inertia |= may_certify && forecast.affords_inertia(cuts.len() - 1, seconds);
-        Ok((self, Some(cuts)))
+    pub(super) fn task<'t>(&'t mut self, facts: &'t Facts<'t>, accuracy: Accuracy) -> Task<'t> {
+        Task { facts, accuracy, spectrum: &mut self.spectrum, sizing: self.sizing }
     }
 
-    /// The most vectors that the answer may have.
-    fn most_vectors(&self, problem: &Problem<'_, T>) -> f64 {
-        let options = &self.job.options;
-        let ranks = options.ranks.as_ref().map_or(1, |ranks| ranks.size());
-        let most = ranks as f64 * problem.memory().budget as f64 / problem.memory().vectors(1.0);
-        if self.keeps_vectors { most } else { f64::INFINITY }
+    /// The same in slices for one shift each, after one shift has `seen` too many eigenvalues.
+    pub(super) fn sliced_by_count(&self, seen: usize) -> Result<Self> {
+        let (mut sliced, facts) = (self.clone(), self.request.facts(&self.problem));
+        let accuracy = self.accuracy(&self.region).ok_or(Error::TooManyValues { count: seen })?;
+        let (task, options) = (&mut sliced.task(&facts, accuracy), &self.request.job.options);
+        sliced.slices = Some(Slices::by_count(task, options, self.keeps_vectors(), seen)?);
+        Ok(sliced)
     }
 
-    fn require_room_for(&self, problem: &Problem<'_, T>, count: f64) -> Result<()> {
-        let (most, budget) = (self.most_vectors(problem), problem.memory().budget);
-        let needed = (count / most * budget as f64) as usize;
-        if count > most { Err(Error::MemoryBudget { needed, budget }) } else { Ok(()) }
-    }
-
-    /// Refuses an interval whose vectors plainly cannot fit. Slices would each fit, and run for days.
-    fn require_room_for_the_answer(
-        &mut self,
-        problem: &Problem<'_, T>,
-        accuracy: &Accuracy,
-    ) -> Result<()> {
-        let is_surveyed = problem.is_hermitian() && !self.is_local();
-        if !is_surveyed || problem.order() as f64 <= self.most_vectors(problem) {
-            return Ok(());
-        }
-        let interval = accuracy.working.real_extent();
-        self.survey.reach(interval)?;
-        let density = self.survey.rough_density(problem, interval)?;
-        let count = density.count(interval.0..=interval.1).estimate;
-        self.require_room_for(
-            problem,
-            if density.resolves(interval) { SURE_SHARE * count } else { 0.0 },
-        )
-    }
-
-    fn inversion(&self, problem: &Problem<'_, T>, region: &Region) -> Option<Inversion> {
-        Inversion::new(problem, &self.accuracy(region)?.working).ok()
-    }
-
-    /// The same for a search that may give way to several, if the user has left that to the planner.
-    pub(super) fn divisible(&self, problem: &Problem<'_, T>) -> Self {
-        let (job, options) = (self.job, &self.job.options);
-        let is_free = job.builder().is_automatic() && options.slices.is_none() && options.adaptive;
-        let may_divide = is_free && problem.is_stored() && !self.sizing.has_own_solver;
-        Self { sizing: Sizing { may_divide, ..self.sizing }, ..self.clone() }
-    }
-
-    /// Slices for an interval that was too crowded for one shift, and the setting in which to search them.
-    pub(super) fn by_count(
+    /// The count in `region`, if the slices are counted and it can be had.
+    pub(super) fn certificate(
         &self,
-        problem: &Problem<'_, T>,
-        region: &Region,
-    ) -> Result<Option<(Self, Vec<f64>)>> {
-        let plan = || {
-            let (accuracy, size) =
-                (self.accuracy(region)?, self.inversion(problem, region)?.slice_size());
-            cuts_by_count(&self.counter(problem).ok()?, &accuracy, size).ok()
-        };
-        let Some((cuts, count)) = plan() else { return Ok(None) };
-        self.require_room_for(problem, count as f64)?;
-        let inertia = self.job.options.certify != Certify::Never;
-        Ok((cuts.len() > 2).then(|| (Self { inertia, ..self.clone() }, cuts)))
-    }
-
-    fn task<'t>(&'t mut self, problem: &'t Problem<'t, T>, accuracy: &'t Accuracy) -> Task<'t, T> {
-        Task { problem, accuracy, survey: &mut self.survey, sizing: self.sizing }
-    }
-
-    fn counter<'c>(&self, problem: &'c Problem<'c, T>) -> Result<Counter<'c, T>> {
-        Counter::new(problem, self.survey.random, self.local.is_some())
-    }
-
-    fn certificate(
-        &self,
-        problem: &Problem<'_, T>,
+        facts: &Facts<'_>,
         region: &Region,
         pads: (f64, f64),
-    ) -> Option<Certificate> {
-        let count = || self.counter(problem)?.count(self.survey.finite(region.real_extent()), pads);
-        self.inertia.then(count)?.ok()
+    ) -> Result<Option<Certificate>> {
+        let is_demanded = self.request.job.options.certify == Certify::Always;
+        if !self
+            .slices
+            .as_ref()
+            .map_or(is_demanded && facts.has_inertia(), |slices| slices.are_counted)
+        {
+            return Ok(None);
+        }
+        match Counter::new(facts, self.scales.local.is_some())?
+            .count(self.spectrum.finite(region.real_extent()), pads)
+        {
+            Err(
+                Error::NotCertified { .. } | Error::Unsupported { .. } | Error::TooLarge { .. },
+            ) => Ok(None),
+            Err(Error::MemoryBudget { .. }) if !is_demanded => Ok(None),
+            counted => counted.map(Some),
+        }
     }
 
-    /// Whether a region beyond the estimated spectrum is also beyond the true one for certain.
-    pub(super) fn is_proven_empty(&self, problem: &Problem<'_, T>, region: &Region) -> bool {
-        let (lower, upper) = region.real_extent();
-        problem
+    /// How sure it is that a region beyond the estimated spectrum is also beyond the true one.
+    pub(super) fn emptiness(&self) -> Result<Completeness> {
+        let ((lower, upper), facts) =
+            (self.region.real_extent(), self.request.facts(&self.problem));
+        let is_proven = self
+            .problem
             .proven_bounds()
             .is_some_and(|bounds| upper < bounds.lower() || bounds.upper() < lower)
             || self
-                .certificate(problem, region, (0.0, 0.0))
-                .is_some_and(|certificate| certificate.count == 0)
+                .certificate(&facts, &self.region, (0.0, 0.0))?
+                .is_some_and(|certificate| certificate.count == 0);
+        Ok(if is_proven { Completeness::Certified } else { Completeness::Probable })
     }
 
-    /// Searches one region or slice.
-    pub(super) fn search(
-        &self,
-        problem: &Problem<'_, T>,
-        region: &Region,
-        slice: usize,
-    ) -> Outcome<T> {
-        self.search_after(None, problem, region, slice)
-    }
-
-    /// The same, going on with the run of a `scout`.
-    pub(super) fn search_after<'p>(
+    /// Searches one region, cell or slice of `problem`, which is the setting's or its share of that. The
+    /// search goes on with the run of a `pilot`, if there is one.
+    #[inline(never)]
+    pub(super) fn search<'p>(
         &'p self,
-        scout: Option<BuildContext<'p, T>>,
         problem: &'p Problem<'p, T>,
         region: &Region,
         slice: usize,
-    ) -> Outcome<T> {
-        let mut outcome = Outcome::empty(problem.nrows());
-        let (mut survey, mut sizing) = (self.survey.clone(), self.sizing);
-        let Some(mut accuracy) = self.accuracy(region) else { return outcome };
-        let certificate = self.certificate(problem, region, accuracy.inertia_pads());
+        pilot: Option<BuildContext<'p, T>>,
+    ) -> Result<Outcome<T>> {
+        let Request { job, solver, seeded, .. } = self.request;
+        let Some(accuracy) = self.accuracy(region) else {
+            return Ok(Outcome::empty(problem.nrows()));
+        };
+        let mut context = BuildContext::new(
+            problem,
+            solver,
+            job.random(),
+            accuracy,
+            self.spectrum.clone(),
+            self.sizing,
+        );
+        let certificate =
+            self.certificate(&context.facts, region, context.accuracy.inertia_pads())?;
         if let Some(certificate) = certificate {
             // A builder that was named runs even so.
-            if certificate.count == 0 && self.job.builder().is_automatic() {
-                outcome.report.completeness = Completeness::Certified;
-                return outcome;
+            if certificate.count == 0 && job.options.means.is_automatic {
+                return Ok(Outcome::certainly_empty(problem.nrows()));
             }
             problem.watch().expect(certificate.count as f64);
             // All that was counted must be found, however it rounds.
-            accuracy = accuracy.with_margin(2.0 * certificate.pad);
-            sizing.is_exact = sizing.count.is_none();
-            sizing.count = sizing.count.or(Some(certificate.count as f64));
+            context.accuracy = context.accuracy.with_margin(2.0 * certificate.pad);
+            context.sizing.is_exact = self.sizing.count.is_none();
+            context.sizing.count.get_or_insert(certificate.count as f64);
         }
-        let ready = survey.reach(accuracy.working.real_extent());
-        if let Err(error) = ready.and_then(|()| self.job.check_running()) {
-            outcome.fail(error);
-            return outcome;
-        }
-        let mut context = BuildContext::new(problem, self.solver, accuracy, survey, sizing);
-        (context.quadrature, context.damping) =
-            (self.job.quadrature.as_deref(), self.job.damping.as_deref());
+        context.spectrum.extend_into(context.accuracy.working.real_extent())?;
+        job.check_running()?;
+        (context.quadrature, context.damping) = (job.quadrature.as_deref(), job.damping.as_deref());
         (context.guesses, context.always_blends) =
-            (self.guesses.as_deref(), self.job.builder().is_automatic());
-        if let Some(scout) = scout {
-            context.guesses = None;
-            context.take_over(scout);
-        }
-        Search { job: self.job, certificate, slice, seeded: self.seeded }.run(context)
+            (self.guesses.as_deref(), job.options.means.is_automatic);
+        pilot.into_iter().for_each(|pilot| context.take_over(pilot));
+        Ok(Search { job, certificate, slice, seeded }.run(context))
     }
-}
-
-/// The sizes of the rows, if `region` is to be searched on its own scale: because the problem is stiff
-/// there, or because shift-invert will serve, which needs no survey.
-fn local_scale<T: Scalar>(
-    job: &Job<'_, T>,
-    problem: &Problem<'_, T>,
-    region: &Region,
-    sizing: Sizing,
-) -> Result<Option<RowSizes>> {
-    let (options, builder) = (&job.options, job.builder());
-    let is_ordinary = !problem.is_hermitian() || problem.has_definite_mass();
-    if !options.must_resolve {
-        return if is_ordinary { Ok(None) } else { Err(Error::NotPositiveDefinite) };
-    } else if !is_ordinary {
-        return problem.row_sizes().map(Some);
-    }
-    // Only inertia can find the end of an open interval.
-    let can_invert = problem.is_stored() || (sizing.has_own_solver && region.radius().is_finite());
-    if !(can_invert && builder.uses_shifted_solves()) {
-        return Ok(None);
-    }
-    let sizes = problem.row_sizes()?;
-    if is_stiff(problem, region, sizes, sizing)? {
-        return Ok(Some(sizes));
-    }
-    // Slices that the user asks for are placed by the density, which is part of the survey.
-    let is_sliced = options.slices.is_some() || options.ranks.is_some();
-    if is_sliced || !has_inertia(problem) || !is_narrow(region, sizes) {
-        return Ok(None);
-    }
-    let inverts = match builder.is_automatic() && !sizing.has_own_solver {
-        true => Inversion::surely_wins(problem, region, sizes, sizing, Random::new(options.seed))?,
-        false => builder.inverts_the_pencil(),
-    };
-    Ok(inverts.then_some(sizes))
-}
-
-fn has_inertia<T: Scalar>(problem: &Problem<'_, T>) -> bool {
-    problem.is_hermitian() && problem.is_stored()
 }

@@ -12,51 +12,30 @@ use crate::accuracy::Accuracy;
 use crate::chebyshev::Bounds;
 use crate::damping::Damping;
 use crate::error::{Error, Result};
-use crate::estimate::{Density, Survey, trace_count};
-use crate::plan::{Inversion, Sizing, Task, has_real_shift};
+use crate::estimate::{Count, Density, Facts, Spectrum, trace_count};
+use crate::kernel::LANES;
+use crate::plan::{Choice, Method, Sizing, Task, USUAL_COUNT};
 use crate::problem::Problem;
-use crate::quadrature::{self, Node, Quadrature};
+use crate::quadrature::{self, LEAST_NODES, Node, Quadrature};
+use crate::random::{Random, STANDARD_ERRORS};
 use crate::region::Region;
-use crate::scalar::{Scalar, c64};
-use crate::shifted::{RationalSeries, Resolvents, ShiftedSolver};
+use crate::scalar::Scalar;
+use crate::shifted::{RationalSeries, Resolvents, Supplied};
 
-/// The nodes of the rational filter that estimates a count. It need not be sharp.
-const COUNTING_NODES: usize = 16;
-/// The random vectors of that estimate: one panel. The driver grows a subspace that proves too small.
-const COUNTING_PROBES: usize = 8;
 /// There is always room for this many eigenvalues, since an estimate of none may be wrong.
 const LEAST_CAPACITY: f64 = 4.0;
-/// A normal matrix's estimate has a standard error below its square root. One that exceeds that by
-/// this much is not believed.
-const NOISY_ERROR: f64 = 8.0;
-/// A noisy estimate is lowered by this many standard errors, but not below `NOISY_COUNT`.
-const NOISY_DISCOUNT: f64 = 3.0;
-const NOISY_COUNT: f64 = 16.0;
-
-/// The shifts that are tried in turn, as offsets from the centre in units of the radius. They are no
-/// round numbers, since eigenvalues often are.
-pub(super) const SHIFT_OFFSETS: [f64; 4] = [0.013_7, -0.029_3, 0.061_9, -0.127_1];
-/// A general problem's first shift mostly fails beside a defective value, whose resolvent is large far around.
-const GENERAL_OFFSETS: [f64; 4] = [SHIFT_OFFSETS[0], -0.371, 0.523, -0.127_1];
-/// The rounding error of a Krylov run, in units of ε times its largest θ.
-const SHIFT_ERROR: f64 = 32.0;
-/// A shift may always be nearer to an eigenvalue than the radius by the first factor, which a few
-/// hundred eigenvalues make usual, and never by more than the second.
-pub(super) const CLEARANCE_RANGE: (f64, f64) = (2e3, 1e5);
 
 /// The random part of a warm start is this many times the accuracy: as small as still lets it witness.
 const WITNESS_NOISE: f64 = 1e4;
-
-/// Makes something at a shift, and tells how far that is from the nearest eigenvalue.
-type Attempt<'a, Context, R> = dyn Fn(&mut Context, c64) -> Result<(R, f64)> + 'a;
 
 /// The problem, the region, the starting block and the estimates, for the length of one search.
 ///
 /// Estimates are made when they are first asked for, so a builder pays only for those it uses.
 pub struct BuildContext<'p, T: Scalar> {
     problem: &'p Problem<'p, T>,
+    pub(crate) facts: Facts<'p>,
     pub(crate) accuracy: Accuracy,
-    pub(crate) survey: Survey,
+    pub(crate) spectrum: Spectrum,
     pub(crate) sizing: Sizing,
     pub(crate) block: StartBlock<T>,
     pub(crate) resolvents: Resolvents<'p, T>,
@@ -74,31 +53,27 @@ pub struct BuildContext<'p, T: Scalar> {
     pub(crate) least_width: usize,
     pub(crate) pass: usize,
     pub(crate) previous_basis: Option<Mat<T>>,
-    /// Whether the search ended because the region is better served by several shifts.
-    pub(crate) is_crowded: bool,
+    choice: Option<Choice>,
     memory: Vec<Box<dyn Any + Send>>,
 }
 
 impl<'p, T: Scalar> BuildContext<'p, T> {
     pub(crate) fn new(
         problem: &'p Problem<'p, T>,
-        solver: &'p dyn ShiftedSolver<T>,
+        solver: Supplied<'p, T>,
+        random: Random,
         accuracy: Accuracy,
-        survey: Survey,
+        spectrum: Spectrum,
         sizing: Sizing,
     ) -> Self {
         Self {
             problem,
+            facts: Facts::new(problem, solver, random),
             accuracy,
-            block: StartBlock::new(problem.nrows(), survey.random),
-            survey,
+            block: StartBlock::new(problem.nrows(), random),
+            spectrum,
             sizing,
-            resolvents: Resolvents::new(
-                problem,
-                solver,
-                sizing.has_own_solver,
-                problem.memory().budget,
-            ),
+            resolvents: Resolvents::new(problem, solver.0),
             quadrature: None,
             damping: None,
             guesses: None,
@@ -108,19 +83,30 @@ impl<'p, T: Scalar> BuildContext<'p, T> {
             least_width: 1,
             pass: 1,
             previous_basis: None,
-            is_crowded: false,
+            choice: None,
             memory: Vec::new(),
         }
     }
 
-    /// Goes on with the block, the factors and the Krylov run of a `scout`.
-    pub(crate) fn take_over(&mut self, scout: Self) {
-        (self.block, self.resolvents, self.memory) = (scout.block, scout.resolvents, scout.memory);
+    /// Goes on with the block, the factors and the Krylov run of a `pilot`.
+    pub(crate) fn take_over(&mut self, pilot: Self) {
+        (self.block, self.resolvents, self.memory) = (pilot.block, pilot.resolvents, pilot.memory);
+        self.guesses = None;
     }
 
-    pub(super) fn task(&mut self) -> Task<'_, T> {
-        let (problem, sizing) = (self.problem, self.sizing);
-        Task { problem, accuracy: &self.accuracy, survey: &mut self.survey, sizing }
+    /// The planner's method for this pass.
+    pub(super) fn planned_method(&mut self) -> Result<Method> {
+        let (facts, accuracy, sizing) = (&self.facts, self.accuracy.clone(), self.sizing);
+        // No builder makes fewer than two columns of each starting vector.
+        let columns = self.block.locked.ncols() + 2 * self.least_width;
+        let choice = match self.choice {
+            None => {
+                Choice::new(&mut Task { facts, accuracy, spectrum: &mut self.spectrum, sizing })?
+            }
+            Some(choice) if choice.pass < self.pass => choice.again(facts, self.growth, columns),
+            Some(choice) => choice,
+        };
+        Ok(self.choice.insert(choice).method)
     }
 
     /// The problem, for products, polynomials and inner products.
@@ -137,7 +123,7 @@ impl<'p, T: Scalar> BuildContext<'p, T> {
     ///
     /// [`capacity`](Self::capacity) and [`density`](Self::density) may widen it, so ask after them.
     pub fn bounds(&self) -> Bounds {
-        self.survey.tight
+        self.spectrum.tight
     }
 
     /// The relative size to which unwanted components must fall for a pair to converge.
@@ -164,7 +150,7 @@ impl<'p, T: Scalar> BuildContext<'p, T> {
         if self.sizing.count.is_none() && self.problem.is_hermitian() && !self.accuracy.is_local() {
             return self.polynomial_capacity();
         }
-        self.capacity_for(&quadrature::suited(&self.accuracy.working, COUNTING_NODES)?)
+        self.capacity_for(&quadrature::suited(&self.accuracy.working, LEAST_NODES)?)
     }
 
     pub(super) fn polynomial_capacity(&mut self) -> Result<usize> {
@@ -189,14 +175,14 @@ impl<'p, T: Scalar> BuildContext<'p, T> {
                 self.problem,
                 &mut self.resolvents,
                 nodes,
-                COUNTING_PROBES,
-                self.survey.random,
+                LANES,
+                self.facts.random,
             )?),
         };
         self.sizing.count = Some(count);
         self.problem.watch().expect(count);
-        let open = (count - self.block.locked.ncols() as f64).max(LEAST_CAPACITY);
-        Ok(((open * self.growth).ceil() as usize).min(self.problem.order()))
+        let unlocked = (count - self.block.locked.ncols() as f64).max(LEAST_CAPACITY);
+        Ok(((unlocked * self.growth).ceil() as usize).min(self.problem.order()))
     }
 
     /// The density of states, fine enough to resolve the region or the eigenvalues nearest to it.
@@ -208,11 +194,11 @@ impl<'p, T: Scalar> BuildContext<'p, T> {
         self.problem.mass_factor()?;
         if self.accuracy.is_local() {
             return Err(Error::Unsupported {
-                what: "the spectrum of a stiff problem was not surveyed",
+                what: "the spectrum of a stiff problem was not estimated",
                 remedy: "let the builder's `uses_shifted_solves` return false",
             });
         }
-        self.survey.density(self.problem, self.accuracy.working.real_extent())
+        self.spectrum.density(&self.facts, self.accuracy.working.real_extent())
     }
 
     /// The starting block V: the last pass's filtered block made orthonormal, and random columns.
@@ -252,7 +238,7 @@ impl<'p, T: Scalar> BuildContext<'p, T> {
         if !(self.always_blends || are_too_many) {
             return self.block.seed_with(problem, guesses.vectors.clone());
         }
-        let Some(blend) = guesses.blend(problem, accuracy, width, self.survey.random) else {
+        let Some(blend) = guesses.blend(problem, &self.facts, accuracy, width) else {
             return Ok(());
         };
         let noise = f64::min(WITNESS_NOISE * accuracy.relative_target(), 1.0);
@@ -318,53 +304,6 @@ impl<'p, T: Scalar> BuildContext<'p, T> {
         self.resolvents.apply(series, x)
     }
 
-    /// The plan of shift-invert, if it is the built-in direct solver that will factorize.
-    pub(super) fn inversion(&self) -> Option<Inversion> {
-        let plan = || Inversion::new(self.problem, self.region()).ok();
-        (!self.sizing.has_own_solver).then(plan).flatten()
-    }
-
-    /// Ends the search, for its region to be cut up, if `count` eigenvalues are too many for one shift.
-    pub(super) fn leave_a_crowd(&mut self, count: usize) -> Result<()> {
-        let is_crowd = |plan: Inversion| count as f64 > plan.crowd();
-        self.is_crowded =
-            self.pass == 1 && self.sizing.may_divide && self.inversion().is_some_and(is_crowd);
-        if self.is_crowded { Err(Error::Stopped) } else { Ok(()) }
-    }
-
-    /// What `attempt` makes at a shift near `centre`, or else near the region's, that is clear of the
-    /// eigenvalues. It also returns the distance to the nearest one, as far as it can tell.
-    pub(crate) fn at_a_clear_shift<R>(
-        &mut self,
-        centre: Option<c64>,
-        attempt: &Attempt<'_, Self, R>,
-    ) -> Result<R> {
-        let (accuracy, problem) = (&self.accuracy, self.problem);
-        let (mut middle, span) = (centre.unwrap_or(accuracy.working.centre()), accuracy.span());
-        if has_real_shift(problem, middle, span) {
-            middle.im = 0.0;
-        }
-        // Rounding errors grow by the ratio of the span to that distance.
-        let affordable = accuracy.target / (SHIFT_ERROR * f64::EPSILON * span);
-        let clear = span / affordable.clamp(CLEARANCE_RANGE.0, CLEARANCE_RANGE.1);
-        // A region that is far smaller than its span lies on an eigenvalue, if it holds any.
-        let is_point = accuracy.working.radius() < span;
-        let mut result = Err(Error::SingularShift { shift: middle });
-        for offset in if problem.is_hermitian() { SHIFT_OFFSETS } else { GENERAL_OFFSETS } {
-            drop(result);
-            result = attempt(
-                self,
-                middle + span * if is_point { offset.signum() + offset } else { offset },
-            );
-            match &result {
-                Ok((_, nearest)) if *nearest < clear => {}
-                Err(Error::SingularShift { .. }) => {}
-                _ => break,
-            }
-        }
-        result.map(|(made, _)| made)
-    }
-
     /// Keeps `state` for later passes of this search, in place of any earlier state of its type.
     pub fn remember<S: Any + Send>(&mut self, state: S) {
         self.recall::<S>();
@@ -378,11 +317,12 @@ impl<'p, T: Scalar> BuildContext<'p, T> {
     }
 }
 
-/// A count that is rarely too low. A very noisy trace, as far from normal, is not believed.
-fn cautious(count: crate::estimate::Count) -> f64 {
-    match count.standard_error > NOISY_ERROR + count.estimate.sqrt() {
-        true => (count.estimate - NOISY_DISCOUNT * count.standard_error).max(NOISY_COUNT),
-        false => count.estimate + count.standard_error,
+/// A count that is rarely too low. A normal matrix's estimate has a standard error below its square
+/// root, so a far noisier one comes from non-normality, and is not believed.
+fn cautious(Count { estimate, standard_error }: Count) -> f64 {
+    match standard_error > STANDARD_ERRORS * (estimate + LEAST_CAPACITY).sqrt() {
+        true => (estimate - STANDARD_ERRORS * standard_error).max(USUAL_COUNT / 2.0),
+        false => estimate + standard_error,
     }
 }
 

@@ -4,15 +4,16 @@ use super::{BuildContext, InverseKrylov};
 use crate::accuracy::Accuracy;
 use crate::dense;
 use crate::error::Result;
+use crate::kernel::LANES;
+use crate::plan::usual_columns;
 use crate::scalar::{Scalar, c64};
 
 /// No run converges with fewer columns per eigenvalue, so it is not checked before it has them.
 pub(super) const LEAST_COLUMNS_PER_VALUE: f64 = 2.4;
-/// A pass ends, converged or not, at this many columns per eigenvalue, and these steps besides.
-const MOST_COLUMNS_PER_VALUE: f64 = 10.0;
-const SPARE_STEPS: f64 = 30.0;
+/// A pass ends, converged or not, at this many times the usual length of a run.
+const LONGEST_RUN: f64 = 3.0;
 /// Between two checks a run grows by a share in this range.
-const GROWTH_RANGE: (f64, f64) = (0.03, 0.4);
+pub(super) const GROWTH_RANGE: (f64, f64) = (0.03, 0.4);
 /// The last pairs gain a digit for about this share more columns, and gain faster as they go.
 const SHARE_PER_DIGIT: f64 = 0.05;
 const SPEED_UP: f64 = 0.8;
@@ -26,23 +27,24 @@ const AIM: f64 = 0.25;
 /// The Ritz values in the region at one check.
 pub(super) struct Tally {
     pub(super) converged: usize,
-    pub(super) open: Vec<c64>,
+    pub(super) unconverged: Vec<c64>,
     /// The values with their residuals, which ascend.
     wanted: Vec<(c64, f64)>,
     pub(super) nearest_outside: Option<c64>,
     /// Those that are no further from the shift than the region reaches. All of them must converge.
-    within_reach: usize,
+    within_radius: usize,
 }
 
 impl Tally {
     fn new<T: Scalar>(context: &BuildContext<'_, T>, krylov: &InverseKrylov<T>) -> Result<Self> {
         let (accuracy, ritz) = (&context.accuracy, krylov.ritz_values()?);
-        let reach = (accuracy.working.centre() - krylov.shift()).norm() + accuracy.working.radius();
-        let within_reach =
-            ritz.iter().filter(|pair| (pair.0 - krylov.shift()).norm() <= reach).count();
+        let radius =
+            (accuracy.working.centre() - krylov.shift()).norm() + accuracy.working.radius();
+        let within_radius =
+            ritz.iter().filter(|pair| (pair.0 - krylov.shift()).norm() <= radius).count();
         let (wanted, others): (Vec<_>, Vec<_>) =
             ritz.into_iter().partition(|pair| accuracy.wants(pair.0));
-        let open: Vec<c64> = wanted
+        let unconverged: Vec<c64> = wanted
             .iter()
             .filter(|pair| pair.1 > AIM * accuracy.target)
             .map(|pair| pair.0)
@@ -51,11 +53,11 @@ impl Tally {
         let nearest_outside =
             nearest.first().map(|&k| others[k].0).filter(|value| value.is_finite());
         Ok(Self {
-            converged: wanted.len() - open.len(),
-            open,
+            converged: wanted.len() - unconverged.len(),
+            unconverged,
             wanted: dense::pick(&wanted, &dense::order_by(wanted.len(), |k| wanted[k].1)),
             nearest_outside,
-            within_reach,
+            within_radius,
         })
     }
 }
@@ -67,7 +69,9 @@ pub(super) fn most_columns<T: Scalar>(
     block: usize,
 ) -> usize {
     let count = context.sizing.count.unwrap_or(0.0).max(seen as f64);
-    let columns = context.growth() * (MOST_COLUMNS_PER_VALUE * count + SPARE_STEPS * block as f64);
+    // The spare columns go with the width of the block.
+    let spare = usual_columns(0.0) * (block as f64 / LANES as f64 - 1.0);
+    let columns = context.growth() * LONGEST_RUN * (usual_columns(count) + spare);
     (columns as usize).min(context.problem().order())
 }
 
@@ -150,22 +154,22 @@ pub(super) fn converge<T: Scalar>(
             // Fewer than the count, twice in a row, means copies that this block cannot see.
             Some(count) => {
                 tally.converged >= count
-                    || (tally.open.is_empty()
+                    || (tally.unconverged.is_empty()
                         && earlier == Some(tally.converged)
                         && tally.converged >= block)
             }
-            None => tally.open.is_empty(),
+            None => tally.unconverged.is_empty(),
         };
-        seen = tally.converged + tally.open.len();
+        seen = tally.converged + tally.unconverged.len();
         context.problem().watch().expect(exact.unwrap_or(seen) as f64);
         if is_done || must_end(seen) {
             return Ok(tally);
         }
-        context.leave_a_crowd(if hermitian { seen } else { tally.within_reach })?;
+        context.check_one_shift(if hermitian { seen } else { tally.within_radius })?;
         let worst = tally.wanted.last().map_or(0.0, |pair| pair.1);
         goal = pace.next_check(columns, worst, exact.unwrap_or(0).saturating_sub(seen));
         goal = goal.max(LEAST_COLUMNS_PER_VALUE * seen as f64).min(2.0 * columns);
-        earlier = tally.open.is_empty().then_some(tally.converged);
+        earlier = tally.unconverged.is_empty().then_some(tally.converged);
         // Beside a count, a surplus pair need not converge.
         let is_placed =
             worst <= PLACED * context.accuracy.span() && exact.is_none_or(|count| count == seen);
@@ -176,6 +180,6 @@ pub(super) fn converge<T: Scalar>(
         } else {
             FOLLOWED
         };
-        followed = tally.wanted[seen - most.min(tally.open.len())..].to_vec();
+        followed = tally.wanted[seen - most.min(tally.unconverged.len())..].to_vec();
     }
 }

@@ -5,15 +5,14 @@ use faer::{Mat, MatRef};
 use crate::accuracy::Accuracy;
 use crate::dense;
 use crate::error::Result;
+use crate::estimate::Facts;
 use crate::plan::has_real_shift;
 use crate::problem::Problem;
-use crate::random::Random;
 use crate::scalar::{Scalar, c64};
 
-/// A guess is good if its residual is below this share of the region's radius.
+/// A guess is good if its residual is below this share of the region's radius. Its value may be as far
+/// outside the region, and still stand for one that has come in.
 const GOOD: f64 = 0.1;
-/// Its value may be this share of the radius outside the region, and still stand for one that has come in.
-const NEARBY: f64 = 0.1;
 
 /// Unit vectors, with what one product tells of each.
 pub(crate) struct Guesses<T> {
@@ -47,7 +46,7 @@ impl<T: Scalar> Guesses<T> {
 
     /// Those that may be near an eigenvector of the region.
     fn relevant(&self, accuracy: &Accuracy) -> Vec<usize> {
-        let (region, slack) = (&accuracy.working, NEARBY * accuracy.span());
+        let (region, slack) = (&accuracy.working, GOOD * accuracy.span());
         let is_near = |k: usize| region.distance(self.values[k]) <= slack + self.residuals[k];
         dense::indices_where(self.values.len(), &mut |k| {
             self.residuals[k].is_finite() && is_near(k)
@@ -70,19 +69,18 @@ impl<T: Scalar> Guesses<T> {
     pub(super) fn blend(
         &self,
         problem: &Problem<'_, T>,
+        facts: &Facts<'_>,
         accuracy: &Accuracy,
         width: usize,
-        random: Random,
     ) -> Option<Mat<T>> {
-        let (relevant, random) = (self.relevant(accuracy), random.named("blend"));
+        let (relevant, random) = (self.relevant(accuracy), facts.random.named("blend"));
         let mut weights = Mat::zeros(self.values.len(), width);
         for (&k, j) in relevant.iter().flat_map(|k| (0..width).map(move |j| (k, j))) {
             weights[(k, j)] = random.fork(j).entry::<T>(k, !T::IS_COMPLEX);
         }
         let mut blend = problem.rows().combine(self.vectors.as_ref(), weights.as_ref());
         // The real parts span the same conjugate pairs, and keep the arithmetic real.
-        if problem.is_real() && has_real_shift(problem, accuracy.working.centre(), accuracy.span())
-        {
+        if problem.is_real() && has_real_shift(facts, accuracy.working.centre(), accuracy.span()) {
             blend = dense::cast(dense::cast::<T, f64>(blend.as_ref()).as_ref());
         }
         (!relevant.is_empty()).then_some(blend)

@@ -20,24 +20,26 @@ mod convergence;
 mod guesses;
 mod krylov;
 mod moments;
+mod pilot;
 mod response;
 mod sampling;
-mod scout;
 mod shift_invert;
+mod shifts;
 mod start;
 
 use faer::{Mat, MatRef};
 
 pub use arnoldi::ContourArnoldi;
 pub use automatic::AutomaticBuilder;
+pub(crate) use automatic::builder_of;
 pub use context::BuildContext;
 pub use contour::{ContourMoments, Feast, MomentBasis};
 pub(crate) use guesses::Guesses;
 pub use krylov::InverseKrylov;
 pub use moments::{ChebyshevMoments, CjFeast};
+pub(crate) use pilot::Pilot;
 pub use response::filter_response;
 pub use sampling::ChebyshevSampling;
-pub(crate) use scout::Scout;
 pub use shift_invert::ShiftInvert;
 
 pub use crate::damping::{Damping, Jackson, Kaiser};
@@ -80,7 +82,7 @@ pub trait SubspaceBuilder<T: Scalar>: Send + Sync {
     }
 
     /// Whether it also returns only [`InverseKrylov`] spaces. A narrow interval of a stored problem is
-    /// then searched on its own scale, with no survey of the spectrum and no factorization of B.
+    /// then searched on its own scale, with no spectral bounds and no factorization of B.
     fn inverts_the_pencil(&self) -> bool {
         false
     }

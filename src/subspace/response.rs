@@ -6,14 +6,14 @@ use super::{BuildContext, SubspaceBuilder};
 use crate::accuracy::Accuracy;
 use crate::chebyshev::Bounds;
 use crate::error::{Error, Result};
-use crate::estimate::{DEFAULT_SEED, Survey};
+use crate::estimate::Spectrum;
 use crate::matrix::SparseMatrix;
 use crate::plan::Sizing;
 use crate::problem::Problem;
-use crate::random::Random;
+use crate::random::{DEFAULT_SEED, Random};
 use crate::region::Region;
 use crate::scalar::{Scalar, c64};
-use crate::shifted::AutomaticSolver;
+use crate::shifted::{AutomaticSolver, Supplier};
 
 /// The values at `points` of the filter F that `builder` applies to its starting block, for a
 /// spectrum within `bounds`.
@@ -51,12 +51,19 @@ pub fn filter_response(
         points.iter().enumerate().map(|(i, &point)| (i, i, point)),
     )?;
     let problem = Problem::general(&diagonal)?.within(usize::MAX);
-    let mut survey = Survey::new(&problem, None, Random::new(DEFAULT_SEED))?;
-    survey.set_bounds(bounds);
+    let mut spectrum = Spectrum::of_hull((bounds.lower(), bounds.upper()))?;
+    spectrum.set_bounds(bounds);
     let scale = bounds.lower().abs().max(bounds.upper().abs());
     let accuracy = Accuracy::exact::<c64>(region, scale, c64::DEFAULT_TOLERANCE);
-    let sizing = Sizing { count: Some(1.0), block: Some(1), ..Sizing::unknown() };
-    let mut context = BuildContext::new(&problem, &AutomaticSolver, accuracy, survey, sizing);
+    let sizing = Sizing { count: Some(1.0), block: Some(1), ..Sizing::default() };
+    let mut context = BuildContext::new(
+        &problem,
+        (&AutomaticSolver, Supplier::Default),
+        Random::new(DEFAULT_SEED),
+        accuracy,
+        spectrum,
+        sizing,
+    );
     context.resolvents.accept_near_poles();
     context.block.seed_with(&problem, Mat::ones(n, 1))?;
     let subspace = builder.build(&mut context)?;

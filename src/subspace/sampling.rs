@@ -107,7 +107,7 @@ impl<T: Scalar> SubspaceBuilder<T> for ChebyshevSampling {
         let (window, accuracy) = (angles(context), context.accuracy());
         let task = SamplingTask {
             density: &density,
-            costs: CostModel::new(problem)?,
+            costs: CostModel::new(&context.facts)?,
             window,
             accuracy,
             block,

@@ -2,24 +2,17 @@
 
 use faer::Mat;
 
-use super::convergence::{LEAST_COLUMNS_PER_VALUE, converge, most_columns};
-use super::scout::HeadStart;
+use super::convergence::{GROWTH_RANGE, LEAST_COLUMNS_PER_VALUE, converge, most_columns};
+use super::pilot::HeadStart;
 use super::{BuildContext, InverseKrylov, Subspace, SubspaceBuilder};
 use crate::dense;
 use crate::error::Result;
-use crate::plan::usual_columns;
+use crate::kernel::LANES;
+use crate::plan::{Inversion, USUAL_COUNT, usual_columns};
 use crate::scalar::{Scalar, c64};
 
-/// One panel of the solves. A narrower block would take fewer columns, but no less time.
-pub(super) const BLOCK: usize = 8;
-/// The first look at the Ritz values comes after this many steps. It shows a shift on an eigenvalue.
-const FIRST_STEPS: usize = 3;
 /// A pass takes at least this many steps. Fewer may show nothing of the values at the edge of the region.
 const LEAST_STEPS: usize = 7;
-/// Where the count is unknown, memory is set aside as for this many eigenvalues.
-const LIKELY_COUNT: usize = 64;
-/// A later pass grows a run by at least this share, since the driver wants more than the checks can see.
-const EXTENSION: f64 = 0.3;
 
 /// Block Lanczos or Arnoldi on T = (A − σB)⁻¹B, with one factorization at a shift σ in the region.
 ///
@@ -62,7 +55,7 @@ struct Run<T> {
     /// The starting block's width and draws. While they stay the same, the run goes on.
     block: (usize, usize),
     /// Where the pairs that did not converge are, if they are far from the shift.
-    stragglers: Option<c64>,
+    unconverged: Option<c64>,
 }
 
 impl ShiftInvert {
@@ -79,7 +72,8 @@ impl ShiftInvert {
         let room = room(context, start.ncols());
         let run_at = |context: &mut BuildContext<'_, T>, shift| {
             let mut krylov = InverseKrylov::with_room(context, shift, start.as_ref(), room)?;
-            (0..FIRST_STEPS).try_for_each(|_| krylov.step(context).map(drop))?;
+            // Half of the least run shows whether the shift is on an eigenvalue.
+            (0..LEAST_STEPS / 2).try_for_each(|_| krylov.step(context).map(drop))?;
             let nearest = krylov.relation.nearest_value(context.problem().is_hermitian())?;
             Ok((krylov, nearest))
         };
@@ -92,7 +86,7 @@ impl ShiftInvert {
 
 /// The columns to set memory aside for. It costs nothing until it is used, and a move would double it.
 pub(super) fn room<T: Scalar>(context: &BuildContext<'_, T>, block: usize) -> usize {
-    let likely = if context.sizing.is_exact { 0 } else { LIKELY_COUNT };
+    let likely = if context.sizing.is_exact { 0 } else { 2 * USUAL_COUNT as usize };
     let column_bytes = size_of::<c64>() * context.problem().nrows().max(1);
     most_columns(context, likely, block).min(context.problem().memory().budget / column_bytes)
 }
@@ -100,24 +94,27 @@ pub(super) fn room<T: Scalar>(context: &BuildContext<'_, T>, block: usize) -> us
 impl<T: Scalar> SubspaceBuilder<T> for ShiftInvert {
     #[inline(never)]
     fn build(&self, context: &mut BuildContext<'_, T>) -> Result<Subspace<T>> {
-        context.leave_a_crowd(context.sizing.count.unwrap_or(0.0) as usize)?;
-        let start = context.start(BLOCK)?;
+        context.check_one_shift(context.sizing.count.unwrap_or(0.0) as usize)?;
+        // One panel of the solves. A narrower block would take fewer columns, but no less time.
+        let start = context.start(LANES)?;
         let (block, width) = (context.block.identity(), start.ncols().max(1));
         let earlier = context.recall::<Run<T>>();
-        let stragglers = earlier.as_ref().and_then(|run| run.stragglers);
+        let unconverged = earlier.as_ref().and_then(|run| run.unconverged);
         let earlier = earlier.filter(|run| run.block == block && run.krylov.relation.can_step());
         let goes_on = earlier.is_some();
         let (mut krylov, goal) = match earlier {
             Some(Run { krylov, .. }) => {
                 let columns = krylov.dimension() as f64;
-                let goal = columns + f64::max(EXTENSION * columns, (LEAST_STEPS * width) as f64);
+                // The driver wants more than the checks can see, so the run grows by the most.
+                let goal =
+                    columns + f64::max(GROWTH_RANGE.1 * columns, (LEAST_STEPS * width) as f64);
                 (krylov, goal)
             }
             None => {
                 let (count, locked) =
                     (context.sizing.count.unwrap_or(0.0), context.block.locked.ncols() as f64);
                 (
-                    self.begin(context, &start, stragglers)?,
+                    self.begin(context, &start, unconverged)?,
                     locked
                         + f64::max(
                             LEAST_COLUMNS_PER_VALUE * (count - locked),
@@ -126,28 +123,31 @@ impl<T: Scalar> SubspaceBuilder<T> for ShiftInvert {
                 )
             }
         };
-        let usual = usual_columns(context.sizing.count.unwrap_or(LIKELY_COUNT as f64));
+        let usual = usual_columns(context.sizing.count.unwrap_or(USUAL_COUNT));
         context.problem().watch().plan(if goes_on { 0 } else { usual as usize });
         let tally = converge(context, &mut krylov, goal, width)?;
         krylov.relation.rest();
 
         let (accuracy, shift) = (&context.accuracy, krylov.shift());
-        let open = dense::order_by(tally.open.len(), |k| (tally.open[k] - shift).norm());
-        let stragglers = open
+        let nearest =
+            dense::order_by(tally.unconverged.len(), |k| (tally.unconverged[k] - shift).norm());
+        let unconverged = nearest
             .first()
-            .map(|&k| tally.open[k])
+            .map(|&k| tally.unconverged[k])
             .or(tally.nearest_outside.filter(|_| tally.converged == 0));
-        let stragglers = stragglers.map(|value| accuracy.working.nearest(value));
+        let unconverged = unconverged.map(|value| accuracy.working.nearest(value));
         let subspace = if goes_on { krylov.subspace_from(start) } else { krylov.subspace() };
         let at = if shift.im == 0.0 { format!("{:.4e}", shift.re) } else { format!("{shift:.4e}") };
         let mut details =
             format!("shift {at}, {} columns in blocks of {width}", krylov.dimension());
-        if let Some(plan) = context.inversion() {
+        if context.facts.solver.factor_size
+            && let Ok(plan) = Inversion::new(&context.facts, context.region())
+        {
             let (count, threads) = (tally.converged as f64, context.problem().threads());
             let (seconds, megabytes) = (plan.one_run(count, threads), plan.bytes(count) / 1e6);
             details += &format!("; predicted {seconds:.2} s, {megabytes:.0} MB");
         }
-        context.remember(Run { krylov, block, stragglers });
+        context.remember(Run { krylov, block, unconverged });
         Ok(subspace.details(details))
     }
 

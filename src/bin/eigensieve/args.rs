@@ -231,7 +231,10 @@ pub(crate) struct Solve {
     /// Give up, and print the pairs found so far, rather than make more products with one vector
     #[arg(long, value_name = "N", conflicts_with_all = ["damping", "coefficients"])]
     pub(crate) max_products: Option<usize>,
-    /// Print every pass on standard error
+    /// Do not solve, but print which method would run, why, and its predicted work and memory
+    #[arg(long, conflicts_with_all = ["damping", "coefficients"])]
+    pub(crate) plan: bool,
+    /// Print every pass, and at the end every attempt, on standard error
     #[arg(long, short)]
     pub(crate) verbose: bool,
     #[command(flatten)]

@@ -4,7 +4,7 @@ use std::fmt::Write as _;
 use std::io::{ErrorKind, Write};
 use std::path::PathBuf;
 
-use eigensieve::{Kind, Report, Scalar, Solution, c64};
+use eigensieve::{Attempt, Kind, PlanSummary, Report, Scalar, Solution, c64};
 use serde_json::{Value, json};
 
 use crate::files::is_dash;
@@ -18,6 +18,31 @@ pub(crate) fn print(text: &str) -> Result<(), Trouble> {
         }
         _ => Ok(()),
     }
+}
+
+pub(crate) fn print_plan(plan: &PlanSummary, json: bool) -> Result<(), Trouble> {
+    let object = json!({
+        "builder": plan.builder,
+        "reason": plan.reason,
+        "expected": plan.expected,
+        "slices": plan.slices,
+        "matvecs": plan.products,
+        "factorizations": plan.factorizations,
+        "solves": plan.solves,
+        "seconds": plan.seconds,
+        "bytes": plan.bytes,
+    });
+    print(&if json { object.to_string() } else { plan.to_string() })
+}
+
+fn attempt_json(attempt: &Attempt) -> Value {
+    json!({
+        "plan": attempt.plan,
+        "trouble": attempt.trouble.map(|trouble| trouble.to_string()),
+        "matvecs": attempt.products,
+        "factorizations": attempt.factorizations,
+        "solves": attempt.solves,
+    })
 }
 
 /// `value` with these `decimals`, and an exponent of a fixed width, so that a column lines up.
@@ -106,6 +131,7 @@ impl<'a> Listing<'a> {
             "builder": report.builder,
             "extractor": report.extractor,
             "removal": report.filter,
+            "attempts": report.attempts.iter().map(attempt_json).collect::<Value>(),
             "seconds": self.seconds,
         });
         let extras = [

@@ -10,7 +10,7 @@ use crate::args::{Distribute, Solve};
 use crate::files::check_outputs;
 use crate::input::{Matrices, Sources};
 use crate::method::with;
-use crate::output::Listing;
+use crate::output::{Listing, print_plan};
 use crate::progress::with_bar;
 use crate::ranks::Ranks;
 use crate::symmetry::Asymmetry;
@@ -42,6 +42,9 @@ pub(crate) fn run(args: &Solve, ranks: &Ranks) -> Result<(), Trouble> {
         task.run::<f64>(sources, select)
     }
 }
+
+/// The solution, whole or partial, and why it is partial.
+type Solved<T, K> = (Solution<T, K>, Option<Trouble>);
 
 struct Task<'a> {
     args: &'a Solve,
@@ -83,7 +86,7 @@ impl Task<'_> {
             with(Solver::hermitian(matrices.first(), select), matrices.second(), Solver::<T>::mass);
         solver = with(solver, self.args.slices, Solver::slices);
         solver = with(solver, slice_ranks.clone(), Solver::slices_across);
-        let (found, trouble) = self.solve(solver, matrices, true)?;
+        let Some((found, trouble)) = self.solve(solver, matrices, true)? else { return Ok(()) };
         let seconds = started.elapsed().as_secs_f64();
 
         let gathered = slice_ranks.map(|ranks| found.gathered_values(&*ranks));
@@ -103,7 +106,7 @@ impl Task<'_> {
         solver = with(solver, matrices.second(), |solver, b| solver.mass(b));
         solver = with(solver, args.kappa, Solver::kappa);
         solver = with(solver, args.left_vectors.as_ref(), |solver, _| solver.left_vectors());
-        let (found, trouble) = self.solve(solver, matrices, false)?;
+        let Some((found, trouble)) = self.solve(solver, matrices, false)? else { return Ok(()) };
         let seconds = started.elapsed().as_secs_f64();
         let mut listing =
             Listing::new("eigenvalues", found.values().to_vec(), true, &found, seconds);
@@ -111,13 +114,13 @@ impl Task<'_> {
         self.conclude([Some(found.vectors()), found.left_vectors()], listing, trouble)
     }
 
-    /// The solution, whole or partial, and why it is partial. Only bad input is an `Err`.
+    /// `None` if only the plan was asked for, and has been printed. Only bad input is an `Err`.
     fn solve<S: Scalar, T: Scalar, K: Kind>(
         &self,
         mut solver: Solver<'_, T, K>,
         matrices: &Matrices<'_, S>,
         is_hermitian: bool,
-    ) -> Result<(Solution<T, K>, Option<Trouble>), Trouble> {
+    ) -> Result<Option<Solved<T, K>>, Trouble> {
         let args = self.args;
         solver =
             with(args.method.apply(solver), args.method.builder(is_hermitian)?, Solver::subspace);
@@ -132,18 +135,31 @@ impl Task<'_> {
         } else if self.ranks.is_first() {
             solver = with_bar(solver);
         }
-        let result = with(solver, args.input.common.seed, Solver::seed).solve();
-        let (found, error) = match result.map_err(Failure::into_parts) {
+        solver = with(solver, args.input.common.seed, Solver::seed);
+        if args.plan {
+            let plan = self.ranks.agree(solver.plan().map_err(|error| matrices.explain(error)))?;
+            drop(solver);
+            let printed = if self.ranks.is_first() {
+                print_plan(&plan, args.input.common.json)
+            } else {
+                Ok(())
+            };
+            return printed.map(|()| None);
+        }
+        let (found, error) = match solver.solve().map_err(Failure::into_parts) {
             Ok(found) => (found, None),
             Err((error, partial)) => (partial, Some(error)),
         };
+        if args.verbose && self.ranks.is_first() {
+            found.report().attempts.iter().for_each(|attempt| eprintln!("{attempt}"));
+        }
         // A rank that only heard of the trouble takes its status from the one that had it.
         let own = error.filter(|error| !matches!(error, eigensieve::Error::Remote { .. }));
         match self.ranks.agree(own.map_or(Ok(()), |error| Err(matrices.explain(error)))) {
             Err(trouble) if trouble.is_bad_input() && self.ranks.all(found.is_empty()) => {
                 Err(trouble)
             }
-            result => Ok((found, result.err())),
+            result => Ok(Some((found, result.err()))),
         }
     }
 

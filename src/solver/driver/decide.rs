@@ -8,9 +8,9 @@ use super::verify::Verified;
 use crate::accuracy::Doubt;
 use crate::dense;
 use crate::error::{Error, Result};
+use crate::plan::Options;
 use crate::scalar::{Scalar, c64, hopeless_condition};
 use crate::solver::history::Step;
-use crate::solver::job::Options;
 use crate::solver::report::Completeness;
 use crate::subspace::BuildContext;
 

@@ -68,11 +68,10 @@ impl<T: Scalar> Search<'_, T> {
         let (mut state, mut report) = (State::new(context.problem().nrows()), Report::empty());
         let result = self.iterate(&mut context, &mut state, &mut report);
         report.passes = report.history.len();
-        (report.factorizations, report.solves) =
-            (context.resolvents.factorizations, context.resolvents.solves());
-        let (is_crowded, mut outcome) = (context.is_crowded, Outcome::empty(0));
-        outcome.legacy.survey = Some(context.survey);
-        outcome = Outcome { pairs: state.pairs, report, is_crowded, ..outcome };
+        (report.factorizations, report.solves) = context.resolvents.take_counts();
+        let mut outcome = Outcome { pairs: state.pairs, report, ..Outcome::empty(0) };
+        outcome.warm_start.spectrum = Some(context.spectrum);
+
         if let Err(error) = result {
             outcome.fail(error);
         }

@@ -52,7 +52,7 @@ pub(super) fn build<T: Scalar>(
         context.previous_basis = None;
         match problem.rows().agree(built) {
             Err(divergence @ Error::BoundsTooTight { .. }) => {
-                context.survey.widen(problem, divergence)?
+                context.spectrum.widen(&context.facts, divergence)?
             }
             result => return result,
         }
@@ -149,7 +149,7 @@ fn projection_of<T: Scalar>(
         (Some(relation), _) => relation,
         (None, Some(columns)) if accuracy.is_local() => {
             let (columns, random) =
-                (with_locked(job, context, columns)?, context.survey.random.fork(context.pass));
+                (with_locked(job, context, columns)?, context.facts.random.fork(context.pass));
             inverted_on(context, independent_columns(problem, columns, subspace.noise, random)?)?
         }
         (None, None) if accuracy.is_local() => {
@@ -162,7 +162,7 @@ fn projection_of<T: Scalar>(
                     problem,
                     with_locked(job, context, columns)?,
                     subspace.noise,
-                    context.survey.random.fork(context.pass),
+                    context.facts.random.fork(context.pass),
                 )?,
                 None => Basis::whole(problem)?,
             };

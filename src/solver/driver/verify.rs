@@ -11,10 +11,10 @@ use super::state::State;
 use crate::accuracy::{Doubt, Measured, Pairs};
 use crate::dense;
 use crate::error::Result;
+use crate::plan::Options;
 use crate::projection::{Candidates, Projection, Tangle};
 use crate::scalar::{Scalar, hopeless_condition};
 use crate::solver::history::Removal;
-use crate::solver::job::Options;
 use crate::spurious::{Reason, independent};
 use crate::subspace::BuildContext;
 

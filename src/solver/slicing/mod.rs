@@ -1,9 +1,9 @@
 //! Spectrum slicing: searches of overlapping subintervals, on threads and ranks, joined at gaps.
 
-mod seams;
+mod boundaries;
 mod stream;
 
-pub(super) use seams::widest_gap;
+pub(super) use boundaries::widest_gap;
 use stream::Stream;
 
 use super::report::{Completeness, Outcome, Report};
@@ -11,15 +11,11 @@ use super::setting::Setting;
 use crate::accuracy::Pairs;
 use crate::error::{Error, Result};
 use crate::parallel;
-use crate::plan::Sizing;
-use crate::problem::Problem;
+use crate::plan::{OVERLAP, Sizing, Slices};
 use crate::ranks::gather;
 use crate::region::Region;
 use crate::scalar::Scalar;
 use crate::watch::Stage;
-
-/// Neighbours overlap by this share of the narrower one, so that a gap can be found for the cut.
-const OVERLAP: f64 = 0.01;
 
 /// Which rank has which slices: each the same number of consecutive ones, while they last.
 #[derive(Clone, Copy, Debug)]
@@ -35,45 +31,55 @@ impl Layout {
     }
 }
 
-/// Searches the slices between consecutive `cuts`. With ranks, the result holds this rank's pairs.
-pub(super) fn solve<T: Scalar>(
-    setting: &Setting<'_, T>,
-    problem: &Problem<'_, T>,
-    cuts: &[f64],
-) -> Result<Outcome<T>> {
-    let (job, slices) = (setting.job, cuts.len() - 1);
-    let (rank, size) =
-        job.options.ranks.as_ref().map_or((0, 1), |ranks| (ranks.rank(), ranks.size()));
-    let layout = Layout { slices, each: slices.div_ceil(size), rank };
+/// Searches the setting's slices. With ranks, the result holds this rank's pairs.
+pub(super) fn solve<T: Scalar>(setting: &Setting<'_, T>) -> Result<Outcome<T>> {
+    let (job, problem, streams) =
+        (setting.request.job, &setting.problem, setting.request.hands_out_slices);
+    let Some(Slices { cuts, count, .. }) = &setting.slices else {
+        return Ok(Outcome::empty(problem.nrows()));
+    };
+    let (slices, rank) =
+        (cuts.len() - 1, job.options.ranks.as_ref().map_or(0, |ranks| ranks.rank()));
+    let layout = Layout { slices, each: slices.div_ceil(job.options.rank_count()), rank };
     problem.watch().begin(layout.own().len());
-    let zones = overlap_zones(setting, cuts);
+    let (zones, keeps_vectors) = (overlap_zones(setting, cuts), setting.keeps_vectors());
     let together = problem.rows().concurrency().min(layout.own().len()).max(1);
     let mut inner = setting.clone();
     // Making the slices orthogonal may double a residual.
-    inner.tolerance *= if setting.keeps_vectors { 0.5 } else { 1.0 };
-    inner.sizing = Sizing { count: None, ..setting.sizing };
+    inner.tolerance *= if keeps_vectors { 0.5 } else { 1.0 };
+    inner.sizing = Sizing { block: setting.sizing.block, ..Sizing::default() };
+    // The last slices are searched while the vectors of all others are held.
+    let held = if keeps_vectors {
+        count * layout.each.saturating_sub(together) as f64 / slices as f64
+    } else {
+        0.0
+    };
+    let left = problem.memory().left_by(problem.memory().vectors(held));
     let search = |slice: usize| {
-        let problem = problem.on_threads(problem.threads() / together).counted_apart();
-        let budget = problem.memory().budget / together;
-        let problem = problem.within(budget);
-        let mut outcome =
-            inner.search(&problem, &Region::interval(zones[slice].0, zones[slice + 1].1), slice);
+        let problem = problem.clone().within(left).shared_among(together).counted_apart();
+        let searched = inner.search(
+            &problem,
+            &Region::interval(zones[slice].0, zones[slice + 1].1),
+            slice,
+            None,
+        );
+        let mut outcome = searched.unwrap_or_else(|error| Outcome::failed(problem.nrows(), error));
         outcome.report.products = problem.products();
-        if !setting.keeps_vectors && !setting.hands_out_slices {
+        if !keeps_vectors && !streams {
             outcome.pairs.take_vectors();
         }
         outcome
     };
-    let outcomes = if setting.hands_out_slices {
+    let outcomes = if streams {
         let asked = Region::interval(cuts[0], cuts[slices]);
-        let stream = Stream { setting, problem, asked: &asked, zones: &zones, layout, together };
+        let stream = Stream { setting, asked: &asked, zones: &zones, layout, together };
         stream.run(&search)
     } else {
         parallel::map(together, layout.own().collect(), search)
     };
 
     let mut total = Outcome::certainly_empty(problem.nrows());
-    total.legacy.survey = Some(setting.survey.clone());
+    total.warm_start.spectrum = Some(setting.spectrum.clone());
     let mut parts = Vec::new();
     for outcome in outcomes {
         total.report.absorb(outcome.report);
@@ -82,15 +88,15 @@ pub(super) fn solve<T: Scalar>(
     }
     total.error = job.agree(total.error.map_or(Ok(()), Err)).err();
     problem.watch().enter(Stage::Joining);
-    if !setting.hands_out_slices {
-        total.error = total.error.or(seams::separate(job, layout, &zones, &mut parts).err());
+    if !streams {
+        total.error = total.error.or(boundaries::separate(job, layout, &zones, &mut parts).err());
     }
-    if total.error.is_none() && setting.keeps_vectors {
-        total.error = seams::orthogonalize(setting, problem, layout, &mut parts)
-            .and_then(|()| seams::recheck(setting, problem, (cuts[0], cuts[slices]), &mut parts))
+    if total.error.is_none() && keeps_vectors {
+        total.error = boundaries::orthogonalize(setting, layout, &mut parts)
+            .and_then(|()| boundaries::recheck(setting, (cuts[0], cuts[slices]), &mut parts))
             .err();
     }
-    total.pairs = Pairs::concat(if setting.keeps_vectors { problem.nrows() } else { 0 }, parts);
+    total.pairs = Pairs::concat(if keeps_vectors { problem.nrows() } else { 0 }, parts);
     total.report.slices = slices;
     if let Some(ranks) = &job.options.ranks {
         share_report(&**ranks, &mut total.report);
@@ -143,7 +149,7 @@ fn share_report(ranks: &dyn crate::ranks::Communicator, report: &mut Report) {
     }
 }
 
-fn seam_failure(converged: usize) -> Error {
+fn join_failure(converged: usize) -> Error {
     Error::NotConverged {
         passes: 1,
         converged,

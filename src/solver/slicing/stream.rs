@@ -1,10 +1,10 @@
 //! Slices whose pairs are handed over as they come, so that no vector outlives its round.
 
-use super::seams::{spans, widest_gap};
-use super::{Layout, seam_failure};
+use super::boundaries::widest_gap;
+use super::{Layout, join_failure};
 use crate::error::Result;
 use crate::parallel;
-use crate::problem::Problem;
+
 use crate::region::Region;
 use crate::scalar::Scalar;
 use crate::solver::finish::finish;
@@ -13,7 +13,7 @@ use crate::solver::setting::Setting;
 
 pub(super) struct Stream<'s, T: Scalar> {
     pub(super) setting: &'s Setting<'s, T>,
-    pub(super) problem: &'s Problem<'s, T>,
+
     pub(super) asked: &'s Region,
     pub(super) zones: &'s [(f64, f64)],
     pub(super) layout: Layout,
@@ -30,7 +30,7 @@ impl<T: Scalar> Stream<'_, T> {
             for (&slice, outcome) in round.iter().zip(outcomes) {
                 let outcome = self
                     .deliver(slice, outcome, &mut lower)
-                    .unwrap_or_else(|error| Outcome { error: Some(error), ..Outcome::empty(0) });
+                    .unwrap_or_else(|error| Outcome::failed(0, error));
                 let has_failed = outcome.error.is_some();
                 done.push(outcome);
                 if has_failed {
@@ -45,18 +45,18 @@ impl<T: Scalar> Stream<'_, T> {
     ///
     /// A slice has searched the whole zone that it shares with the next, so it can place that cut alone.
     fn deliver(&self, slice: usize, outcome: Outcome<T>, lower: &mut f64) -> Result<Outcome<T>> {
-        let (spans, is_last) = (spans(&outcome.pairs), slice + 1 == self.layout.slices);
+        let (spans, is_last) =
+            (outcome.pairs.spans(&|value| value.re), slice + 1 == self.layout.slices);
         let upper =
             if is_last { Some(f64::INFINITY) } else { widest_gap(&spans, self.zones[slice + 1]) };
         let is_clear = spans.iter().all(|span| !(span[0]..=span[1]).contains(lower));
         let Some(upper) = upper.filter(|_| is_clear) else {
-            return Err(outcome.error.unwrap_or_else(|| seam_failure(0)));
+            return Err(outcome.error.unwrap_or_else(|| join_failure(0)));
         };
         let own = std::mem::replace(lower, upper)..upper;
         let pairs = outcome.pairs.retain(|pairs, k| own.contains(&pairs.values[k].re));
-        let mut outcome =
-            finish(self.setting, self.problem, self.asked, Outcome { pairs, ..outcome })?;
-        if let Err(stop) = self.setting.job.hand_over(&mut outcome) {
+        let mut outcome = finish(self.setting, self.asked, Outcome { pairs, ..outcome });
+        if let Err(stop) = self.setting.request.job.hand_over(&mut outcome) {
             outcome.fail(stop);
         }
         Ok(outcome)

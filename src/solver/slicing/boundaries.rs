@@ -3,14 +3,14 @@
 use bytemuck::{cast_slice, cast_slice_mut};
 use faer::{Mat, MatRef};
 
-use super::{Layout, seam_failure};
+use super::{Layout, join_failure};
 use crate::accuracy::Pairs;
 use crate::dense;
 use crate::error::Result;
-use crate::problem::Problem;
+
 use crate::ranks::{Distribution, Rows, gather};
 use crate::region::Region;
-use crate::scalar::{Scalar, c64};
+use crate::scalar::Scalar;
 use crate::solver::job::Job;
 use crate::solver::setting::Setting;
 
@@ -20,12 +20,6 @@ fn share<T, P: bytemuck::Pod>(job: &Job<'_, T>, items: Vec<P>) -> Vec<P> {
         .ranks
         .as_ref()
         .map_or_else(|| items.clone(), |ranks| gather(&**ranks, &items).concat())
-}
-
-/// Where each pair's eigenvalue may be.
-pub(super) fn spans<T>(pairs: &Pairs<T>) -> Vec<[f64; 2]> {
-    let span = |(value, error): (&c64, &f64)| [value.re - error, value.re + error];
-    pairs.values.iter().zip(&pairs.errors).map(span).collect()
 }
 
 /// The middle of the widest stretch of `zone` that none of the `spans` covers, if there is one.
@@ -51,7 +45,7 @@ pub(super) fn separate<T: Scalar>(
     zones: &[(f64, f64)],
     parts: &mut Vec<Pairs<T>>,
 ) -> Result<()> {
-    let spans = share(job, parts.iter().flat_map(spans).collect());
+    let spans = share(job, parts.iter().flat_map(|pairs| pairs.spans(&|value| value.re)).collect());
     let mut cuts = vec![f64::NEG_INFINITY];
     let mut clear = true;
     for &zone in &zones[1..zones.len() - 1] {
@@ -64,7 +58,7 @@ pub(super) fn separate<T: Scalar>(
         pairs.retain(|pairs, k| (cuts[slice]..cuts[slice + 1]).contains(&pairs.values[k].re))
     };
     *parts = layout.own().zip(std::mem::take(parts)).map(own).collect();
-    if clear { Ok(()) } else { Err(seam_failure(parts.iter().map(Pairs::len).sum())) }
+    if clear { Ok(()) } else { Err(join_failure(parts.iter().map(Pairs::len).sum())) }
 }
 
 /// Makes the slices orthogonal to each other.
@@ -73,11 +67,11 @@ pub(super) fn separate<T: Scalar>(
 /// only for as long as a random probe still shows a loss.
 pub(super) fn orthogonalize<T: Scalar>(
     setting: &Setting<'_, T>,
-    problem: &Problem<'_, T>,
+
     layout: Layout,
     parts: &mut [Pairs<T>],
 ) -> Result<()> {
-    let job = setting.job;
+    let (job, problem) = (setting.request.job, &setting.problem);
     let counts = share(job, parts.iter().map(Pairs::len).collect());
     let mut moved = vec![0.0; layout.each];
     for distance in 1..layout.slices {
@@ -113,7 +107,7 @@ pub(super) fn orthogonalize<T: Scalar>(
                     .map(|vectors| pairs.vectors = vectors)
             },
         ))?;
-        if distance + 1 == layout.slices || is_orthonormal(setting, problem, layout, parts)? {
+        if distance + 1 == layout.slices || is_orthonormal(setting, layout, parts)? {
             break;
         }
     }
@@ -123,7 +117,7 @@ pub(super) fn orthogonalize<T: Scalar>(
 /// Checks the residuals of the whole `interval` again, after the slices were made orthogonal.
 pub(super) fn recheck<T: Scalar>(
     setting: &Setting<'_, T>,
-    problem: &Problem<'_, T>,
+
     interval: (f64, f64),
     parts: &mut [Pairs<T>],
 ) -> Result<()> {
@@ -132,12 +126,13 @@ pub(super) fn recheck<T: Scalar>(
     };
     accuracy.is_strict = false;
     let recheck = |pairs: &mut Pairs<T>| {
-        pairs.residuals = accuracy.residuals(problem, &pairs.values, pairs.vectors.as_ref())?;
+        pairs.residuals =
+            accuracy.residuals(&setting.problem, &pairs.values, pairs.vectors.as_ref())?;
         let (count, checked) = (pairs.len(), std::mem::replace(pairs, Pairs::none(0)));
         *pairs = checked.retain(|pairs, k| pairs.residuals[k] <= accuracy.tolerance);
-        if pairs.len() == count { Ok(()) } else { Err(seam_failure(pairs.len())) }
+        if pairs.len() == count { Ok(()) } else { Err(join_failure(pairs.len())) }
     };
-    setting.job.agree(parts.iter_mut().try_for_each(recheck))
+    setting.request.job.agree(parts.iter_mut().try_for_each(recheck))
 }
 
 /// In one turn, every rank works on one of its slices. This sends the slice that is `distance` below
@@ -179,11 +174,11 @@ fn pass_on<T: Scalar>(
 /// Whether XᴴBX·g = g to rounding, for all slices' vectors X and a random g.
 fn is_orthonormal<T: Scalar>(
     setting: &Setting<'_, T>,
-    problem: &Problem<'_, T>,
+
     layout: Layout,
     parts: &[Pairs<T>],
 ) -> Result<bool> {
-    let random = setting.survey.random.named("seams");
+    let (problem, random) = (&setting.problem, setting.request.job.random().named("slices"));
     let weights = |(slice, pairs): (usize, &Pairs<T>)| {
         dense::tabulate(pairs.len(), 1, &|k, _| random.fork(slice).entry::<T>(k, true))
     };
@@ -192,12 +187,15 @@ fn is_orthonormal<T: Scalar>(
     parts.iter().zip(&weights).for_each(|(pairs, g)| {
         problem.rows().add_combination(sum.as_mut(), 1.0, pairs.vectors.as_ref(), g.as_ref())
     });
-    let distribution = setting.job.options.ranks.clone().map(|ranks| Distribution::even(ranks, 0));
+    let distribution =
+        setting.request.job.options.ranks.clone().map(|ranks| Distribution::even(ranks, 0));
     let sum = Rows { local: 0, distribution, threads: 1 }.sum(sum);
     let loss = |(pairs, g): (&Pairs<T>, &Mat<T>)| {
         Ok((problem.inner(pairs.vectors.as_ref(), sum.as_ref())? - g).norm_max().into())
     };
-    let losses =
-        setting.job.agree(parts.iter().zip(&weights).map(loss).collect::<Result<Vec<f64>>>())?;
-    Ok(dense::largest(share(setting.job, losses)) <= 4.0 * T::DEFAULT_TOLERANCE)
+    let losses = setting
+        .request
+        .job
+        .agree(parts.iter().zip(&weights).map(loss).collect::<Result<Vec<f64>>>())?;
+    Ok(dense::largest(share(setting.request.job, losses)) <= 4.0 * T::DEFAULT_TOLERANCE)
 }

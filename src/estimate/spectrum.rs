@@ -1,58 +1,40 @@
-//! What a solve learns about a problem before it builds a subspace.
+//! The spectral bounds and the density of states, as far as a solve needs them.
 
 use std::f64::consts::PI;
 use std::sync::Arc;
 
-use super::Density;
-use super::ends::Ends;
+use super::ends::{Ends, SLIVER};
+use super::{Density, Facts};
 use crate::chebyshev::{Bounds, check_degree};
 use crate::error::{Error, Result};
-
-use crate::problem::Problem;
-use crate::random::Random;
-use crate::scalar::Scalar;
+use crate::select::ACCELERATION;
 
 /// The random vectors of a density: one panel for each of two threads.
-const PROBES: usize = 16;
+pub(super) const PROBES: usize = 16;
 /// A density below this degree costs next to nothing, and shows next to nothing.
-const LEAST_DEGREE: f64 = 32.0;
-/// A rough density has this degree, unless a resolving one is at most `ROUGH_EXCESS` times dearer.
+pub(super) const LEAST_DEGREE: f64 = 32.0;
+/// A rough density has this degree, unless one that resolves the interval costs little more.
 const ROUGH_DEGREE: f64 = 256.0;
-const ROUGH_EXCESS: f64 = 4.0;
 /// A fine density resolves the interval with this degree per 1/width, or else this many eigenvalues.
 const DEGREE_PER_WIDTH: f64 = 14.0;
 const CELL_COUNT: f64 = 24.0;
 /// A density at hand serves in place of one of up to this many times its degree.
 const DEGREE_SLACK: f64 = 2.5;
-/// One refinement raises the degree at most this much, since its result may show that less will do.
-const LARGEST_REFINEMENT: f64 = 16.0;
 /// A cell that keeps this share of its count under refinement holds a tight cluster.
 const CLUSTER_SHARE: f64 = 0.7;
 /// Up to this count, such a cluster is cheaper to take whole than to resolve.
 const LARGEST_CLUSTER: f64 = 1000.0;
-/// A filter needs at least this many times the degree of the density that resolves its interval.
+/// A filter needs at least this many times the degree of the density that resolves its interval. So a
+/// density of this many times the rough degree is still cheap beside any filter that needs it.
 const FILTER_PER_DENSITY: f64 = 4.0;
-/// The bounds overlap an interval at their end by this share of their radius, so that it has a
-/// width in θ.
-const SLIVER: f64 = 2e-4;
-/// A user's bounds may miss a Ritz value by this share of their radius, which is its rounding error.
-const GIVEN_SLACK: f64 = 1e-8;
-/// The first widening adds this share of the radius, and each later one `WIDENING_GROWTH` times more.
-const FIRST_WIDENING: f64 = 0.002;
-const WIDENING_GROWTH: f64 = 8.0;
-/// By now the bounds have doubled, so a further divergence has another cause.
-const MOST_WIDENINGS: i32 = 4;
-
-/// An earlier problem's bounds serve if neither end has moved by more than this share of the radius.
-const INHERITED_DRIFT: f64 = 2e-3;
-/// A known count stands in for the density up to this count, beyond which slices need a true one,
-/// and up to this degree.
+/// Bounds that move by this share of their radius change no plan. The first widening adds as much.
+const DRIFT: f64 = 2e-3;
+/// A known count stands in for the density up to this count, beyond which slices need a true one.
 const LARGEST_SUPPOSED_COUNT: usize = 256;
-const LARGEST_SUPPOSED_DEGREE: f64 = 1e5;
 
 /// Where the spectrum lies, and how dense it is.
 #[derive(Clone, Debug)]
-pub(crate) struct Survey {
+pub(crate) struct Spectrum {
     /// For polynomials: probably holds the real parts of the spectrum, with little to spare.
     pub(crate) tight: Bounds,
     /// Holds a Hermitian spectrum, but for a chance of 1e-8.
@@ -61,27 +43,20 @@ pub(crate) struct Survey {
     pub(crate) reached: (f64, f64),
     density: Option<Arc<Density>>,
     widenings: i32,
-
-    pub(crate) random: Random,
 }
 
-impl Survey {
+impl Spectrum {
     /// `interval` is what will be searched. The nearer it is to an end, the sharper that bound.
-    #[inline(never)]
-    pub(crate) fn new<T: Scalar>(
-        problem: &Problem<'_, T>,
-        interval: Option<(f64, f64)>,
-        random: Random,
-    ) -> Result<Self> {
-        let Ends { tight, safe, reached } = Ends::new(problem, interval, random)?;
-        Ok(Self { tight, safe, reached, density: None, widenings: 0, random })
+    pub(crate) fn new(facts: &Facts<'_>, interval: Option<(f64, f64)>) -> Result<Self> {
+        let Ends { tight, safe, reached } = Ends::new(facts, interval)?;
+        Ok(Self { tight, safe, reached, density: None, widenings: 0 })
     }
 
-    /// No survey: all that is known is that the wanted eigenvalues have real parts within `hull`.
-    pub(crate) fn of_hull((lower, upper): (f64, f64), random: Random) -> Result<Self> {
+    /// Nothing is measured: all that is known is that the wanted eigenvalues have real parts within `hull`.
+    pub(crate) fn of_hull((lower, upper): (f64, f64)) -> Result<Self> {
         let hull = Bounds::new(lower.next_down(), upper.next_up())?;
         let reached = (f64::INFINITY, f64::NEG_INFINITY);
-        Ok(Self { tight: hull, safe: hull, reached, density: None, widenings: 0, random })
+        Ok(Self { tight: hull, safe: hull, reached, density: None, widenings: 0 })
     }
 
     /// `interval`, with an end that is far beyond the spectrum moved nearer, but still well clear of it.
@@ -92,7 +67,7 @@ impl Survey {
     }
 
     /// Makes the bounds reach into `interval`, so that a polynomial can look there.
-    pub(crate) fn reach(&mut self, (lower, upper): (f64, f64)) -> Result<()> {
+    pub(crate) fn extend_into(&mut self, (lower, upper): (f64, f64)) -> Result<()> {
         let sliver = SLIVER * self.tight.radius();
         // An upper bound that stops short of the interval goes as far into it as it fell short.
         let raised = |bound: f64, near: f64, far: f64| {
@@ -108,7 +83,7 @@ impl Survey {
 
     /// Takes the user's bounds, but for an end that a Ritz value has already disproved.
     pub(crate) fn adopt(&mut self, given: Bounds) {
-        let slack = GIVEN_SLACK * given.radius();
+        let slack = f64::EPSILON.sqrt() * given.radius();
         let lower = if given.lower() <= self.reached.0 + slack { given } else { self.tight };
         let upper = if given.upper() >= self.reached.1 - slack { given } else { self.tight };
         self.set_bounds(Bounds::new(lower.lower(), upper.upper()).unwrap_or(self.tight));
@@ -117,7 +92,7 @@ impl Survey {
     /// Takes the bounds and the density of an `earlier` problem, if this one's ends are about the same.
     /// They only steer the plan: what is promised rests on this problem's own `safe` and `reached`.
     pub(crate) fn inherit(&mut self, earlier: &Self) {
-        let (old, drift) = (earlier.tight, INHERITED_DRIFT * self.tight.radius());
+        let (old, drift) = (earlier.tight, DRIFT * self.tight.radius());
         let holds = old.lower() <= self.reached.0 && self.reached.1 <= old.upper();
         let is_near = (old.lower() - self.tight.lower()).abs() <= drift
             && (old.upper() - self.tight.upper()).abs() <= drift;
@@ -127,16 +102,17 @@ impl Survey {
         }
     }
 
-    /// Supposes an even density with `count` eigenvalues in `interval`. For a warm start that is a
-    /// better guide than the true one, since a crowd next door is faint in its vectors.
-    pub(crate) fn suppose(&mut self, order: usize, interval: (f64, f64), count: usize) {
+    /// The even density that has `count` eigenvalues in `interval`.
+    pub(crate) fn even_density(&self, order: usize, interval: (f64, f64), count: f64) -> Density {
         let ((first, last), degree) = (self.angles(interval), self.resolving_degree(interval));
-        let is_modest = count <= LARGEST_SUPPOSED_COUNT && degree <= LARGEST_SUPPOSED_DEGREE;
-        if is_modest {
-            let per_angle = count as f64 / (last - first);
-            let even =
-                Density::even(self.tight, order, degree.max(LEAST_DEGREE) as usize, per_angle);
-            self.density = Some(Arc::new(even));
+        Density::even(self.tight, order, degree.max(LEAST_DEGREE) as usize, count / (last - first))
+    }
+
+    /// Supposes that density. For a warm start it is a better guide than the true one, since the
+    /// eigenvectors next to the interval are faint in its vectors.
+    pub(crate) fn suppose(&mut self, order: usize, interval: (f64, f64), count: usize) {
+        if count <= LARGEST_SUPPOSED_COUNT && self.resolving_degree(interval) <= order as f64 {
+            self.density = Some(Arc::new(self.even_density(order, interval, count as f64)));
         }
     }
 
@@ -154,17 +130,14 @@ impl Survey {
         }
     }
 
-    /// Answers a divergence with wider bounds, or gives up with the reason.
-    pub(crate) fn widen<T: Scalar>(
-        &mut self,
-        problem: &Problem<'_, T>,
-        divergence: Error,
-    ) -> Result<()> {
-        self.widenings += 1;
-        if self.widenings > MOST_WIDENINGS {
-            return Err(if problem.is_hermitian() { divergence } else { Error::SpectrumNotReal });
+    /// Answers a divergence with wider bounds. Once they have doubled, it has another cause.
+    pub(crate) fn widen(&mut self, facts: &Facts<'_>, divergence: Error) -> Result<()> {
+        let share = DRIFT * ACCELERATION.powi(self.widenings);
+        if share > 2.0 {
+            return Err(if facts.is_hermitian { divergence } else { Error::SpectrumNotReal });
         }
-        let pad = self.tight.radius() * FIRST_WIDENING * WIDENING_GROWTH.powi(self.widenings - 1);
+        self.widenings += 1;
+        let pad = share * self.tight.radius();
         let (lower, upper) =
             (self.tight.lower().min(self.safe.lower()), self.tight.upper().max(self.safe.upper()));
         self.set_bounds(Bounds::new(lower - pad, upper + pad)?);
@@ -177,39 +150,29 @@ impl Survey {
     }
 
     /// A new density, with wider bounds if the recurrence diverges.
-    #[inline(never)]
-    pub(super) fn measure<T: Scalar>(
+    pub(super) fn measure(
         &mut self,
-        problem: &Problem<'_, T>,
+        facts: &Facts<'_>,
         degree: usize,
         probes: usize,
     ) -> Result<Density> {
         check_degree(degree.div_ceil(2))?;
-        let memory = problem.memory();
-        problem.rows().agree(memory.require(memory.density(degree, probes)))?;
-        let x = problem.rows().random(self.random.named("density"), 0..probes, problem.is_real());
         loop {
-            match problem.moments(self.tight, degree.div_ceil(2), x.as_ref()) {
-                Err(divergence @ Error::BoundsTooTight { .. }) => {
-                    self.widen(problem, divergence)?
-                }
-                moments => return Ok(Density::new(self.tight, problem.order(), moments?)),
+            match facts.moments(self.tight, degree, probes) {
+                Err(divergence @ Error::BoundsTooTight { .. }) => self.widen(facts, divergence)?,
+                moments => return Ok(Density::new(self.tight, facts.order, moments?)),
             }
         }
     }
 
-    fn density_of_degree<T: Scalar>(
-        &mut self,
-        problem: &Problem<'_, T>,
-        degree: f64,
-    ) -> Result<Arc<Density>> {
+    fn density_of_degree(&mut self, facts: &Facts<'_>, degree: f64) -> Result<Arc<Density>> {
         match &self.density {
             Some(density) if DEGREE_SLACK * density.degree() as f64 >= degree => {
                 Ok(Arc::clone(density))
             }
             _ => {
                 let density =
-                    Arc::new(self.measure(problem, degree.max(LEAST_DEGREE) as usize, PROBES)?);
+                    Arc::new(self.measure(facts, degree.max(LEAST_DEGREE) as usize, PROBES)?);
                 Ok(Arc::clone(self.density.insert(density)))
             }
         }
@@ -221,25 +184,25 @@ impl Survey {
     }
 
     /// A density of bounded cost. It may not resolve `interval`.
-    pub(crate) fn rough_density<T: Scalar>(
+    pub(crate) fn rough_density(
         &mut self,
-        problem: &Problem<'_, T>,
+        facts: &Facts<'_>,
         interval: (f64, f64),
     ) -> Result<Arc<Density>> {
         let degree = self.resolving_degree(interval);
         self.density_of_degree(
-            problem,
-            if degree < ROUGH_EXCESS * ROUGH_DEGREE { degree } else { ROUGH_DEGREE },
+            facts,
+            if degree < FILTER_PER_DENSITY * ROUGH_DEGREE { degree } else { ROUGH_DEGREE },
         )
     }
 
     /// A density that resolves `interval`, or the few eigenvalues nearest to it.
-    pub(crate) fn density<T: Scalar>(
+    pub(crate) fn density(
         &mut self,
-        problem: &Problem<'_, T>,
+        facts: &Facts<'_>,
         interval: (f64, f64),
     ) -> Result<Arc<Density>> {
-        let (mut density, mut previous) = (self.rough_density(problem, interval)?, f64::INFINITY);
+        let (mut density, mut previous) = (self.rough_density(facts, interval)?, f64::INFINITY);
         loop {
             let (degree, (first, last)) = (density.degree() as f64, self.angles(interval));
             let cell = density.between((first - PI / degree, last + PI / degree));
@@ -249,8 +212,9 @@ impl Survey {
                 return Ok(density);
             }
             check_degree((FILTER_PER_DENSITY * wanted) as usize)?;
+            // The result of one step may show that less will do.
             (density, previous) =
-                (self.density_of_degree(problem, wanted.min(LARGEST_REFINEMENT * degree))?, cell);
+                (self.density_of_degree(facts, wanted.min(2.0 * ACCELERATION * degree))?, cell);
         }
     }
 }

@@ -1,0 +1,204 @@
+//! What can go wrong with a plan, and the plans that answer it. No other place repeats a search.
+
+use std::fmt;
+
+use super::slices::LEAST_COUNT;
+use super::{Cell, Division, Plan, Scale};
+use crate::error::Error;
+use crate::region::Region;
+use crate::select::{MOST_WINDOWS, Ranking};
+
+/// A window whose own edge is to blame for a failure is widened at most this often.
+const MOST_POOR_EDGES: usize = 2;
+/// Far from normal, a cell of any size may seem to hold too many eigenvalues. So only this many cells
+/// are divided, and one more for every small slice's worth of pairs that the others have found.
+const FREE_DIVISIONS: usize = 24;
+
+/// Why an [attempt](crate::Attempt) gave no final answer.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Trouble {
+    /// The region holds too many eigenvalues for one shift: at least this many.
+    TooManyValues(usize),
+    /// The region holds fewer eigenvalues than a selection by count asks for.
+    TooFewValues,
+    /// More passes would not have helped.
+    Stalled,
+    /// The passes that are allowed did not suffice.
+    OutOfPasses,
+    /// Rounding may carry an ill-conditioned eigenvalue across the boundary.
+    IllConditioned,
+    /// An error bound is not small beside the region.
+    Unresolved,
+    /// A certificate was demanded, and none could be had.
+    NotCertified,
+    /// Undoing the balancing left the vectors of a multiple eigenvalue nearly parallel.
+    ParallelVectors,
+    /// A hook, the limit on products, an operator or another rank ended the solve.
+    Interrupted,
+    /// Any other error.
+    Failed,
+}
+
+impl Trouble {
+    /// That of a search which ended in `error`, and was allowed `max_passes`.
+    pub(crate) fn of(error: &Error, max_passes: usize) -> Self {
+        match *error {
+            Error::TooManyValues { count } => Self::TooManyValues(count),
+            Error::NotConverged { passes, .. } if passes < max_passes => Self::Stalled,
+            Error::NotConverged { .. } => Self::OutOfPasses,
+            Error::IllConditioned { .. } => Self::IllConditioned,
+            Error::Unresolved { .. } => Self::Unresolved,
+            Error::NotCertified { .. } => Self::NotCertified,
+            Error::Stopped | Error::ProductLimit { .. } | Error::Operator(_) => Self::Interrupted,
+            _ => Self::Failed,
+        }
+    }
+}
+
+impl fmt::Display for Trouble {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::TooManyValues(_) => "too many values for one shift",
+            Self::TooFewValues => "too few values",
+            Self::Stalled => "stalled",
+            Self::OutOfPasses => "out of passes",
+            Self::IllConditioned => "ill conditioned",
+            Self::Unresolved => "unresolved",
+            Self::NotCertified => "not certified",
+            Self::ParallelVectors => "nearly parallel vectors",
+            Self::Interrupted => "interrupted",
+            Self::Failed => "failed",
+        })
+    }
+}
+
+/// What the check of an attempt has found.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Findings {
+    pub(crate) trouble: Option<Trouble>,
+    /// Whether it is of a cell that waits for the others of its region.
+    pub(crate) is_partial: bool,
+    /// The key and the error bound of each value, in a selection by count.
+    pub(crate) keys: Vec<[f64; 2]>,
+    /// The region after clipping, if it came to a search.
+    pub(crate) searched: Option<Region>,
+    pub(crate) was_balanced: bool,
+    pub(crate) was_on_its_own_scale: bool,
+}
+
+/// The state that bounds the recoveries of one solve.
+#[derive(Debug, Default)]
+pub(crate) struct Recovery {
+    is_hermitian: bool,
+    ranking: Option<Ranking>,
+    /// Whether slices are handed over as they are found, which cannot be taken back.
+    streams: bool,
+    windows: usize,
+    poor_edges: usize,
+    /// The values that the last window held.
+    earlier: usize,
+    divisions: usize,
+    /// The pairs that cells have found.
+    pub(crate) found_in_cells: usize,
+}
+
+impl Recovery {
+    pub(crate) fn new(is_hermitian: bool, ranking: Option<Ranking>, streams: bool) -> Self {
+        Self { is_hermitian, ranking, streams, ..Self::default() }
+    }
+
+    /// Answers the trouble in the `latest` findings, which are those of `plan`. `kept` are those of
+    /// the best answer so far. `plans` holds the cells that are yet to be searched, the next one last.
+    pub(crate) fn recover(
+        &mut self,
+        plan: Plan,
+        latest: &Findings,
+        kept: &Findings,
+        plans: &mut Vec<Plan>,
+    ) {
+        let cells = self.cells(&plan, latest);
+        if cells.is_empty() {
+            *plans = Vec::from_iter(self.replacement(plan, latest, kept));
+        } else {
+            plans.extend(
+                cells
+                    .into_iter()
+                    .rev()
+                    .map(|cell| Plan { division: Division::Cell(cell), ..plan.clone() }),
+            );
+        }
+    }
+
+    /// The cells that take the place of a general region, or of a cell, with too many eigenvalues.
+    fn cells(&mut self, plan: &Plan, latest: &Findings) -> Vec<Cell> {
+        match (&plan.division, latest.trouble, &latest.searched) {
+            (Division::Chosen, Some(Trouble::TooManyValues(_)), Some(region))
+                if !self.is_hermitian =>
+            {
+                (self.divisions, self.found_in_cells) = (0, 0);
+                Cell::around(region).divided(region.radius())
+            }
+            (Division::Cell(cell), Some(Trouble::TooManyValues(_)), _)
+                if self.divisions < FREE_DIVISIONS + self.found_in_cells / LEAST_COUNT as usize =>
+            {
+                self.divisions += 1;
+                cell.divided(cell.radius())
+            }
+            _ => Vec::new(),
+        }
+    }
+
+    /// The plan that searches the whole region again, if any is left. The cheapest remedy comes first.
+    fn replacement(&mut self, plan: Plan, latest: &Findings, kept: &Findings) -> Option<Plan> {
+        use Trouble::*;
+        let (trouble, first) = (latest.trouble?, Plan::first(plan.region.clone(), plan.window));
+        let is_divided = matches!(plan.division, Division::ByCount(_) | Division::Cell(_));
+        let has_failed = !matches!(kept.trouble, None | Some(ParallelVectors));
+        match (&plan.division, trouble) {
+            (_, Interrupted) => None,
+            // A search that starts afresh has more means.
+            (Division::AfterPilot, trouble) if trouble != TooFewValues => Some(first),
+            (Division::Chosen, TooManyValues(seen)) => {
+                Some(Plan { division: Division::ByCount(seen), ..plan })
+            }
+            // A cut may pass through a cluster that the whole region holds with ease.
+            (_, TooManyValues(_)) if is_divided => Some(Plan { division: Division::Whole, ..plan }),
+            (_, Stalled | OutOfPasses | IllConditioned | Unresolved)
+                if is_divided && !self.streams =>
+            {
+                Some(Plan { division: Division::Whole, ..plan })
+            }
+            // A norm may be large because the matrix is far from normal, and not because it is stiff. Its
+            // inverse is then further from normal still, and the matrix itself gives the better answer.
+            (_, Stalled | IllConditioned)
+                if !self.is_hermitian && latest.was_on_its_own_scale && has_failed =>
+            {
+                Some(Plan { scale: Some(Scale::Norm), is_unbalanced: plan.is_unbalanced, ..first })
+            }
+            _ if latest.was_balanced && matches!(kept.trouble, Some(Stalled | ParallelVectors)) => {
+                Some(Plan { is_unbalanced: true, ..first })
+            }
+            _ => self.wider_window(&plan, kept),
+        }
+    }
+
+    /// The edge of a window is none of the user's, so it moves if it is too near or on a hard eigenvalue.
+    fn wider_window(&mut self, plan: &Plan, kept: &Findings) -> Option<Plan> {
+        let (ranking, window) = (self.ranking?, plan.window?);
+        match kept.trouble? {
+            Trouble::TooFewValues => {}
+            Trouble::IllConditioned | Trouble::NotCertified => self.poor_edges += 1,
+            _ => return None,
+        }
+        self.windows += 1;
+        let is_allowed = self.windows < MOST_WINDOWS
+            && (kept.trouble == Some(Trouble::TooFewValues) || self.poor_edges <= MOST_POOR_EDGES);
+        let wider = ranking.widened(
+            window,
+            &kept.keys,
+            std::mem::replace(&mut self.earlier, kept.keys.len()),
+        );
+        is_allowed.then(|| Plan::first(ranking.region(wider, self.is_hermitian), Some(wider)))
+    }
+}

@@ -1,0 +1,98 @@
+//! The best outcome so far, with the work and the record of all attempts.
+
+use super::certify::independence_of_copies;
+use super::history::Attempt;
+use super::job::Job;
+use super::report::{Outcome, Report};
+use crate::dense;
+use crate::plan::{Findings, Plan, Trouble};
+use crate::problem::Problem;
+use crate::scalar::Scalar;
+use crate::select::Ranking;
+
+pub(super) struct Answer<'a, T: Scalar> {
+    problem: &'a Problem<'a, T>,
+    outcome: Outcome<T>,
+    /// Those of the outcome.
+    pub(super) findings: Findings,
+    work: Report,
+    /// The problem's count of products when the last attempt ended.
+    products: usize,
+}
+
+impl<'a, T: Scalar> Answer<'a, T> {
+    pub(super) fn new(problem: &'a Problem<'a, T>) -> Self {
+        let (outcome, products) = (Outcome::empty(problem.nrows()), problem.products());
+        Self { problem, outcome, findings: Findings::default(), work: Report::empty(), products }
+    }
+
+    /// The vectors that it holds.
+    pub(super) fn vectors(&self) -> usize {
+        self.outcome.pairs.len()
+    }
+
+    /// Records an attempt that did the work in `report`.
+    pub(super) fn record(&mut self, plan: String, report: &Report, trouble: Option<Trouble>) {
+        let before = std::mem::replace(&mut self.products, self.problem.products());
+        self.work.add_work(report);
+        let Report { factorizations, solves, .. } = *report;
+        let products = report.products + self.products - before;
+        self.work.attempts.push(Attempt { plan, trouble, products, factorizations, solves });
+    }
+
+    /// Takes the `outcome` of `plan` in place of its own, if that is better.
+    pub(super) fn add(&mut self, plan: &Plan, mut outcome: Outcome<T>, findings: &Findings) {
+        self.record(plan.to_string(), &outcome.report.take_work(), findings.trouble);
+        let has_failed = !matches!(self.findings.trouble, None | Some(Trouble::ParallelVectors));
+        let is_better = match findings.trouble {
+            Some(Trouble::Interrupted) => {
+                !plan.is_second_opinion() && outcome.pairs.len() >= self.outcome.pairs.len()
+            }
+            _ if !plan.is_second_opinion() => true,
+            _ if has_failed => outcome.error.is_none() && !findings.is_partial,
+            trouble => trouble.is_none() && !findings.is_partial && self.gains_from(&outcome),
+        };
+        if is_better {
+            (self.outcome, self.findings) = (outcome, findings.clone());
+        } else if findings.trouble == Some(Trouble::Interrupted)
+            && (has_failed || !plan.is_second_opinion())
+        {
+            (self.outcome.error, self.findings.trouble) = (None, findings.trouble);
+            outcome.error.into_iter().for_each(|error| self.outcome.fail(error));
+        }
+    }
+
+    /// Whether the `unbalanced` pairs should replace its own, whose vectors are nearly parallel.
+    ///
+    /// Bad units make vectors parallel too, and there it is balancing that keeps the values' digits.
+    /// So the vectors must gain more digits than the values lose.
+    fn gains_from(&self, unbalanced: &Outcome<T>) -> bool {
+        let (new, old) = (&unbalanced.pairs, &self.outcome.pairs);
+        let [new_error, old_error] =
+            [new, old].map(|pairs| dense::largest(pairs.errors.iter().copied()));
+        new.len() == old.len()
+            && match [new, old].map(|pairs| independence_of_copies(self.problem, pairs)) {
+                [Ok(new), Ok(old)] => new > old && old * new_error <= new * old_error,
+                _ => false,
+            }
+    }
+
+    /// Frees the pairs that the `next` plan will replace. They are kept if a limit may cut that short.
+    pub(super) fn make_way(&mut self, job: &Job<'_, T>, next: Option<&Plan>) {
+        if next.is_some_and(|plan| !plan.is_second_opinion()) && job.options.max_products.is_none()
+        {
+            self.outcome = Outcome::empty(self.problem.nrows());
+        }
+    }
+
+    pub(super) fn into_outcome(mut self, ranking: Option<Ranking>) -> Outcome<T> {
+        if let Some(ranking) =
+            ranking.filter(|_| self.findings.trouble == Some(Trouble::TooFewValues))
+        {
+            self.outcome =
+                Outcome::failed(self.problem.nrows(), ranking.beyond(self.findings.keys.len()));
+        }
+        self.outcome.report.add_work(&self.work);
+        self.outcome
+    }
+}

@@ -1,0 +1,76 @@
+//! What is asked for beside the region, and the scaled problem on which it is searched.
+
+use super::job::Job;
+use crate::accuracy::Scales;
+use crate::error::Result;
+use crate::estimate::{Facts, Spectrum, prepared};
+use crate::matrix::Entries;
+use crate::parallel;
+use crate::plan::Sizing;
+use crate::problem::Problem;
+use crate::scalar::Scalar;
+use crate::shifted::{AutomaticSolver, DenseDirect, ShiftedSolver, Supplied, Supplier};
+
+#[derive(Clone, Copy)]
+pub(super) struct Request<'r, T: Scalar> {
+    pub(super) job: &'r Job<'r, T>,
+    /// The problem as the user gave it.
+    pub(super) original: &'r Problem<'r, T>,
+    pub(super) solver: Supplied<'r, T>,
+    /// Whether the job's starting block and resumed pairs apply.
+    pub(super) seeded: bool,
+    /// Whether the job's recipient gets the pairs slice by slice.
+    pub(super) hands_out_slices: bool,
+    /// The spectral bounds and the density by which the region was chosen.
+    pub(super) spectrum: Option<&'r Spectrum>,
+}
+
+impl<'r, T: Scalar> Request<'r, T> {
+    /// Without a `solver`, it takes the one that suits the problem.
+    pub(super) fn new(
+        job: &'r Job<'r, T>,
+        original: &'r Problem<'r, T>,
+        solver: Option<&'r dyn ShiftedSolver<T>>,
+    ) -> Self {
+        let densifies = job.options.means.is_automatic && DenseDirect::beats_krylov(original);
+        let default: &dyn ShiftedSolver<T> =
+            if densifies { &DenseDirect } else { &AutomaticSolver };
+        let solver = solver.map_or((default, Supplier::Default), |solver| (solver, job.supplier));
+        Self { job, original, solver, seeded: true, hands_out_slices: false, spectrum: None }
+    }
+
+    pub(super) fn facts<'f>(self, problem: &'f Problem<'f, T>) -> Facts<'f>
+    where
+        'r: 'f,
+    {
+        Facts::new(problem, self.solver, self.job.random())
+    }
+
+    pub(super) fn sizing(self) -> Sizing {
+        let options = &self.job.options;
+        let count = options.count.map(|count| count.min(self.original.order()) as f64);
+        Sizing { count, block: options.block, ..Sizing::default() }
+    }
+
+    /// The problem, scaled for eigenvalues up to about the modulus `largest` if the solver allows that.
+    pub(super) fn prepare(self, largest: f64) -> Result<Problem<'r, T>> {
+        let Self { job, original, solver: (solver, _), .. } = self;
+        let (offers, tolerance, random) =
+            (solver.capabilities(original), job.options.tolerance, job.random());
+        // An ordering takes one thread. Where it is all but sure to be needed, it is made meanwhile.
+        let will_factorize = self.solver.1 == Supplier::Default
+            && job.options.means.inverts
+            && matches!(original.entries(), Some(Entries::Sparse(_)))
+            && (original.has_coupled_mass() || !original.is_hermitian());
+        let prepare = || {
+            let problem = prepared(original, largest, offers.scaling, random)?;
+            if will_factorize {
+                Scales::anticipate(&problem, tolerance, random)?;
+                Scales::anticipate(original, tolerance, random)?;
+            }
+            Ok(problem)
+        };
+        let order = || drop(will_factorize.then(|| original.analysis()));
+        job.agree(parallel::beside(original.rows().concurrency(), &order, &prepare))
+    }
+}
