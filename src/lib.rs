@@ -41,6 +41,7 @@ mod matrix;
 mod memory;
 pub mod nonlinear;
 pub mod operator;
+mod orthogonal;
 mod parallel;
 mod plan;
 mod problem;

@@ -9,7 +9,8 @@ pub use crate::matrix::{
     DistributedMatrix, Entries, FnOperator, LinearOperator, SparseMatrix, from_block_fn,
     from_block_fn_mut, from_vector_fn, from_vector_fn_mut,
 };
-pub use crate::problem::{Orthonormal, Problem};
+pub use crate::orthogonal::Orthonormal;
+pub use crate::problem::Problem;
 #[cfg(feature = "mpi")]
 pub use crate::ranks::MpiWorld;
 pub use crate::ranks::{Communicator, Distribution};

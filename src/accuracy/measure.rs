@@ -196,8 +196,7 @@ impl Accuracy {
     ) -> Result<Vec<Reading>> {
         let (problem, rows) = (inverse.problem, inverse.problem.rows());
         let mut d = inverse.solve(r.to_owned())?;
-        let along = problem.inner(all, d.as_ref())?;
-        rows.add_combination(d.as_mut(), -1.0, all, along.as_ref());
+        let along = problem.deflate(all, d.as_mut())?;
         let (rest, masses) =
             (problem.lengths(d.as_ref())?, rows.dots(x, problem.apply_mass(x)?.as_ref()));
         let sensitivities = problem.sensitivities(x, &|j| values[j].norm())?;

@@ -8,17 +8,18 @@ use std::sync::{Arc, OnceLock};
 
 use faer::{Mat, MatRef};
 
-use super::basis::Basis;
 use crate::dense;
 use crate::error::{Error, Result};
+use crate::orthogonal::PanelBasis;
 use crate::problem::{Doubles, Form, Problem};
 use crate::random::Random;
 use crate::ranks::Rows;
+use crate::rounding::ROUNDING;
 use crate::scalar::{Scalar, c64};
 use crate::shifted::Inverse;
 
 /// A new direction that holds less than this many ε of every column is a rounding error.
-const COLUMN_NOISE: f64 = 16.0;
+const COLUMN_NOISE: f64 = 2.0 * ROUNDING;
 /// A run ends once its vectors are longer in a singular B's null space than outside it by ε to this
 /// power, since inner products then lose the square of that.
 const DRIFT_EXPONENT: f64 = -0.2;
@@ -35,7 +36,7 @@ type Eigenpairs = (Vec<c64>, Mat<c64>);
 #[derive(Clone, Debug)]
 pub(crate) struct Relation {
     pub(crate) shift: c64,
-    basis: Arc<Doubles<Basis<f64>, Basis<c64>>>,
+    basis: Arc<Doubles<PanelBasis<f64>, PanelBasis<c64>>>,
     /// Ĥ: a row for each column of U₊, and a column for each of U.
     pub(crate) hessenberg: Mat<c64>,
     /// The columns that span the locked vectors and the starting block.
@@ -71,8 +72,8 @@ impl Relation {
     ) -> Result<Self> {
         let (problem, rows) = (inverse.problem, start.nrows());
         let basis = match inverse.is_real() {
-            true => Doubles::Real(Basis::new(rows, room, problem.is_hermitian())),
-            false => Doubles::Complex(Basis::new(rows, room, problem.is_hermitian())),
+            true => Doubles::Real(PanelBasis::new(rows, room, problem.is_hermitian())),
+            false => Doubles::Complex(PanelBasis::new(rows, room, problem.is_hermitian())),
         };
         let hessenberg = Mat::new();
         let mut this = Self {
@@ -161,7 +162,9 @@ impl Relation {
         // The nearer T is to self-adjoint, the more of what must be removed lies along the last two blocks.
         let near = self.recent;
         let coefficients: Mat<c64> = in_field!(Arc::make_mut(&mut self.basis), basis => {
-            basis.invert(inverse, first)?;
+            basis.block.clear();
+            basis.block.append_copy(&basis.columns, first, problem.threads());
+            inverse.apply_to_panels(&mut basis.block, &mut basis.spare)?;
             let coefficients = basis.extend(problem, near, noise)?;
             if problem.form() == Form::Singular {
                 let longest = dense::largest(basis.block_norms(problem.rows()));

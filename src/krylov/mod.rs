@@ -1,6 +1,5 @@
 //! Krylov runs: short ones on the problem itself for estimates, and block Arnoldi on its inverse.
 
-mod basis;
 mod block;
 mod short;
 #[cfg(test)]

@@ -4,6 +4,7 @@ use faer::{Mat, MatRef};
 
 use crate::dense;
 use crate::error::Result;
+use crate::orthogonal::project_out_twice;
 use crate::problem::Problem;
 use crate::random::Random;
 use crate::ranks::Rows;
@@ -27,11 +28,8 @@ pub(crate) fn arnoldi<T: Scalar>(
         });
         next = apply(basis.subcols(k, 1))?;
         let (done, size) = (basis.get(.., ..k + 1), rows.norms(next.as_ref())[0]);
-        for _ in 0..2 {
-            let components = rows.inner(done, next.as_ref());
-            rows.add_combination(next.as_mut(), -1.0, done, components.as_ref());
-            (0..=k).for_each(|i| hessenberg[(i, k)] += components[(i, 0)].to_c64());
-        }
+        let components = project_out_twice(rows, done, next.as_mut());
+        (0..=k).for_each(|i| hessenberg[(i, k)] = components[(i, 0)].to_c64());
         length = rows.norms(next.as_ref())[0];
         hessenberg[(k + 1, k)] = length.into();
         if length <= 16.0 * T::EPSILON * size || dense::reciprocal::<T>(length) == 0.0 {

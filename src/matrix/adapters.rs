@@ -118,24 +118,24 @@ macro_rules! impl_for_nalgebra_sparse {
 #[cfg(feature = "nalgebra-sparse")]
 impl_for_nalgebra_sparse!(CooMatrix, CscMatrix, CsrMatrix);
 
-fn untangle<T: Copy>(entry: Triplet<usize, usize, &T>) -> (usize, usize, T) {
+fn separate<T: Copy>(entry: Triplet<usize, usize, &T>) -> (usize, usize, T) {
     (entry.row, entry.col, *entry.val)
 }
 
 impl<I: Index, T: Scalar> LinearOperator<T> for SparseColMat<I, T> {
-    sparse_methods!(|a| a.shape(), a.triplet_iter().map(untangle));
+    sparse_methods!(|a| a.shape(), a.triplet_iter().map(separate));
 }
 
 impl<I: Index, T: Scalar> LinearOperator<T> for SparseRowMat<I, T> {
-    sparse_methods!(|a| a.shape(), a.triplet_iter().map(untangle));
+    sparse_methods!(|a| a.shape(), a.triplet_iter().map(separate));
 }
 
 impl<I: Index, T: Scalar> LinearOperator<T> for SparseColMatRef<'_, I, T> {
-    sparse_methods!(|a| a.shape(), a.triplet_iter().map(untangle));
+    sparse_methods!(|a| a.shape(), a.triplet_iter().map(separate));
 }
 
 impl<I: Index, T: Scalar> LinearOperator<T> for SparseRowMatRef<'_, I, T> {
-    sparse_methods!(|a| a.shape(), a.triplet_iter().map(untangle));
+    sparse_methods!(|a| a.shape(), a.triplet_iter().map(separate));
 }
 
 impl<T, I, P, Pointers, Indices, Values> LinearOperator<T>

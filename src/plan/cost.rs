@@ -13,6 +13,8 @@ use crate::memory::Memory;
 pub(super) const NEGLIGIBLE: f64 = 4e-3;
 /// A step that is not sure to be needed is taken if it costs at most this share of the solve.
 pub(super) const SIDE_SHARE: f64 = 0.1;
+/// Fewer eigenvalues than this never pay for a search of their own.
+pub(super) const LEAST_COUNT: f64 = 24.0;
 /// The count that is assumed where nothing tells it.
 pub(crate) const USUAL_COUNT: f64 = 32.0;
 

@@ -3,13 +3,26 @@
 use std::sync::Arc;
 
 use super::cost::{NEGLIGIBLE, SIDE_SHARE, USUAL_COUNT};
-use super::{CostModel, Inversion, Method, SamplingTask, Task};
+use super::{CostModel, Inversion, SamplingTask, Task};
 use crate::error::Result;
 use crate::estimate::Density;
 
 /// The symbolic analysis is only made if it costs at most this share of the best other method. That is
 /// less than for other steps, since it is mostly wasted where it is that expensive.
 const ANALYSIS_SHARE: f64 = 0.04;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Method {
+    Dense,
+    Sampling,
+    /// Chebyshev moments. They filter out the rounding errors of the recurrence, which samples keep.
+    Moments,
+    ShiftInvert,
+    /// The usual moments take the fewest passes. Half as many take half the factorizations.
+    Contour {
+        is_direct: bool,
+    },
+}
 
 /// All that the choice of a method, and of a number of slices, rests on.
 #[derive(Clone)]

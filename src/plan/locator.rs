@@ -1,8 +1,8 @@
 //! How to find out where k wanted eigenvalues lie, before any of them is known.
 
-use super::cost::NEGLIGIBLE;
+use super::cost::{LEAST_COUNT, NEGLIGIBLE};
 use super::scale::{inverting_wins, is_stiff};
-use super::slices::LEAST_COUNT;
+
 use super::{CostModel, Inversion, Options};
 use crate::error::Result;
 use crate::estimate::{END_DOUBT, Facts};

@@ -1,7 +1,7 @@
 //! The method of a search, and when to leave it for another.
 
 use super::cost::NEGLIGIBLE;
-use super::{CostModel, Forecast, Task};
+use super::{CostModel, Forecast, Method, Task};
 use crate::error::{Error, Result};
 use crate::estimate::Facts;
 use crate::shifted::Supplier;
@@ -19,19 +19,6 @@ const PATIENCE: usize = 4;
 pub(crate) const USUAL_MOMENTS: usize = 8;
 /// A subspace that stalls may only need a few spare columns, so it first grows by this factor.
 pub(crate) const GENTLE_GROWTH: f64 = 1.5;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Method {
-    Dense,
-    Sampling,
-    /// Chebyshev moments. They filter out the rounding errors of the recurrence, which samples keep.
-    Moments,
-    ShiftInvert,
-    /// The usual moments take the fewest passes. Half as many take half the factorizations.
-    Contour {
-        is_direct: bool,
-    },
-}
 
 /// The method of a search, and what it has cost so far, in predicted seconds.
 #[derive(Clone, Copy, Debug)]

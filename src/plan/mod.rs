@@ -18,15 +18,15 @@ use std::fmt;
 
 pub(crate) use cells::{Cell, OVERLAP, clipped};
 pub(crate) use cost::{CostModel, USUAL_COUNT};
-pub(crate) use forecast::{Forecast, Work};
+pub(crate) use forecast::{Forecast, Method, Work};
 pub(crate) use inversion::{Inversion, OFF_TARGET, has_real_shift, usual_columns};
 pub(crate) use locator::{Locator, Start};
-pub(crate) use method::{Choice, GENTLE_GROWTH, Method, USUAL_MOMENTS};
+pub(crate) use method::{Choice, GENTLE_GROWTH, USUAL_MOMENTS};
 pub use options::Certify;
 pub(crate) use options::{Means, Options};
 pub use recover::Trouble;
 pub(crate) use recover::{Findings, Recovery};
-pub(crate) use sampling::{SAMPLES_RANGE, SamplingPlan, SamplingTask};
+pub(crate) use sampling::{SamplingPlan, SamplingTask};
 pub(crate) use scale::{Scale, closed_below};
 pub(crate) use schedule::{Schedule, thinned};
 pub(crate) use slices::Slices;

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use super::slices::LEAST_COUNT;
+use super::cost::LEAST_COUNT;
 use super::{Cell, Division, Plan, Scale};
 use crate::error::Error;
 use crate::region::Region;

@@ -29,7 +29,7 @@ const CORE_DEVIATIONS: f64 = 3.0;
 const FLUCTUATION: f64 = 1.2;
 /// The least and the most samples per eigenvalue of the band. There is a most because a sharp peak
 /// may be one multiple eigenvalue, which no length of run resolves.
-pub(crate) const SAMPLES_RANGE: (f64, f64) = (1.2, 4.0);
+const SAMPLES_RANGE: (f64, f64) = (1.2, 4.0);
 /// Of those, at most this many per eigenvalue are kept.
 const MOST_KEPT: f64 = 1.35;
 /// The blocks of samples beyond that, which matter where there are few eigenvalues.

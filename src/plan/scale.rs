@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use super::cost::{NEGLIGIBLE, SIDE_SHARE};
+use super::cost::{LEAST_COUNT, NEGLIGIBLE, SIDE_SHARE};
 use super::method::BEARABLE;
-use super::slices::LEAST_COUNT;
+
 use super::{CostModel, Forecast, Inversion, Options};
 use crate::accuracy::ISOLATION;
 use crate::chebyshev::Bounds;

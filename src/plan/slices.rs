@@ -1,5 +1,6 @@
 //! How many slices, where, and whether inertia counts their eigenvalues.
 
+use super::cost::LEAST_COUNT;
 use super::sampling::TRY_RATIO;
 use super::scale::cuts_by_scale;
 use super::{Certify, Forecast, Inversion, Method, Options, Task};
@@ -8,8 +9,6 @@ use crate::dense;
 use crate::error::{Error, Result};
 use crate::estimate::{Counter, Density};
 
-/// Fewer eigenvalues than this never pay for a search of their own.
-pub(super) const LEAST_COUNT: f64 = 24.0;
 /// The slices whose cost stands for that of all.
 const SAMPLES: usize = 4;
 /// A piece with more than this many times a slice's count is cut again, in up to this many rounds.

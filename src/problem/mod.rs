@@ -1,7 +1,7 @@
 //! The eigenproblem Ax = λBx, and the products that parts may ask of it.
 
 mod balance;
-mod basis;
+
 mod conjugate_gradients;
 mod equilibrate;
 mod factors;
@@ -16,7 +16,6 @@ use std::fmt;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, OnceLock};
 
-pub(crate) use basis::{Basis, independent_columns, truncate};
 pub(crate) use conjugate_gradients::conjugate_gradients;
 use equilibrate::Scaling;
 pub(crate) use equilibrate::scales_of_a_pencil;
@@ -24,7 +23,7 @@ use factors::Cache;
 pub(crate) use factors::{Doubles, Form, SparseFactors};
 use faer::{Mat, MatMut, MatRef};
 use folded::Folded;
-pub use inner::Orthonormal;
+
 use operand::{Operand, by_columns};
 pub(crate) use sizes::RowSizes;
 

@@ -9,7 +9,8 @@ use faer::{Mat, MatRef};
 use super::residuals::Residuals;
 use crate::dense;
 use crate::error::{Error, Result};
-use crate::problem::{Basis, Problem};
+use crate::orthogonal::Basis;
+use crate::problem::Problem;
 use crate::scalar::Scalar;
 
 #[derive(Debug)]

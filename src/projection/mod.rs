@@ -18,18 +18,19 @@ pub(crate) use inverted::Inverted;
 use pencil::Reduced;
 pub(crate) use pencil::SmallPencil;
 use sensitivity::Eigensystem;
-pub(crate) use sensitivity::{Sensitivity, Tangle};
+pub(crate) use sensitivity::{InvariantCluster, Sensitivity};
 pub use singular::SingularBasis;
 
 use crate::accuracy::Accuracy;
 use crate::dense;
 use crate::error::{Error, Result};
-use crate::problem::{Basis, Problem};
+use crate::orthogonal::Basis;
+use crate::problem::Problem;
 use crate::region::Region;
 use crate::scalar::{Scalar, c64};
 
 /// The small matrices may overstate a residual by rounding, so one this many times too large is checked.
-const USUAL_REACH: f64 = 2.0;
+const USUAL_LEEWAY: f64 = 2.0;
 
 /// The small matrices of the factorization [BU, AU] = Q·[J, H], for an orthonormal basis U.
 ///
@@ -51,7 +52,7 @@ pub struct Projection<T> {
     pub(crate) accuracy: Accuracy,
     pub(crate) kappa: f64,
     /// How many times too large a residual may be for its pair to be checked at all.
-    pub(crate) reach: f64,
+    pub(crate) leeway: f64,
     pub(crate) moments: Option<Moments<T>>,
     pub(crate) singular_basis: Option<SingularBasis<T>>,
     /// Present if it is the inverted pencil that was projected.
@@ -104,7 +105,7 @@ impl<T: Scalar> Projection<T> {
             ritz: Candidates::none(0),
             accuracy,
             kappa: 1.0,
-            reach: USUAL_REACH,
+            leeway: USUAL_LEEWAY,
             moments: None,
             singular_basis: None,
             inverted: None,
@@ -337,6 +338,6 @@ impl<T: Scalar> Projection<T> {
     pub(crate) fn is_promising(&self, pairs: &Candidates<T>, k: usize) -> bool {
         let slack =
             self.hermitian.as_ref().map_or(0.0, |form| form.overstatement(pairs.vectors.col(k)));
-        pairs.residuals[k] <= self.reach * self.accuracy.admissible + slack
+        pairs.residuals[k] <= self.leeway * self.accuracy.admissible + slack
     }
 }

@@ -18,10 +18,10 @@ use crate::scalar::{Scalar, c64};
 /// A condition number beyond this share of 1/ε comes from exact structure, such as a triangular
 /// Jordan block, and says nothing about how far rounding moves the value.
 const DEGENERATE: f64 = 0.01;
-/// Two values are tangled if each is within this many of its own first-order bounds of the other.
+/// Two values belong together if each is within this many of its own first-order bounds of the other.
 /// Neighbours on the ring of a split Jordan block are 2π of them apart.
 const LINK: f64 = 8.0;
-/// The nodes of the circle that separates a tangle from the other values, and the most times that
+/// The nodes of the circle that separates a cluster from the other values, and the most times that
 /// its filter is applied.
 const NODES: usize = 8;
 const MOST_APPLICATIONS: usize = 24;
@@ -30,7 +30,7 @@ const CIRCLE_GROWTH: f64 = 1.3;
 
 /// Ritz values whose vectors are too nearly parallel to be told apart.
 #[derive(Debug)]
-pub(crate) struct Tangle<T> {
+pub(crate) struct InvariantCluster<T> {
     /// An orthonormal basis Q of their invariant subspace, and their pairs within it.
     pub(crate) basis: Candidates<T>,
     pub(crate) pairs: Candidates<T>,
@@ -38,7 +38,7 @@ pub(crate) struct Tangle<T> {
     /// How far Q is from invariant, in the units of λ.
     pub(crate) residual: f64,
     /// Halfway from its farthest member to the next Ritz value, as seen from the mean.
-    reach: f64,
+    outer_radius: f64,
     /// The problem restricted to Q, less the mean.
     restriction: Mat<c64>,
     /// W with the spectral projector Q·Wᴴ.
@@ -51,13 +51,13 @@ pub(crate) struct Sensitivity<T> {
     /// condition number within the subspace.
     pub(crate) duals: Mat<c64>,
     /// Those in and near the region.
-    pub(crate) tangles: Vec<Tangle<T>>,
+    pub(crate) clusters: Vec<InvariantCluster<T>>,
     pub(crate) doubt: Option<Doubt>,
 }
 
 impl<T> Default for Sensitivity<T> {
     fn default() -> Self {
-        Self { duals: Mat::new(), tangles: Vec::new(), doubt: None }
+        Self { duals: Mat::new(), clusters: Vec::new(), doubt: None }
     }
 }
 
@@ -93,7 +93,7 @@ impl Eigensystem {
     }
 }
 
-impl<T: Scalar> Tangle<T> {
+impl<T: Scalar> InvariantCluster<T> {
     pub(crate) fn len(&self) -> usize {
         self.pairs.len()
     }
@@ -125,7 +125,7 @@ impl<T: Scalar> Tangle<T> {
 
     /// Whether `value` is nearer to its members than to any other Ritz value.
     pub(crate) fn covers(&self, value: c64) -> bool {
-        (value - self.mean).norm() <= self.reach
+        (value - self.mean).norm() <= self.outer_radius
     }
 
     /// Whether it is only a multiple eigenvalue with a full set of vectors, to this `accuracy`.
@@ -155,19 +155,25 @@ impl<T: Scalar> Projection<T> {
         let is_linked =
             |i: usize, j: usize| (value(i) - value(j)).norm() <= LINK * bound(i).min(bound(j));
 
-        let (mut tangles, mut discs) = (Vec::new(), Vec::new());
+        let (mut clusters, mut discs) = (Vec::new(), Vec::new());
         for members in chains(&judged, &is_linked)
             .into_iter()
             .filter(|group| group.iter().any(|&k| is_near(k)))
         {
-            let is_tangled =
+            let is_ill_conditioned =
                 members.len() > 1 && ritz.select(&members).condition()? * INDEPENDENT > 1.0;
-            match if is_tangled { self.untangle(reduced, &system, &members)? } else { None } {
-                Some(tangle) if tangle.residual <= good => {
-                    let norm = tangle.projector_norm();
+            match if is_ill_conditioned { self.separate(reduced, &system, &members)? } else { None }
+            {
+                Some(cluster) if cluster.residual <= good => {
+                    let norm = cluster.projector_norm();
                     let kappa = dense::largest(members.iter().map(|&k| conditions[k]));
-                    discs.push((tangle.mean, tangle.radius(norm * level), kappa, tangle.residual));
-                    tangles.push(tangle);
+                    discs.push((
+                        cluster.mean,
+                        cluster.radius(norm * level),
+                        kappa,
+                        cluster.residual,
+                    ));
+                    clusters.push(cluster);
                 }
                 _ => {
                     discs.extend(members.iter().map(|&k| {
@@ -181,7 +187,7 @@ impl<T: Scalar> Projection<T> {
             discs.into_iter().filter(|disc| accuracy.admits(disc.0, disc.1))
         {
             match accuracy.straddler(centre, radius, kappa) {
-                Some(found) if residual <= self.reach * accuracy.admissible => {
+                Some(found) if residual <= self.leeway * accuracy.admissible => {
                     doubt = doubt.or(Some(found))
                 }
                 Some(_) => {}
@@ -192,33 +198,34 @@ impl<T: Scalar> Projection<T> {
             }
         }
         self.accuracy = self.accuracy.clone().with_margin(margin);
-        tangles.retain(|tangle: &Tangle<T>| self.wants(tangle.mean));
-        // A tangle inside another is part of it.
-        let sizes: Vec<(c64, f64, usize)> =
-            tangles.iter().map(|tangle| (tangle.mean, tangle.radius(0.0), tangle.len())).collect();
+        clusters.retain(|cluster: &InvariantCluster<T>| self.wants(cluster.mean));
+        // A cluster inside another is part of it.
+        let sizes: Vec<(c64, f64, usize)> = clusters
+            .iter()
+            .map(|cluster| (cluster.mean, cluster.radius(0.0), cluster.len()))
+            .collect();
         let mut number = 0..;
-        tangles.retain(|tangle| {
+        clusters.retain(|cluster| {
             let own = number.next().unwrap_or(0);
             let holds = |(other, &(mean, spread, size)): (usize, &(c64, f64, usize))| {
-                (size, own) > (tangle.len(), other) && (tangle.mean - mean).norm() <= spread
+                (size, own) > (cluster.len(), other) && (cluster.mean - mean).norm() <= spread
             };
             !sizes.iter().enumerate().any(holds)
         });
-        let untangled =
-            judged.iter().filter(|&&k| self.wants(value(k)) && conditions[k].is_finite());
-        let is_single = |&&k: &&usize| tangles.iter().all(|tangle| !tangle.covers(value(k)));
-        self.kappa = dense::largest(untangled.filter(is_single).map(|&k| conditions[k])).max(1.0);
-        self.sensitivity = Sensitivity { duals: system.duals, tangles, doubt };
+        let wanted = judged.iter().filter(|&&k| self.wants(value(k)) && conditions[k].is_finite());
+        let is_single = |&&k: &&usize| clusters.iter().all(|cluster| !cluster.covers(value(k)));
+        self.kappa = dense::largest(wanted.filter(is_single).map(|&k| conditions[k])).max(1.0);
+        self.sensitivity = Sensitivity { duals: system.duals, clusters, doubt };
         Ok(())
     }
 
-    /// The tangle of `members` and of any values among them; `None` if no circle separates those from the rest.
-    fn untangle(
+    /// The cluster of `members` and of any values among them; `None` if no circle separates those from the rest.
+    fn separate(
         &self,
         reduced: &Reduced,
         system: &Eigensystem,
         members: &[usize],
-    ) -> Result<Option<Tangle<T>>> {
+    ) -> Result<Option<InvariantCluster<T>>> {
         let (all, m) = (&system.eigenvalues, system.eigenvalues.len());
         let centre = members.iter().map(|&k| all[k]).sum::<c64>() / members.len() as f64;
         let distance = |k: usize| (all[k] - centre).norm();
@@ -235,16 +242,16 @@ impl<T: Scalar> Projection<T> {
             coordinates.as_ref(),
             1,
         );
-        let quick = self.tangle_of(right.as_ref(), duals)?;
-        if quick.as_ref().is_some_and(|tangle| {
-            tangle.residual <= self.target() && tangle.is_semisimple(self.target())
+        let quick = self.cluster_of(right.as_ref(), duals)?;
+        if quick.as_ref().is_some_and(|cluster| {
+            cluster.residual <= self.target() && cluster.is_semisimple(self.target())
         }) {
             return Ok(quick);
         }
 
         let gap = (0..m).map(distance).filter(|&distance| distance > 2.0 * spread).reduce(f64::min);
         let Some(gap) = gap else {
-            return self.tangle_of(Mat::identity(m, m).as_ref(), Mat::identity(m, m));
+            return self.cluster_of(Mat::identity(m, m).as_ref(), Mat::identity(m, m));
         };
         let inner = dense::largest(members.iter().map(|&k| distance(k)));
         let radius = f64::max(gap / 4.0, inner.sqrt() * gap.sqrt());
@@ -276,11 +283,15 @@ impl<T: Scalar> Projection<T> {
         let mut inverse = Mat::identity(count, count);
         Lu::new(dense::inner(right.as_ref(), left.as_ref(), 1).as_ref())
             .solve(inverse.as_mut(), false);
-        self.tangle_of(right.as_ref(), dense::product(left.as_ref(), inverse.as_ref(), 1))
+        self.cluster_of(right.as_ref(), dense::product(left.as_ref(), inverse.as_ref(), 1))
     }
 
-    /// The tangle on the orthonormal `basis`; `None` if that gives no finite restriction.
-    fn tangle_of(&self, basis: MatRef<'_, c64>, duals: Mat<c64>) -> Result<Option<Tangle<T>>> {
+    /// The cluster on the orthonormal `basis`; `None` if that gives no finite restriction.
+    fn cluster_of(
+        &self,
+        basis: MatRef<'_, c64>,
+        duals: Mat<c64>,
+    ) -> Result<Option<InvariantCluster<T>>> {
         let (k, q) = (basis.ncols(), dense::cast::<c64, T>(basis));
         let images = [self.j(), self.h()].map(|part| dense::product(part, q.as_ref(), 1));
         let images = dense::beside(self.h().nrows(), &images.each_ref().map(Mat::as_ref));
@@ -301,15 +312,15 @@ impl<T: Scalar> Projection<T> {
         let distances: Vec<f64> =
             self.ritz.values().iter().map(|value| (value - mean).norm()).collect();
         let order = dense::order_by(distances.len(), |i| distances[i]);
-        let reach = order
+        let outer_radius = order
             .get(k)
             .map_or(f64::INFINITY, |&next| distances[order[k - 1]].midpoint(distances[next]));
-        Ok(Some(Tangle {
+        Ok(Some(InvariantCluster {
             basis: self.evaluate(q),
             pairs,
             mean,
             residual,
-            reach,
+            outer_radius,
             restriction,
             duals,
         }))

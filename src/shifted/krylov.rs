@@ -4,6 +4,7 @@ use faer::{Mat, MatRef};
 
 use crate::dense;
 use crate::error::Result;
+use crate::orthogonal::project_out_twice;
 use crate::ranks::Rows;
 use crate::scalar::c64;
 
@@ -86,11 +87,7 @@ pub(super) fn gmres(
         let direction = system.precondition(basis.subcols(k, 1).to_owned())?;
         let mut next = system.apply(direction.as_ref(), false)?;
         let mut column = triangle.get_mut(..k + 1, k..k + 1);
-        for _ in 0..2 {
-            let components = rows.inner(basis.as_ref(), next.as_ref());
-            rows.add_combination(next.as_mut(), -1.0, basis.as_ref(), components.as_ref());
-            column += components;
-        }
+        column += project_out_twice(rows, basis.as_ref(), next.as_mut());
         let height = rows.norms(next.as_ref())[0];
         for (i, &(cosine, sine)) in rotations.iter().enumerate() {
             let (upper, lower) = (column[(i, 0)], column[(i + 1, 0)]);

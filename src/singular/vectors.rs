@@ -9,6 +9,7 @@ use super::factor::Factor;
 use crate::dense;
 use crate::error::Result;
 
+use crate::orthogonal::project_out;
 use crate::problem::{Problem, conjugate_gradients};
 use crate::random::{DEFAULT_SEED, Random};
 use crate::scalar::Scalar;
@@ -92,8 +93,7 @@ impl<T: Scalar> Pair<'_, T> {
         let (problem, rows) = (&self.problem, self.problem.rows());
         let weighted = problem.apply_mass(x)?;
         let project = |mut g: Mat<T>| {
-            let components = rows.inner(x, g.as_ref());
-            rows.add_combination(g.as_mut(), -1.0, weighted.as_ref(), components.as_ref());
+            project_out(rows, weighted.as_ref(), x, g.as_mut());
             g
         };
         let matrix = |y: MatRef<'_, T>| {
@@ -105,7 +105,7 @@ impl<T: Scalar> Pair<'_, T> {
         };
         let preconditioner = |g: MatRef<'_, T>| {
             let mut y = correction.preconditioner.solve_mass(g)?;
-            problem.deflate(x, y.as_mut()).map(|()| y)
+            problem.deflate(x, y.as_mut()).map(|_| y)
         };
         // In a block-diagonal matrix, g and its rounding errors may all lie in the span of `x`. Each
         // projection then shrinks it again, and what is left has no solution.

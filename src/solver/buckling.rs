@@ -3,11 +3,9 @@
 use crate::accuracy::{Accuracy, Pairs};
 use crate::dense;
 use crate::error::{Error, Result};
+use crate::orthogonal::TWICE;
 use crate::problem::Problem;
 use crate::scalar::Scalar;
-
-/// Each round squares the loss of orthogonality, which starts near √ε.
-const ROUNDS: usize = 2;
 
 /// Turns vectors that are orthonormal in the inner product of A into ones with XᴴBX = diag(±1).
 ///
@@ -18,7 +16,8 @@ pub(super) fn normalize<T: Scalar>(
     pairs: &mut Pairs<T>,
 ) -> Result<()> {
     let (rows, count) = (problem.rows(), pairs.len());
-    for _ in 0..ROUNDS {
+    // Each round squares the loss of orthogonality, which starts near √ε.
+    for _ in TWICE {
         let gram = rows
             .inner(pairs.vectors.as_ref(), problem.apply_mass(pairs.vectors.as_ref())?.as_ref());
         let mass = |k: usize| gram[(k, k)].to_c64().re;

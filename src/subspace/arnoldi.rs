@@ -6,11 +6,9 @@ use super::{BuildContext, ContourMoments, Node, Quadrature, Subspace, SubspaceBu
 use crate::dense;
 use crate::error::Result;
 use crate::problem::Problem;
+use crate::rounding::NOISE;
 use crate::scalar::{Scalar, c64};
 use crate::shifted::RationalSeries;
-
-/// A Gram matrix's eigenvalues below this many ε of the largest are rounding errors.
-const GRAM_NOISE: f64 = 64.0;
 
 /// The subspace of [`ContourMoments`], built by block Arnoldi in place of fixed polynomials.
 ///
@@ -73,7 +71,7 @@ fn orthonormalizer<T: Scalar>(
     floor: f64,
 ) -> Result<Mat<T>> {
     let (squares, mut vectors) = dense::eigh(problem.inner(block, block)?.as_ref(), 1)?;
-    let floor = (floor * floor).max(GRAM_NOISE * T::EPSILON * squares.last().unwrap_or(&0.0));
+    let floor = (floor * floor).max(NOISE * T::EPSILON * squares.last().unwrap_or(&0.0));
     // A direction too weak for a Gram matrix is stretched as far as is safe, and not dropped.
     dense::scale_columns(vectors.as_mut(), |k| {
         dense::reciprocal::<T>(squares[k].max(floor).sqrt())
@@ -112,14 +110,7 @@ impl<T: Scalar> SubspaceBuilder<T> for ContourArnoldi {
                 });
                 let mut next = combine(&alpha);
                 for (vectors, coefficients) in &earlier {
-                    let overlap = problem.inner(vectors.as_ref(), next.as_ref())?;
-                    dense::add_product(
-                        next.as_mut(),
-                        -1.0,
-                        vectors.as_ref(),
-                        overlap.as_ref(),
-                        problem.threads(),
-                    );
+                    let overlap = problem.deflate(vectors.as_ref(), next.as_mut())?;
                     dense::add_product(
                         alpha.as_mut(),
                         -1.0,

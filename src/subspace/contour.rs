@@ -2,30 +2,21 @@
 
 use std::sync::Arc;
 
-use super::moments::check_size;
+use super::moments::{GAIN_SAMPLES, check_size};
+use super::shifts::MOST_SHIFTS;
 use super::{BuildContext, GaussLegendre, Node, Quadrature, Subspace, SubspaceBuilder};
 use crate::error::{Error, Result};
-use crate::quadrature;
+use crate::plan::USUAL_MOMENTS;
+use crate::quadrature::{self, LEAST_NODES};
 use crate::region::Region;
 use crate::scalar::{Scalar, c64};
+use crate::select::OFF_CENTRE;
 use crate::shifted::RationalSeries;
 
 /// A rule integrates moment k with N − k exact orders, so it has this many nodes per moment.
 const NODES_PER_MOMENT: usize = 4;
-/// Fewer nodes than this give too blunt a filter, however few the moments.
-const LEAST_NODES: usize = 16;
-/// A contour with a node on an eigenvalue is enlarged by this share. It is no round number, lest the
-/// node land on the next of evenly spaced eigenvalues.
-const DILATION: f64 = 0.013;
-/// A pencil that is singular on this many more contours is singular everywhere.
-const MOST_DILATIONS: u8 = 4;
 /// Spare columns set the rate of convergence, so even a few eigenvalues get this many.
 const SPARE_COLUMNS: f64 = 8.0;
-/// The gain is sampled on this many rays per node, from the boundary to the centre.
-const RAYS_PER_NODE: usize = 8;
-/// The samples on each ray; an interval has only two rays, and so can afford more.
-const SAMPLES_PER_RAY: u32 = 12;
-const SAMPLES_PER_HALF_INTERVAL: u32 = 256;
 
 /// The polynomials pₖ of the moments, in ζ = (z − centre)/radius.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -58,7 +49,7 @@ impl ContourMoments {
     /// M = 8, and twice as many columns as eigenvalues. The basis is Chebyshev on an interval and
     /// else monomial. The rule has 4M nodes, and at least 16: trapezoid, or Gauss–Legendre on a polygon.
     pub fn new() -> Self {
-        Self { quadrature: None, moments: 8, basis: None, oversampling: 2.0 }
+        Self { quadrature: None, moments: USUAL_MOMENTS, basis: None, oversampling: 2.0 }
     }
 
     /// The quadrature rule. It should have several times M nodes.
@@ -96,7 +87,7 @@ impl ContourMoments {
         context: &mut BuildContext<'_, T>,
         build: impl Fn(&mut BuildContext<'_, T>, &[Node], faer::Mat<T>, usize) -> Result<Subspace<T>>,
     ) -> Result<Subspace<T>> {
-        struct Dilations(u8);
+        struct Dilations(usize);
         check_size(self.moments, self.oversampling)?;
         let region = context.region().clone();
         let exact = match context.quadrature.or(self.quadrature.as_deref()) {
@@ -113,7 +104,7 @@ impl ContourMoments {
         )?;
         let mut dilations = context.recall().map_or(0, |Dilations(count)| count);
         loop {
-            let (factor, centre) = (DILATION * f64::from(dilations), region.centre());
+            let (factor, centre) = (OFF_CENTRE * dilations as f64, region.centre());
             let moved = |node: &Node| {
                 Node::new(node.point + factor * (node.point - centre), (1.0 + factor) * node.weight)
             };
@@ -134,7 +125,7 @@ impl ContourMoments {
                     .details(details))
             });
             match attempt {
-                Err(Error::SingularShift { .. }) if dilations < MOST_DILATIONS => dilations += 1,
+                Err(Error::SingularShift { .. }) if dilations < MOST_SHIFTS => dilations += 1,
                 result => {
                     context.remember(Dilations(dilations));
                     return result;
@@ -144,14 +135,14 @@ impl ContourMoments {
     }
 }
 
-/// The least modulus of the filter on a fine sample of the region.
+/// The least modulus of the filter on rays from the boundary to the centre, several per node.
 fn gain<T: Scalar>(nodes: &[Node], region: &Region) -> f64 {
     let (centre, boundary) =
-        (region.centre(), region.boundary_samples(RAYS_PER_NODE * nodes.len()));
-    let levels = if boundary.len() == 2 { SAMPLES_PER_HALF_INTERVAL } else { SAMPLES_PER_RAY };
-    let inward = |z: c64| {
-        (1..=levels).map(move |k| z + (centre - z) * (f64::from(k) / f64::from(levels)).powi(2))
-    };
+        (region.centre(), region.boundary_samples(GAIN_SAMPLES / 2 * nodes.len()));
+    // An interval has only two rays, and so can afford more samples on each.
+    let levels = GAIN_SAMPLES.pow(if boundary.len() == 2 { 2 } else { 1 });
+    let inward =
+        |z: c64| (1..=levels).map(move |k| z + (centre - z) * (k as f64 / levels as f64).powi(2));
     let interior = boundary
         .iter()
         .flat_map(|&z| inward(z))

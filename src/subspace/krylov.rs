@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use faer::{Mat, MatRef};
 
+use super::shifts::CLEARANCE_RANGE;
 use super::{BuildContext, Subspace};
 use crate::accuracy::Accuracy;
 use crate::dense;
@@ -15,10 +16,7 @@ use crate::scalar::{Scalar, c64};
 /// A singular B needs T applied this often to a random vector, to clear it of the null space and of
 /// the Jordan chains that Lagrange multipliers make there.
 const PURIFYING_STEPS: i32 = 2;
-/// A locked vector's error, relative to its image under T, is about this many times its residual
-/// relative to the region, since the shift may be that much nearer to an eigenvalue.
-const LOCKED_ERROR: f64 = 1e3;
-/// An error beyond this share is never ignored.
+/// A locked vector's error beyond this share is never ignored.
 const LARGEST_LOCKED_ERROR: f64 = 1e-3;
 
 /// The span of the locked vectors and of V, TV, T²V, …, for T = (A − σB)⁻¹B and the starting block V.
@@ -93,7 +91,8 @@ impl<T: Scalar> InverseKrylov<T> {
             dense::scale_columns(start.as_mut(), |_| distance);
         }
         // Only orthogonal vectors are safe from the errors of the locked ones.
-        let ignored = (LOCKED_ERROR * accuracy.target / distance)
+        // Under T, an error grows by as much as the shift may be nearer to an eigenvalue than the radius.
+        let ignored = (0.5 * CLEARANCE_RANGE.0 * accuracy.target / distance)
             .clamp(T::EPSILON.sqrt(), LARGEST_LOCKED_ERROR);
         let error = if problem.is_hermitian() { ignored } else { 0.0 };
         let relation =

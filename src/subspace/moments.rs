@@ -6,6 +6,7 @@ use std::sync::Arc;
 use super::{BuildContext, Damping, Jackson, Kaiser, Subspace, SubspaceBuilder};
 use crate::chebyshev::{ChebyshevSeries, check_degree};
 use crate::error::{Error, Result};
+use crate::plan::USUAL_MOMENTS;
 use crate::quadrature::gauss_legendre;
 use crate::scalar::Scalar;
 
@@ -20,15 +21,12 @@ const USUAL_FORMULA: (f64, f64) = (2.0, 5.0);
 const SPARE_PHASE: usize = 24;
 /// A Kaiser step's degree times its width, in units of β: each edge then takes a third of the width.
 const KAISER_PHASE: f64 = 3.0;
-/// A panel of `GAUSS_POINTS` is exact to rounding over `PANEL_PHASE` radians of the integrand's phase.
+/// The points of one panel of the coefficients' quadrature.
 const GAUSS_POINTS: usize = 32;
-const PANEL_PHASE: f64 = 24.0;
-/// The phase that each moment adds at most: π, and more near the ends, where Tₖ turns fastest.
-const PHASE_PER_MOMENT: f64 = 8.0;
 /// Beyond this degree times width, the coefficients alone would take minutes.
 const LARGEST_PHASE: f64 = 3e4;
-/// The gain is sampled at the ends of this many equal parts of the interval.
-const GAIN_SAMPLES: u8 = 16;
+/// The gain is sampled at the ends of this many parts of the interval, or of a ray.
+pub(super) const GAIN_SAMPLES: usize = 16;
 /// More moments than this are dependent to rounding in any basis.
 const MOST_MOMENTS: usize = 256;
 
@@ -86,7 +84,7 @@ impl ChebyshevMoments {
     pub fn jackson() -> Self {
         Self {
             damping: Arc::new(Jackson),
-            moments: 8,
+            moments: USUAL_MOMENTS,
             degree: Degree::Automatic,
             oversampling: 1.5,
         }
@@ -175,7 +173,10 @@ impl ChebyshevMoments {
             "degree",
             "it is thousands of times more than this interval needs",
         )?;
-        let panels = ((phase + PHASE_PER_MOMENT * moments as f64) / PANEL_PHASE).ceil() as usize;
+        // Each moment adds π to the phase, and up to three times that near the ends, where Tₖ turns
+        // fastest. With four points to π radians, a panel is exact to rounding.
+        let panels =
+            (4.0 * (phase / PI + 3.0 * moments as f64) / GAUSS_POINTS as f64).ceil() as usize;
         let (rule, length) = (gauss_legendre(GAUSS_POINTS), (last - first) / panels as f64);
         let mut coefficients = vec![vec![0.0; degree + 1]; moments];
         for (panel, &(t, weight)) in
@@ -216,10 +217,10 @@ pub(super) fn angles<T: Scalar>(context: &BuildContext<'_, T>) -> (f64, f64) {
 
 /// The least modulus of the first polynomial of `series` between two angles.
 pub(super) fn gain(series: &ChebyshevSeries, (first, last): (f64, f64)) -> f64 {
-    let at = |k: u8| {
+    let at = |k: usize| {
         series.evaluate(
             0,
-            series.bounds().value(first + (last - first) * f64::from(k) / f64::from(GAIN_SAMPLES)),
+            series.bounds().value(first + (last - first) * k as f64 / GAIN_SAMPLES as f64),
         )
     };
     // A change of sign hides a zero between the samples.

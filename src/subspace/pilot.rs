@@ -4,7 +4,7 @@
 //! selection by count costs about what its interval does. The pilot run promises nothing itself.
 
 use super::convergence::most_columns;
-use super::shift_invert::room;
+use super::shift_invert::{HeadStart, room};
 use super::shifts::{CLEARANCE_RANGE, MOST_SHIFTS, offset};
 use super::{BuildContext, InverseKrylov};
 use crate::dense;
@@ -29,9 +29,6 @@ const OFF_THE_END: f64 = 1.5;
 /// share of their guessed range. It serves if the share of the wanted values below it is in this range.
 const FIRST_WITHIN: f64 = 0.6;
 const BELOW_RANGE: (f64, f64) = (0.3, 0.7);
-
-/// The run that a pilot leaves in its context.
-pub(super) struct HeadStart<T>(pub(super) InverseKrylov<T>);
 
 /// What is known before the first shift.
 pub(crate) struct Pilot {

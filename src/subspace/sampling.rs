@@ -8,17 +8,12 @@ use crate::chebyshev::{Bounds, ChebyshevSeries, check_degree};
 use crate::damping::step_coefficients;
 use crate::error::{Error, Result};
 use crate::kernel::block_size;
-use crate::plan::{CostModel, SamplingPlan, SamplingTask, Schedule, thinned};
+use crate::plan::{CostModel, GENTLE_GROWTH, SamplingPlan, SamplingTask, Schedule, thinned};
+use crate::rounding::ROUNDING;
 use crate::scalar::Scalar;
 
 /// Directions below this share of the accuracy add nothing to a pair.
 const LEAST_NOISE: f64 = 0.08;
-/// The rounding error of one step of the recurrence, in units of ε.
-const STEP_ERROR: f64 = 4.0;
-/// This many samples per row span all that the run ever will.
-const MOST_SAMPLES_PER_ROW: f64 = 2.0;
-/// A pass that falls short runs on by this share of the run so far.
-const EXTENSION: f64 = 0.5;
 
 /// Forms S₀ = g(A)V with one Kaiser-damped step g, runs the recurrence again from S₀, and keeps
 /// some of its iterates Tⱼ(A)S₀.
@@ -66,7 +61,8 @@ impl<T: Scalar> RunEnd<T> {
     ) -> Result<Mat<T>> {
         let (problem, block) = (context.problem(), self.iterate.ncols());
         let samples_per_step = block as f64 * self.schedule.rate() * self.share;
-        let length = length.min(MOST_SAMPLES_PER_ROW * problem.order() as f64 / samples_per_step);
+        // Two samples per row span all that the run ever will.
+        let length = length.min(2.0 * problem.order() as f64 / samples_per_step);
         check_degree(length as usize)?;
         let mut series = ChebyshevSeries::new(self.bounds);
         thinned(&self.schedule.degrees(length).collect::<Vec<_>>(), self.share)
@@ -93,7 +89,8 @@ impl<T: Scalar> SubspaceBuilder<T> for ChebyshevSampling {
 
         let earlier = context.recall::<RunEnd<T>>().filter(|run| run.bounds == context.bounds());
         if let Some((mut run, basis)) = earlier.zip(context.take_previous_basis()) {
-            let mut columns = run.sample(context, EXTENSION * run.length, block + basis.ncols())?;
+            let mut columns =
+                run.sample(context, (GENTLE_GROWTH - 1.0) * run.length, block + basis.ncols())?;
             columns.subcols_mut(0, block).copy_from(&start);
             columns.subcols_mut(block, basis.ncols()).copy_from(&basis);
             let subspace = Subspace::new(columns)
@@ -129,7 +126,7 @@ impl<T: Scalar> SubspaceBuilder<T> for ChebyshevSampling {
         let length = context.growth() * work / block as f64;
         // Each step adds a rounding error, which the recurrence amplifies by 1/sin θ.
         let rounding =
-            STEP_ERROR * T::EPSILON * length.sqrt() / f64::midpoint(step.0, step.1).sin();
+            0.5 * ROUNDING * T::EPSILON * length.sqrt() / f64::midpoint(step.0, step.1).sin();
         let noise = rounding.clamp(LEAST_NOISE * accuracy, accuracy);
         let mut run = RunEnd {
             bounds: context.bounds(),

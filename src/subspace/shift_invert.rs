@@ -3,7 +3,7 @@
 use faer::Mat;
 
 use super::convergence::{GROWTH_RANGE, LEAST_COLUMNS_PER_VALUE, converge, most_columns};
-use super::pilot::HeadStart;
+
 use super::{BuildContext, InverseKrylov, Subspace, SubspaceBuilder};
 use crate::dense;
 use crate::error::Result;
@@ -48,6 +48,9 @@ impl ShiftInvert {
         Self { shift: Some(shift.into()) }
     }
 }
+
+/// The Krylov space that a pilot run leaves in its context.
+pub(super) struct HeadStart<T>(pub(super) InverseKrylov<T>);
 
 /// What one pass leaves to the next.
 struct Run<T> {

@@ -4,7 +4,7 @@ use faer::{Mat, MatRef};
 
 use crate::dense;
 use crate::error::Result;
-use crate::problem::Basis;
+use crate::orthogonal::Basis;
 use crate::problem::Problem;
 use crate::random::Random;
 use crate::scalar::Scalar;

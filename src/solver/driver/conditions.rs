@@ -1,32 +1,32 @@
 //! The condition number of each pair of a general problem, and what it does to the pair's bound.
 
-use super::evidence::SPARE_WITNESSES;
 use super::project::Projected;
-use super::state::State;
+use super::state::{SPARE_WITNESSES, State};
 use crate::accuracy::{Doubt, Measured};
 use crate::dense;
 use crate::error::Result;
-use crate::projection::{Candidates, Projection, Tangle};
+use crate::projection::{Candidates, InvariantCluster, Projection};
 use crate::scalar::{Scalar, c64};
 use crate::subspace::BuildContext;
 
 /// A condition number comes from a few random vectors, and the members of a cluster share their
 /// errors. A bound leaves this much room for both.
-const SAFETY: f64 = 4.0;
+pub(super) const SAFETY: f64 = 4.0;
 
-/// The tangles whose invariant subspaces have converged.
-pub(super) fn settled_tangles<T: Scalar>(projection: &Projection<T>) -> Vec<&Tangle<T>> {
-    let is_settled =
-        |tangle: &&Tangle<T>| tangle.residual <= projection.reach * projection.accuracy.admissible;
-    projection.sensitivity.tangles.iter().filter(is_settled).collect()
+/// The clusters whose invariant subspaces have converged.
+pub(super) fn settled_clusters<T: Scalar>(projection: &Projection<T>) -> Vec<&InvariantCluster<T>> {
+    let is_settled = |cluster: &&InvariantCluster<T>| {
+        cluster.residual <= projection.leeway * projection.accuracy.admissible
+    };
+    projection.sensitivity.clusters.iter().filter(is_settled).collect()
 }
 
-/// The pairs that stand for a tangle. A multiple eigenvalue with a full set of vectors gets orthonormal ones.
+/// The pairs that stand for a cluster. A multiple eigenvalue with a full set of vectors gets orthonormal ones.
 pub(super) fn pairs_of<'t, T: Scalar>(
     projection: &Projection<T>,
-    tangle: &'t Tangle<T>,
+    cluster: &'t InvariantCluster<T>,
 ) -> &'t Candidates<T> {
-    if tangle.is_semisimple(projection.target()) { &tangle.basis } else { &tangle.pairs }
+    if cluster.is_semisimple(projection.target()) { &cluster.basis } else { &cluster.pairs }
 }
 
 /// Estimates ‖x‖‖y‖/|yᴴx| for Ritz values, without the left vectors y.
@@ -77,7 +77,7 @@ impl<'e, T: Scalar> Estimate<'e, T> {
     }
 }
 
-/// Widens the bounds of `measured`, whose last pairs are those of `tangles`, by their conditions.
+/// Widens the bounds of `measured`, whose last pairs are those of `clusters`, by their conditions.
 ///
 /// A pair whose bound is then wide has not converged for as long as more passes would narrow it. The
 /// result is a value whose bound stays wide and reaches across the boundary.
@@ -86,12 +86,12 @@ pub(super) fn widen<T: Scalar>(
     context: &BuildContext<'_, T>,
     state: &State<T>,
     projected: &Projected<T>,
-    tangles: &[&Tangle<T>],
+    clusters: &[&InvariantCluster<T>],
     measured: &mut Measured<T>,
 ) -> Result<Option<Doubt>> {
     let (accuracy, estimate, pairs) =
         (&context.accuracy, Estimate::new(context, projected)?, &mut measured.pairs);
-    let singles = pairs.len() - tangles.iter().map(|tangle| tangle.len()).sum::<usize>();
+    let singles = pairs.len() - clusters.iter().map(|cluster| cluster.len()).sum::<usize>();
     // The witnesses say nothing about a locked pair, so it keeps what an earlier pass found.
     let earlier = |value: c64| {
         let same =
@@ -104,26 +104,26 @@ pub(super) fn widen<T: Scalar>(
         pairs.errors[k] *= SAFETY * pairs.conditions[k];
     }
     let mut first = singles;
-    for tangle in tangles {
-        let members = first..first + tangle.len();
+    for cluster in clusters {
+        let members = first..first + cluster.len();
         let residual =
-            dense::largest(pairs.errors[members.clone()].iter().copied()).max(tangle.residual);
-        let norm = estimate.of_duals(tangle.duals.as_ref()).max(given_kappa.unwrap_or(1.0));
-        let radius = tangle.radius(SAFETY * norm * residual);
+            dense::largest(pairs.errors[members.clone()].iter().copied()).max(cluster.residual);
+        let norm = estimate.of_duals(cluster.duals.as_ref()).max(given_kappa.unwrap_or(1.0));
+        let radius = cluster.radius(SAFETY * norm * residual);
         for k in members.clone() {
-            pairs.errors[k] = radius + (pairs.values[k] - tangle.mean).norm();
+            pairs.errors[k] = radius + (pairs.values[k] - cluster.mean).norm();
             pairs.conditions[k] = norm.max(pairs.errors[k] / residual.max(f64::MIN_POSITIVE));
         }
         // The members count together or not at all.
         let all = measured.converged[members.clone()].iter().all(|&converged| converged);
         measured.converged[members].fill(all);
-        first += tangle.len();
+        first += cluster.len();
     }
 
     let mut doubt = projected.projection.sensitivity.doubt;
     for k in (0..pairs.len()).filter(|&k| pairs.errors[k] > accuracy.widest_error()) {
         let straddler = accuracy.straddler(pairs.values[k], pairs.errors[k], pairs.conditions[k]);
-        let is_final = measured.at_floor[k] || state.progress.has_stalled();
+        let is_final = measured.at_floor[k] || state.trend.has_stalled();
         doubt = doubt.or(straddler.filter(|_| is_final && measured.converged[k]));
         measured.converged[k] &= is_final;
     }

@@ -4,31 +4,23 @@ use faer::MatRef;
 
 use super::project::Projected;
 use super::remainder::{Remainder, holds_an_eigenvalue};
-use super::state::{Locked, State};
+use super::state::{Locked, SPARE_WITNESSES, State};
 use super::verify::Verified;
-use crate::accuracy::{Accuracy, Pairs};
+use crate::accuracy::{Accuracy, COPY_DISTANCE, Pairs, chains};
 use crate::dense;
 use crate::error::Result;
 use crate::estimate::Certificate;
+use crate::kernel::LANES;
+use crate::random::RISK;
+use crate::rounding::ROUNDING;
 use crate::scalar::{Scalar, c64};
 use crate::solver::report::Completeness;
 use crate::subspace::BuildContext;
 
-/// The accepted chance that random vectors all but miss an eigenvector.
-const RISK: f64 = 1e-8;
-/// The witnesses that are used beyond the largest multiplicity. Six need each be below 0.05, and more
-/// would hardly raise that limit.
-pub(super) const SPARE_WITNESSES: usize = 6;
 /// Witnesses that span the whole space cannot all miss a vector, so they count as this many spare ones.
 const SPANNING_WITNESSES: usize = 2;
 /// A witness can be shown to be smaller than this many times the accuracy of the subspace.
-const ATTAINABLE: f64 = 1e3;
-/// With more open pairs than this and none converged, they cannot all be ghosts, so no test is made.
-const MOST_GHOSTS: usize = 8;
-/// Values within this many error bounds of each other count as copies of one eigenvalue.
-const COPY_DISTANCE: f64 = 32.0;
-/// The rounding error of a witness's coordinates, in units of ε.
-const COORDINATE_ERROR: f64 = 4.0;
+const SMALLEST_WITNESS: f64 = 1e3;
 /// For a general pencil, ‖Bᴴx‖ is assumed to be at least this share of ‖B‖, for a left eigenvector x.
 const LEAST_MASS_SHARE: f64 = 1e-3;
 
@@ -38,7 +30,7 @@ pub(super) struct Evidence {
     pub(super) proof: Option<Completeness>,
     /// The block cannot show that nothing is missing: one eigenvalue fills it, or it was not random.
     pub(super) block_exhausted: bool,
-    /// The digits by which the witnesses have fallen, once no pair is open.
+    /// The digits by which the witnesses have fallen, once all pairs have converged.
     pub(super) digits: f64,
 }
 
@@ -79,7 +71,8 @@ pub(super) fn weigh<T: Scalar>(
         let wanted = projection.ritz().values().iter().filter(|&&value| projection.wants(value));
         return Ok(verdict(verified.pairs.len() >= wanted.count(), Completeness::Certified));
     }
-    if block_exhausted || (verified.pairs.len() == 0 && verified.open.len() > MOST_GHOSTS) {
+    // More unconverged pairs than a block, and no converged one, cannot all be ghosts.
+    if block_exhausted || (verified.pairs.len() == 0 && verified.unconverged.len() > LANES) {
         return Ok(verdict(false, Completeness::Unknown));
     }
     let Some(gain) = projected.gain else {
@@ -95,12 +88,12 @@ pub(super) fn weigh<T: Scalar>(
     let witnesses = block.witnesses(problem, projected.filtered.as_ref(), gain, count);
     let weight = hidden_weight(context, projected, verified, witnesses.as_ref(), threshold(spare))?;
     let mut evidence = verdict(weight <= threshold(spare), Completeness::Probable);
-    if verified.open.is_empty() && weight.is_finite() {
+    if verified.unconverged.is_empty() && weight.is_finite() {
         evidence.digits = -weight.max(T::EPSILON).log10();
     }
     // Few witnesses must each be tiny, and that may be below the noise.
-    let too_few =
-        weight <= threshold(SPARE_WITNESSES) && threshold(spare) < ATTAINABLE * context.accuracy();
+    let too_few = weight <= threshold(SPARE_WITNESSES)
+        && threshold(spare) < SMALLEST_WITNESS * context.accuracy();
     evidence.block_exhausted = evidence.proof.is_none() && too_few;
     Ok(evidence)
 }
@@ -120,7 +113,7 @@ fn hidden_weight<T: Scalar>(
     problem.clear_massless(outside.as_mut());
     let length = dense::largest(dense::column_norms(coordinates.as_ref()));
     let outside =
-        dense::largest(problem.lengths(outside.as_ref())?) + COORDINATE_ERROR * T::EPSILON * length;
+        dense::largest(problem.lengths(outside.as_ref())?) + 0.5 * ROUNDING * T::EPSILON * length;
     // For a random v, xᴴBv has the deviation ‖Bᴴx‖.
     let (outside, deviation) = if problem.is_hermitian() {
         (outside, scales.least_mass.sqrt())
@@ -134,8 +127,8 @@ fn hidden_weight<T: Scalar>(
         return Ok(f64::INFINITY);
     }
     let negligible = enough * deviation - outside;
-    // Once no pair is open, the weight is the only measure of progress, so it is computed in full.
-    let enough = if verified.open.is_empty() { f64::INFINITY } else { enough * deviation };
+    // Once all pairs have converged, the weight is the only measure of progress, so it is computed in full.
+    let enough = if verified.unconverged.is_empty() { f64::INFINITY } else { enough * deviation };
     Ok((remainder.hidden_weight(negligible, enough)? + outside) / deviation)
 }
 
@@ -169,18 +162,14 @@ fn new_copies<T: Scalar>(
 ) -> Option<usize> {
     let step = COPY_DISTANCE
         * dense::largest(pairs.errors.iter().copied().chain(locked.iter().map(|pair| pair.error)));
-    let found = pairs.values.iter().map(|&value| (value, true));
-    let mut left: Vec<(c64, bool)> =
-        found.chain(locked.iter().map(|pair| (pair.value, false))).collect();
+    let values: Vec<c64> =
+        pairs.values.iter().copied().chain(locked.iter().map(|pair| pair.value)).collect();
     let mut most = 0;
-    while let Some(first) = left.pop() {
-        let (mut chain, mut next) = (vec![first], 0);
-        while let Some(&(value, _)) = chain.get(next) {
-            chain.extend(left.extract_if(.., |other| (other.0 - value).l1_norm() <= step));
-            next += 1;
-        }
-        if chain.iter().any(|member| accuracy.asked.distance(member.0) <= step) {
-            let found = chain.iter().filter(|member| member.1).count();
+    for chain in
+        chains(&Vec::from_iter(0..values.len()), &|i, j| (values[i] - values[j]).l1_norm() <= step)
+    {
+        if chain.iter().any(|&k| accuracy.asked.distance(values[k]) <= step) {
+            let found = chain.iter().filter(|&&k| k < pairs.len()).count();
             most = found.checked_sub(chain.len() - found)?.max(most);
         }
     }

@@ -8,8 +8,10 @@ mod polish;
 mod project;
 mod purify;
 mod remainder;
+mod restart;
 mod space;
 mod state;
+mod trend;
 mod verify;
 
 use decide::{Decision, decide};
@@ -119,8 +121,8 @@ impl<T: Scalar> Search<'_, T> {
         let Passed { projected, judged, verified, decision } = passed;
         let mut removed = [&judged.removed[..], &verified.dependent[..]].concat();
         if decision.step == Step::Finish {
-            let ghost = |k| removal(&projected.projection, &verified.open, k, Reason::Ghost);
-            removed.extend((0..verified.open.len()).map(ghost));
+            let ghost = |k| removal(&projected.projection, &verified.unconverged, k, Reason::Ghost);
+            removed.extend((0..verified.unconverged.len()).map(ghost));
         }
         Pass {
             slice: self.slice,

@@ -17,11 +17,9 @@ use crate::problem::Problem;
 use crate::scalar::Scalar;
 
 /// A residual up to this many times the tolerance is worth a try.
-pub(super) const REACH: f64 = 300.0;
+pub(super) const POLISHED: f64 = 300.0;
 /// The degrees that are tried in turn. The second removes noise four times nearer to the interval.
 const DEGREES: [usize; 2] = [24, 96];
-/// The damping, whose side lobes of e^−β are about 1/`REACH`.
-const BETA: f64 = 6.0;
 /// A residual that falls to this share of itself was noise. One that does not has an error near λ,
 /// and needs a pass.
 const FALL: f64 = 0.7;
@@ -35,31 +33,35 @@ pub(super) fn polish<T: Scalar>(
     mut measured: Measured<T>,
 ) -> Result<Measured<T>> {
     let near =
-        |residual: f64| accuracy.tolerance < residual && residual <= REACH * accuracy.tolerance;
+        |residual: f64| accuracy.tolerance < residual && residual <= POLISHED * accuracy.tolerance;
     let (lower, upper) = accuracy.working.real_extent();
+    // The side lobes of e^−β bring the largest residual that is tried to the tolerance.
+    let beta = POLISHED.ln().ceil();
     for degree in DEGREES {
         let residuals = &measured.pairs.residuals;
-        let open: Vec<usize> = (0..residuals.len()).filter(|&k| near(residuals[k])).collect();
-        if open.is_empty() {
+        let unconverged: Vec<usize> =
+            (0..residuals.len()).filter(|&k| near(residuals[k])).collect();
+        if unconverged.is_empty() {
             break;
         }
-        let pad = BETA.sqrt() / degree as f64;
+        let pad = beta.sqrt() / degree as f64;
         let angles = ((bounds.angle(upper) - pad).max(0.0), (bounds.angle(lower) + pad).min(PI));
         let mut series = ChebyshevSeries::new(bounds);
-        series.push(0, step_coefficients(angles, degree, &Kaiser::new(BETA)));
-        for open in open.chunks(chunk_width(problem)) {
+        series.push(0, step_coefficients(angles, degree, &Kaiser::new(beta)));
+        for unconverged in unconverged.chunks(chunk_width(problem)) {
             let pairs = &measured.pairs;
-            let vectors = match filtered(problem, &series, pairs.vectors.as_ref(), open) {
+            let vectors = match filtered(problem, &series, pairs.vectors.as_ref(), unconverged) {
                 Err(Error::BoundsTooTight { .. }) => return Ok(measured),
                 vectors => vectors?,
             };
-            let values = open.iter().map(|&k| pairs.values[k]).collect();
+            let values = unconverged.iter().map(|&k| pairs.values[k]).collect();
             let polished = accuracy.measure(problem, None, values, vectors)?;
-            let fell = |&j: &usize| polished.pairs.residuals[j] <= FALL * pairs.residuals[open[j]];
-            if 2 * (0..open.len()).filter(fell).count() < open.len() {
+            let fell =
+                |&j: &usize| polished.pairs.residuals[j] <= FALL * pairs.residuals[unconverged[j]];
+            if 2 * (0..unconverged.len()).filter(fell).count() < unconverged.len() {
                 return Ok(measured);
             }
-            for (j, &k) in open.iter().enumerate() {
+            for (j, &k) in unconverged.iter().enumerate() {
                 measured.replace(k, &polished, j);
             }
         }
@@ -72,11 +74,9 @@ fn filtered<T: Scalar>(
     problem: &Problem<'_, T>,
     series: &ChebyshevSeries,
     all: MatRef<'_, T>,
-    open: &[usize],
+    unconverged: &[usize],
 ) -> Result<Mat<T>> {
-    let mut vectors = problem.chebyshev(series, dense::select(all, open).as_ref())?;
-    let mut overlaps = problem.inner(all, vectors.as_ref())?;
-    open.iter().for_each(|&k| overlaps.row_mut(k).fill(T::zero()));
-    problem.rows().add_combination(vectors.as_mut(), -1.0, all, overlaps.as_ref());
+    let mut vectors = problem.chebyshev(series, dense::select(all, unconverged).as_ref())?;
+    problem.deflate_but_for(unconverged, all, vectors.as_mut())?;
     problem.orthonormalized(vectors.as_ref())
 }

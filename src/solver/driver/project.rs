@@ -8,7 +8,7 @@ use super::state::State;
 use crate::dense;
 use crate::error::{Error, Result};
 use crate::krylov::Relation;
-use crate::problem::{Basis, independent_columns, truncate};
+use crate::orthogonal::{Basis, independent_columns, truncate};
 use crate::projection::{Moments, Projection, SingularBasis};
 use crate::scalar::{Scalar, c64, hopeless_condition};
 use crate::solver::job::Job;
@@ -111,13 +111,13 @@ pub(super) fn project<T: Scalar>(
     projection.kappa =
         job.options.kappa.unwrap_or(projection.kappa.max(amplification).min(largest_useful));
 
-    let may_polish = job.extractor().is_automatic() || state.progress.has_stalled();
+    let may_polish = job.extractor().is_automatic() || state.trend.has_stalled();
     let polishes = may_polish
         && problem.is_hermitian()
         && !problem.is_pencil()
         && projection.inverted.is_none();
     if polishes {
-        projection.reach = polish::REACH;
+        projection.leeway = polish::POLISHED;
     }
     Ok(Projected {
         projection,

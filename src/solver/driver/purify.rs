@@ -49,16 +49,16 @@ pub(super) fn measure_purified<T: Scalar>(
         return accuracy.measure(problem, Some(inverse), values, vectors);
     }
     let mut measured = accuracy.measure(problem, Some(inverse), values, vectors)?;
-    let open = dense::indices_where(measured.pairs.len(), &mut |k| !measured.converged[k]);
+    let unconverged = dense::indices_where(measured.pairs.len(), &mut |k| !measured.converged[k]);
     let vectors =
-        purified(inverse, dense::select(measured.pairs.vectors.as_ref(), &open).as_ref())?;
+        purified(inverse, dense::select(measured.pairs.vectors.as_ref(), &unconverged).as_ref())?;
     let again = accuracy.measure(
         problem,
         Some(inverse),
-        dense::pick(&measured.pairs.values, &open),
+        dense::pick(&measured.pairs.values, &unconverged),
         vectors,
     )?;
-    for (j, &k) in open.iter().enumerate().filter(|&(j, _)| again.converged[j]) {
+    for (j, &k) in unconverged.iter().enumerate().filter(|&(j, _)| again.converged[j]) {
         measured.replace(k, &again, j);
     }
     Ok(measured)

@@ -18,11 +18,6 @@ const NEIGHBOURS: usize = 8;
 /// The points of the boundary at which they are tested too, in case no Ritz value is near.
 const BOUNDARY_POINTS: usize = 6;
 
-/// A Krylov space sees least at the points furthest from its shift. This many of them are tested,
-/// out of `FAR_SAMPLES` points of the boundary.
-const FAR_POINTS: usize = 4;
-const FAR_SAMPLES: usize = 64;
-
 /// The projection with the converged vectors deflated.
 pub(super) struct Remainder<'a, T> {
     projection: &'a Projection<T>,
@@ -103,16 +98,16 @@ impl<'a, T: Scalar> Remainder<'a, T> {
         let (q, rest) = (m - k, dense::orthonormal_frame(vectors.as_ref(), k..m, threads));
         let expansion =
             projection.inverted.as_ref().filter(|_| !projection.is_hermitian()).map(|inverted| {
-                let (open, duals) =
+                let (unconverged, duals) =
                     (unconverged(projection, converged), projection.sensitivity.duals.as_ref());
-                let ritz = projection.ritz().select(&open);
+                let ritz = projection.ritz().select(&unconverged);
                 let witnesses: Mat<c64> = dense::cast(witnesses.get(..m, ..));
                 Expansion {
                     shift: inverted.shift,
                     values: ritz.values().to_vec(),
                     vectors: dense::inner(rest.as_ref(), ritz.vectors(), threads),
                     weights: dense::inner(
-                        dense::select(duals, &open).as_ref(),
+                        dense::select(duals, &unconverged).as_ref(),
                         witnesses.as_ref(),
                         1,
                     ),
@@ -181,12 +176,13 @@ impl<'a, T: Scalar> Remainder<'a, T> {
         }
     }
 
-    /// The points of the boundary that are furthest from the shift, if there is one.
+    /// A few of many points of the boundary that are furthest from the shift, if there is one. A Krylov
+    /// space sees least there.
     fn far_points(&self) -> Vec<c64> {
         let Some(inverted) = &self.projection.inverted else { return Vec::new() };
-        let points = self.projection.region().boundary_samples(FAR_SAMPLES);
+        let points = self.projection.region().boundary_samples(NEIGHBOURS * NEIGHBOURS);
         let order = dense::order_by(points.len(), |k| -(points[k] - inverted.shift).norm());
-        order.iter().take(FAR_POINTS).map(|&k| points[k]).collect()
+        order.iter().take(NEIGHBOURS / 2).map(|&k| points[k]).collect()
     }
 
     /// The region, within the part where eigenvalues can be.

@@ -2,18 +2,19 @@
 
 use faer::Mat;
 
-use super::conditions::{pairs_of, settled_tangles, widen};
+use super::conditions::{SAFETY, pairs_of, settled_clusters, widen};
 use super::extract::removal;
 use super::polish::polish;
 use super::project::Projected;
 use super::purify::measure_purified;
 use super::state::State;
-use crate::accuracy::{Doubt, Measured, Pairs};
+use crate::accuracy::{COPY_DISTANCE, Doubt, INDEPENDENT, Measured, Pairs};
 use crate::dense;
 use crate::error::Result;
 use crate::plan::Options;
-use crate::projection::{Candidates, Projection, Tangle};
-use crate::scalar::{Scalar, hopeless_condition};
+use crate::projection::{Candidates, InvariantCluster, Projection};
+use crate::rounding::NOISE;
+use crate::scalar::Scalar;
 use crate::solver::history::Removal;
 use crate::spurious::{Reason, independent};
 use crate::subspace::BuildContext;
@@ -21,22 +22,12 @@ use crate::subspace::BuildContext;
 /// Polishing only pays in a pass that may be the last: one in which at most this share of the pairs
 /// is far from converged, and so may be ghosts.
 const GHOST_SHARE: f64 = 0.125;
-/// A general problem's values count as copies within this many residuals, which leaves room for κ(X).
-const COPY_DISTANCE: f64 = 100.0;
-/// The vector of a copy must be this far from the span of the other copies.
-const COPY_INDEPENDENCE: f64 = 1e-2;
-/// Distinct values may have nearly parallel vectors: down to this share of what κ(X) allows at most.
-const DISTINCT_INDEPENDENCE: f64 = 0.1;
-/// Vectors that are orthonormal to this many ε are left as they are.
-const ORTHONORMAL: f64 = 32.0;
-/// Gram–Schmidt serves while a vector's overlaps with all others add up to less than this.
-const SMALL_OVERLAP: f64 = 0.1;
 /// A Hermitian problem's vector that is nearer than this to the span of better ones is a copy of them.
 const HERMITIAN_INDEPENDENCE: f64 = 0.2;
 
 /// One pass's retained pairs, after their check by real products.
 pub(super) struct Verified<T> {
-    /// The coordinates of a well-conditioned basis of the converged pairs: their own, but for tangles.
+    /// The coordinates of a well-conditioned basis of the converged pairs: their own, but for clusters.
     pub(super) converged: Candidates<T>,
     pub(super) pairs: Pairs<T>,
     /// That basis at full length, if it is not the pairs' vectors.
@@ -44,7 +35,7 @@ pub(super) struct Verified<T> {
     /// A value that may or may not belong to the region.
     pub(super) doubt: Option<Doubt>,
     /// Those that have not converged.
-    pub(super) open: Candidates<T>,
+    pub(super) unconverged: Candidates<T>,
     /// Those that were copies of others.
     pub(super) dependent: Vec<Removal>,
     pub(super) worst_residual: f64,
@@ -55,7 +46,7 @@ pub(super) struct Verified<T> {
 impl<T: Scalar> Verified<T> {
     /// The number of pairs, if all have converged.
     pub(super) fn settled(&self) -> Option<usize> {
-        self.open.is_empty().then_some(self.pairs.len())
+        self.unconverged.is_empty().then_some(self.pairs.len())
     }
 }
 
@@ -68,9 +59,9 @@ pub(super) fn verify<T: Scalar>(
 ) -> Result<Verified<T>> {
     let (problem, projection, accuracy) =
         (context.problem(), &projected.projection, &context.accuracy);
-    // No rank test can count the copies of a defective value, so a tangle brings its own pairs.
-    let tangles = settled_tangles(projection);
-    let is_single = |k: usize| tangles.iter().all(|tangle| !tangle.covers(retained.values()[k]));
+    // No rank test can count the copies of a defective value, so a cluster brings its own pairs.
+    let clusters = settled_clusters(projection);
+    let is_single = |k: usize| clusters.iter().all(|cluster| !cluster.covers(retained.values()[k]));
     let singles = retained.filter(is_single);
     let (promising, unchecked) = singles.partition(|k| projection.is_promising(&singles, k));
     let (mut independent, dependent) = make_independent(projection, &promising)?;
@@ -80,12 +71,12 @@ pub(super) fn verify<T: Scalar>(
         let distance = |k: usize| (independent.values()[k] - inverse.shift).norm();
         independent = independent.select(&dense::order_by(independent.len(), distance));
     }
-    let with_tangles = |part: &dyn Fn(&Tangle<T>) -> Candidates<T>| {
-        let parts =
-            std::iter::once(independent.clone()).chain(tangles.iter().map(|tangle| part(tangle)));
+    let with_clusters = |part: &dyn Fn(&InvariantCluster<T>) -> Candidates<T>| {
+        let parts = std::iter::once(independent.clone())
+            .chain(clusters.iter().map(|cluster| part(cluster)));
         Candidates::concat(projection.dimension(), &parts.collect::<Vec<_>>())
     };
-    let checked = with_tangles(&|tangle| pairs_of(projection, tangle).clone());
+    let checked = with_clusters(&|cluster| pairs_of(projection, cluster).clone());
     let (values, vectors) = (
         checked.values().to_vec(),
         projected.space.vectors(problem, projection, checked.vectors())?,
@@ -99,16 +90,16 @@ pub(super) fn verify<T: Scalar>(
     }
     let mut doubt = None;
     if !problem.is_hermitian() {
-        doubt = widen(options.kappa, context, state, projected, &tangles, &mut measured)?;
+        doubt = widen(options.kappa, context, state, projected, &clusters, &mut measured)?;
     }
 
     let Measured { pairs, converged: is_converged, .. } = measured;
     let worst_unchecked =
         dense::largest(unchecked.residuals().iter().copied()) / projection.scale();
     let worst_residual = dense::largest(pairs.residuals.iter().copied().chain([worst_unchecked]));
-    let converged = with_tangles(&|tangle| tangle.basis.clone()).filter(|k| is_converged[k]);
+    let converged = with_clusters(&|cluster| cluster.basis.clone()).filter(|k| is_converged[k]);
     let span = || projected.space.vectors(problem, projection, converged.vectors());
-    let span = (!tangles.is_empty()).then(span).transpose()?;
+    let span = (!clusters.is_empty()).then(span).transpose()?;
     let mut kappa = 1.0;
     if !problem.is_hermitian() {
         kappa = options.kappa.unwrap_or(converged.condition()?.max(projected.amplification));
@@ -119,7 +110,7 @@ pub(super) fn verify<T: Scalar>(
         pairs: pairs.retain(|_, k| is_converged[k]),
         span,
         doubt,
-        open: Candidates::concat(
+        unconverged: Candidates::concat(
             projection.dimension(),
             &[unchecked, checked.filter(|k| !is_converged[k])],
         ),
@@ -149,19 +140,22 @@ fn make_independent<T: Scalar>(
     };
     let dropped = |kept: &[usize]| (0..count).filter(|k| !kept.contains(k)).collect();
     if !projection.is_hermitian() {
-        let clusters = pairs.clusters(COPY_DISTANCE, projection.rounding());
+        // The error bounds are not known yet, and are at least a few residuals.
+        let clusters = pairs.clusters(COPY_DISTANCE * SAFETY, projection.rounding());
         let distinct: Vec<usize> =
-            clusters.iter().flat_map(|members| among(members, COPY_INDEPENDENCE)).collect();
-        let kept = among(&distinct, DISTINCT_INDEPENDENCE / hopeless_condition::<T>());
+            clusters.iter().flat_map(|members| among(members, INDEPENDENT)).collect();
+        // Distinct values may have vectors as nearly parallel as those of a split Jordan block.
+        let kept = among(&distinct, T::EPSILON.sqrt());
         return Ok((pairs.select(&kept), dropped(&kept)));
     }
 
     let gram = dense::gram(pairs.vectors(), pairs.vectors(), threads);
     let loss = (&gram - Mat::<T>::identity(count, count)).norm_max().into();
-    if loss <= ORTHONORMAL * T::EPSILON {
+    if loss <= 0.5 * NOISE * T::EPSILON {
         return Ok((pairs.clone(), Vec::new()));
     }
-    if loss * count as f64 <= SMALL_OVERLAP
+    // Gram–Schmidt serves while no vector can have a large part along all the others.
+    if 2.0 * loss * count as f64 <= HERMITIAN_INDEPENDENCE
         && let Some(triangle) = dense::cholesky(
             dense::tabulate(count, count, &|i, j| gram[(order[i], order[j])]).as_ref(),
         )

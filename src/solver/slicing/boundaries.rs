@@ -85,15 +85,8 @@ pub(super) fn orthogonalize<T: Scalar>(
                     .as_ref()
                     .unwrap_or_else(|| &earlier[slice - distance - first].vectors)
                     .as_ref();
-                result = problem.inner(other, later[0].vectors.as_ref()).map(|overlap| {
-                    *moved += overlap.norm_l2().into();
-                    problem.rows().add_combination(
-                        later[0].vectors.as_mut(),
-                        -1.0,
-                        other,
-                        overlap.as_ref(),
-                    );
-                });
+                let overlap = problem.deflate(other, later[0].vectors.as_mut());
+                result = overlap.map(|overlap| *moved += overlap.norm_l2().into());
             }
             job.agree(result)?;
         }

@@ -2,25 +2,22 @@
 
 use faer::{Mat, MatRef};
 
+use super::MOST_ROUNDS;
 use crate::dense;
 use crate::error::{Error, Result};
-use crate::kernel::{Panels, pages};
+use crate::kernel::{LANES, Panels, pages};
 use crate::problem::{Form, Problem};
 use crate::random::Random;
 use crate::ranks::Rows;
+use crate::rounding::NOISE;
 use crate::scalar::Scalar;
-use crate::shifted::Inverse;
 
-/// A Gram matrix's eigenvalues below this many ε of its diagonal are rounding errors.
-const GRAM_NOISE: f64 = 64.0;
 /// A round that keeps this share of every direction's squared length leaves them orthonormal to rounding.
 const LITTLE_CANCELLATION: f64 = 0.5;
 /// A general problem's relation holds in any basis, and only needs a well-conditioned one. So there a
 /// round that keeps this share is the last too, if the overlap with the basis is measured to be this small.
 const SOME_CANCELLATION: f64 = 1e-3;
 const LOOSE_OVERLAP: f64 = 1e-11;
-/// Each round gains at least a factor of 1e3, so only an indefinite product needs more than these.
-const MOST_ROUNDS: usize = 7;
 /// A direction that stays negative is a null vector's rounding error if it holds less than this share.
 const NULL_SHARE: f64 = 1e-4;
 /// A null vector of a singular B is stretched as far as is safe. A direction that ends up with this
@@ -31,10 +28,6 @@ const NOTED_OVERLAP: f64 = 1e-9;
 /// The rounds take the stored columns for orthonormal. That errs by the noted overlaps times the square
 /// of a block's components, so after larger components than this there is another round.
 const SMALL_COMPONENT: f64 = 1e-4;
-/// The columns of a panel. A sweep reads all of them or none.
-const PANEL: usize = 8;
-/// The columns that one sweep over the basis forms: enough that it does not wait for memory.
-const FORMED_AT_ONCE: usize = 16;
 
 type Map<'m, W> = dyn Fn(&Panels<W>, &mut Panels<W>) -> Result<()> + 'm;
 
@@ -54,19 +47,19 @@ struct Metric<'m, W> {
 /// overlaps most earlier ones only by rounding errors, and noting those in E spares the sweep that
 /// would take them out.
 #[derive(Clone, Debug)]
-pub(super) struct Basis<W: Scalar> {
-    pub(super) columns: Panels<W>,
-    pub(super) overlaps: Mat<W>,
+pub(crate) struct PanelBasis<W: Scalar> {
+    pub(crate) columns: Panels<W>,
+    pub(crate) overlaps: Mat<W>,
     /// For a general problem, a sum of the columns with random weights.
     sample: Option<Panels<W>>,
     /// The block that is being added, or was last, and room for one more.
-    pub(super) block: Panels<W>,
-    spare: Panels<W>,
+    pub(crate) block: Panels<W>,
+    pub(crate) spare: Panels<W>,
 }
 
-impl<W: Scalar> Basis<W> {
+impl<W: Scalar> PanelBasis<W> {
     /// No columns yet, and room for `room` of them before the basis must move in memory.
-    pub(super) fn new(rows: usize, room: usize, hermitian: bool) -> Self {
+    pub(crate) fn new(rows: usize, room: usize, hermitian: bool) -> Self {
         let sample = (!hermitian).then(|| Panels::of(Mat::<W>::zeros(rows, 1).as_ref(), 1));
         let empty = || Panels::new(rows, 0);
         let (columns, overlaps) = (Panels::new(rows, room), Mat::new());
@@ -74,25 +67,14 @@ impl<W: Scalar> Basis<W> {
     }
 
     /// Frees the memory that only steps need.
-    pub(super) fn rest(&mut self) {
+    pub(crate) fn rest(&mut self) {
         let empty = || Panels::new(self.columns.nrows(), 0);
         (self.block, self.spare) = (empty(), empty());
     }
 
-    /// Makes the block T times the stored columns from `first` on.
-    pub(super) fn invert<T: Scalar>(
-        &mut self,
-        inverse: &Inverse<'_, T>,
-        first: usize,
-    ) -> Result<()> {
-        self.block.clear();
-        self.block.append_copy(&self.columns, first, inverse.problem.threads());
-        inverse.apply_to_panels(&mut self.block, &mut self.spare)
-    }
-
     /// Appends the new directions of the block, but for those below the share `noise`. It returns the
     /// block's coordinates in the result. Most of the block should lie along the columns from `near` on.
-    pub(super) fn extend<T: Scalar>(
+    pub(crate) fn extend<T: Scalar>(
         &mut self,
         problem: &Problem<'_, T>,
         near: usize,
@@ -111,10 +93,11 @@ impl<W: Scalar> Basis<W> {
     }
 
     /// Q·`weights`. A real basis forms the two parts of a complex column side by side.
-    pub(super) fn combination<T: Scalar>(&self, weights: MatRef<'_, T>, threads: usize) -> Mat<T> {
+    pub(crate) fn combination<T: Scalar>(&self, weights: MatRef<'_, T>, threads: usize) -> Mat<T> {
         let mut out = pages::zeros(self.columns.nrows(), weights.ncols(), threads);
         let mut formed = Panels::new(self.columns.nrows(), 0);
-        for (first, columns) in dense::column_blocks(out.as_mut(), FORMED_AT_ONCE) {
+        // With two panels at a time, a sweep over the basis does not wait for memory.
+        for (first, columns) in dense::column_blocks(out.as_mut(), 2 * LANES) {
             let weights = Panels::<W>::of(weights.subcols(first, columns.ncols()), 1).to_mat(1);
             let weights = &weights - dense::product(self.overlaps.as_ref(), weights.as_ref(), 1);
             formed.clear();
@@ -125,7 +108,7 @@ impl<W: Scalar> Basis<W> {
     }
 
     /// Qᴴ·`x`, with zeros for all but the `leading` columns.
-    pub(super) fn components<T: Scalar>(
+    pub(crate) fn components<T: Scalar>(
         &self,
         x: MatRef<'_, T>,
         leading: usize,
@@ -140,7 +123,7 @@ impl<W: Scalar> Basis<W> {
     }
 
     /// The length of each column of the block.
-    pub(super) fn block_norms(&self, rows: &Rows) -> Vec<f64> {
+    pub(crate) fn block_norms(&self, rows: &Rows) -> Vec<f64> {
         rows.join_norms(self.block.norms(rows.threads))
     }
 
@@ -163,7 +146,7 @@ impl<W: Scalar> Basis<W> {
         self.block.scale(&factors, rows.threads);
         let (mut along, mut rest) = (Mat::<W>::zeros(old, given), Mat::<W>::identity(given, given));
         // What a Gram matrix cannot see keeps the least stretch as its share, round after round.
-        let null_share = f64::max(NULL_SHARE, 2.0 * (GRAM_NOISE * metric.epsilon).sqrt());
+        let null_share = f64::max(NULL_SHARE, 2.0 * (NOISE * metric.epsilon).sqrt());
         for round in 0..MOST_ROUNDS {
             let first = if round == 0 { near } else { 0 };
             let (mut components, gram) = self.inner_products(rows, &metric, first)?;
@@ -189,7 +172,7 @@ impl<W: Scalar> Basis<W> {
                 left[(i, j)].times(unit(i)).times(unit(j))
             });
             let (squares, directions) = dense::eigh(scaled.as_ref(), 1)?;
-            let stretch = |k: usize| squares[k].abs().max(GRAM_NOISE * metric.epsilon).sqrt();
+            let stretch = |k: usize| squares[k].abs().max(NOISE * metric.epsilon).sqrt();
             let undo = dense::tabulate(squares.len(), squares.len(), &|k, j| {
                 directions[(j, k)].conjugated().times(stretch(k) * lengths[j])
             });
@@ -257,7 +240,7 @@ impl<W: Scalar> Basis<W> {
         if self.sample.is_some() || components.nrows() < left.nrows() {
             return left;
         }
-        for (top, panel) in dense::column_blocks(components.transpose_mut(), PANEL) {
+        for (top, panel) in dense::column_blocks(components.transpose_mut(), LANES) {
             let mut panel = panel.transpose_mut();
             if are_below(panel.as_ref(), NOTED_OVERLAP, lengths) {
                 left.subrows_mut(top, panel.nrows()).copy_from(&panel);
@@ -283,7 +266,7 @@ impl<W: Scalar> Basis<W> {
     fn drop_null_vectors(&mut self, rows: &Rows, epsilon: f64) -> Vec<usize> {
         let (lengths, count) = (self.block_norms(rows), self.block.ncols());
         let felt = dense::indices_where(count, &mut |k| {
-            lengths[k] * (GRAM_NOISE * epsilon).sqrt() <= NULL_LENGTH
+            lengths[k] * (NOISE * epsilon).sqrt() <= NULL_LENGTH
         });
         if felt.len() < count {
             let selection = dense::select(Mat::identity(count, count).as_ref(), &felt);

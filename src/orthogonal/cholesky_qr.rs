@@ -2,9 +2,10 @@
 
 use faer::{Mat, MatRef};
 
-use super::{Form, Problem};
+use super::MOST_ROUNDS;
 use crate::dense;
 use crate::error::{Error, Result};
+use crate::problem::{Form, Problem};
 use crate::random::Random;
 use crate::scalar::Scalar;
 
@@ -25,8 +26,6 @@ const LEAST_NOISE: f64 = 4.0;
 /// A round of Cholesky QR loses about ε·cond(X)² of orthogonality. It is the last if R's diagonal
 /// spreads by at most this factor, in double and in single precision.
 const LAST_SPREAD: [f64; 2] = [3.0, 1.01];
-/// A round gains at least a factor of √ε, so only an indefinite product needs more than these.
-const MOST_ROUNDS: usize = 6;
 
 impl<T: Scalar> Basis<T> {
     /// Spans `columns`, but for directions that are below `noise` when each column has length 1.
