@@ -117,17 +117,13 @@ impl Scales {
                 (least, norms.a / (norms.b.sqrt() * least.sqrt()))
             }
         };
-        let epsilon = T::EPSILON;
         Ok(Self {
-            epsilon,
             hermitian,
             pencil,
             norms,
             given: norms,
             least_mass,
-            is_definite: true,
-            spectral_radius: spectrum,
-            local: None,
+            ..Self::of_norm::<T>(spectrum)
         })
     }
 

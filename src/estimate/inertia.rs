@@ -1,8 +1,8 @@
-//! What inertia proves: the count in an interval, and that a spectrum is definite.
+//! What inertia proves: the count in an interval, and where a spectrum ends.
 
-use super::{Facts, Spectrum};
+use super::Facts;
 use crate::accuracy::{ISOLATION, WIDEST_PAD, is_finely_resolved};
-use crate::chebyshev::Bounds;
+
 use crate::dense;
 use crate::error::{Error, Result};
 use crate::parallel;
@@ -11,7 +11,7 @@ use crate::rounding::{ROUNDING, stiffness_limit};
 use crate::select::ACCELERATION;
 use crate::shifted::Supplier;
 
-/// Definiteness is tested this share of the interval's depth beyond zero, clear of any zero modes.
+/// The end of a spectrum is first sought this share of the interval's depth beyond zero, clear of any zero modes.
 const BEYOND_ZERO: f64 = 0.05;
 /// An end is only moved in if the spectrum leaves all but one part in this many of it empty.
 const MOSTLY_EMPTY: f64 = 4.0;
@@ -233,27 +233,5 @@ impl<'c> Counter<'c> {
             })
         };
         Ok((count(ends[1])? - count(ends[0])?).max(0) as usize)
-    }
-
-    /// Tighter safe bounds, if most of `interval` lies beyond zero, and inertia shows nothing there.
-    ///
-    /// Lanczos places the end of a wide spectrum only roughly. So "all modes up to b" of a stiffness
-    /// matrix would get a long, empty contour that cannot resolve b.
-    pub(crate) fn definite_bounds(
-        &self,
-        spectrum: &Spectrum,
-        (lower, upper): (f64, f64),
-    ) -> Result<Option<Bounds>> {
-        let (safe, share) = (spectrum.safe, BEYOND_ZERO);
-        let (point, none_beyond, bounds) = if 0.0 < upper && lower < -upper && upper < safe.upper()
-        {
-            (-share * upper, 0, Bounds::new(-share * upper, safe.upper()))
-        } else if lower < 0.0 && -lower < upper && safe.lower() < lower {
-            (-share * lower, self.facts.order as isize, Bounds::new(safe.lower(), -share * lower))
-        } else {
-            return Ok(None);
-        };
-        let below = self.count_at(point)?;
-        Ok(bounds.ok().filter(|_| below == Some(none_beyond)))
     }
 }

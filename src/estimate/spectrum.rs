@@ -116,14 +116,6 @@ impl Spectrum {
         }
     }
 
-    /// Takes bounds that are as safe as the present ones, and narrower.
-    pub(crate) fn narrow(&mut self, safe: Bounds) {
-        let (lower, upper) =
-            (self.tight.lower().max(safe.lower()), self.tight.upper().min(safe.upper()));
-        self.safe = safe;
-        self.set_bounds(Bounds::new(lower, upper).unwrap_or(safe));
-    }
-
     pub(crate) fn set_bounds(&mut self, bounds: Bounds) {
         if bounds != self.tight {
             (self.tight, self.density) = (bounds, None);

@@ -80,7 +80,7 @@ impl Cell {
 /// A much smaller region with all the eigenvalues of `region`, or else that itself; `None` if it is
 /// proven to have none. Each of the `boxes` holds the whole spectrum, to the precision `epsilon`.
 pub(crate) fn clipped(region: &Region, boxes: &[Ranges], epsilon: f64) -> Option<Region> {
-    if region.as_interval().is_some() {
+    if region.as_interval().is_some() || boxes.is_empty() {
         return Some(region.clone());
     }
     let mut cell = Cell::around(region);

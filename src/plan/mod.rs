@@ -18,7 +18,7 @@ use std::fmt;
 
 pub(crate) use cells::{Cell, OVERLAP, clipped};
 pub(crate) use cost::{CostModel, USUAL_COUNT};
-pub(crate) use forecast::{Forecast, Method, Work};
+pub(crate) use forecast::{Forecast, Method};
 pub(crate) use inversion::{Inversion, OFF_TARGET, has_real_shift, usual_columns};
 pub(crate) use locator::{Locator, Start};
 pub(crate) use method::{Choice, GENTLE_GROWTH, USUAL_MOMENTS};

@@ -60,32 +60,21 @@ impl Options {
 
     pub(crate) fn validate(&self, epsilon: f64) -> Result<()> {
         let least = 10.0 * epsilon;
-        let range = format!(
+        let precision = format!(
             "it must be below 1, and at least {least:.1e}, which is rounding level in this precision"
         );
-        Error::require((least..1.0).contains(&self.tolerance), "tolerance", &range)?;
-        Error::require(
-            self.threads.is_none_or(|n| (1..=4096).contains(&n)),
-            "number of threads",
-            "it must be from 1 to 4096",
-        )?;
-        Error::require(
-            self.slices.is_none_or(|n| (1..=65_536).contains(&n)),
-            "number of slices",
-            "it must be from 1 to 65536",
-        )?;
-        Error::require(self.max_passes > 0, "number of passes", "it must be positive")?;
-        Error::require(self.block != Some(0), "block size", "it must be positive")?;
-        Error::require(
-            self.norm.is_none_or(|x| x > 0.0 && x.is_finite()),
-            "norm",
-            "it must be positive and finite",
-        )?;
-        Error::require(
-            self.kappa.is_none_or(|x| x >= 1.0 && x.is_finite()),
-            "kappa",
-            "it must be finite and at least 1",
-        )
+        let is_up_to = |count: Option<usize>, most| count.is_none_or(|n| (1..=most).contains(&n));
+        let is_from = |x: Option<f64>, least| x.is_none_or(|x| x >= least && x.is_finite());
+        let rules = [
+            ((least..1.0).contains(&self.tolerance), "tolerance", &*precision),
+            (is_up_to(self.threads, 4096), "number of threads", "it must be from 1 to 4096"),
+            (is_up_to(self.slices, 65_536), "number of slices", "it must be from 1 to 65536"),
+            (self.max_passes > 0, "number of passes", "it must be positive"),
+            (self.block != Some(0), "block size", "it must be positive"),
+            (is_from(self.norm, 0f64.next_up()), "norm", "it must be positive and finite"),
+            (is_from(self.kappa, 1.0), "kappa", "it must be finite and at least 1"),
+        ];
+        rules.into_iter().try_for_each(|(holds, name, reason)| Error::require(holds, name, reason))
     }
 }
 

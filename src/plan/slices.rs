@@ -40,7 +40,7 @@ impl Slices {
         keeps_vectors: bool,
         likely_count: Option<usize>,
     ) -> Result<Self> {
-        let (facts, mut interval) = (task.facts, task.interval());
+        let (facts, interval) = (task.facts, task.interval());
         let may_choose = options.means.is_automatic && !facts.must_use_solver();
         let may_count = facts.has_inertia() && options.certify == Certify::IfCheap;
         // A solver that offers inertia and no cost has been named for its counts.
@@ -87,19 +87,7 @@ impl Slices {
 
         task.spectrum.extend_into(interval)?;
         likely_count.inspect(|&count| task.spectrum.suppose(facts.order, interval, count));
-        let mut forecast = Forecast::new(task)?;
-        // It takes one factorization, and a count takes two.
-        if forecast.affords_inertia(1, 2.0 * forecast.best(interval, facts.threads).1)
-            && facts.has_inertia()
-            && let Some(bounds) =
-                Counter::new(facts, false)?.definite_bounds(task.spectrum, interval)?
-        {
-            task.spectrum.narrow(bounds);
-            let Accuracy { scales, tolerance, ref asked, .. } = task.accuracy;
-            task.accuracy =
-                Accuracy::new(scales, tolerance, asked, bounds).unwrap_or(task.accuracy.clone());
-            (interval, forecast) = (task.interval(), Forecast::new(task)?);
-        }
+        let forecast = Forecast::new(task)?;
         let mut seconds = forecast.best(interval, facts.threads).1;
         let forecast = forecast.for_slices();
         if let Some(density) =

@@ -24,7 +24,7 @@ pub struct DenseDirect;
 
 impl SparseDirect {
     /// The solver.
-    pub fn new() -> Self {
+    pub const fn new() -> Self {
         Self
     }
 }

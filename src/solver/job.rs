@@ -144,15 +144,9 @@ impl<'a, T: Scalar> Job<'a, T> {
         let Some(stops) = self.recipient.as_ref().filter(|_| vectors.ncols() > 0) else {
             return Ok(());
         };
-        let part = Outcome {
-            pairs: Pairs { vectors, ..outcome.pairs.clone() },
-            on_boundary: outcome.on_boundary.clone(),
-            ill_conditioned: outcome.ill_conditioned.clone(),
-            left: outcome.left.take(),
-            conditions: outcome.conditions.clone(),
-            report: outcome.report.clone(),
-            ..Outcome::empty(0)
-        };
+        let left = outcome.left.take();
+        let mut part = Outcome { left, ..outcome.clone() };
+        (part.pairs.vectors, part.error) = (vectors, None);
         if stops(part) {
             self.stopped.store(true, Ordering::Relaxed);
             return Err(Error::Stopped);

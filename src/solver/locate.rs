@@ -38,7 +38,7 @@ pub(crate) fn window_of<T: Scalar>(problem: &Problem<'_, T>, wanted: Ranking) ->
 }
 
 /// How to find the window. It refuses an operator that is not Hermitian, before Lanczos is misled by it.
-pub(super) fn choose_locator<T: Scalar>(
+fn choose_locator<T: Scalar>(
     request: Request<'_, T>,
     problem: &Problem<'_, T>,
     facts: &Facts<'_>,
@@ -51,7 +51,7 @@ pub(super) fn choose_locator<T: Scalar>(
 }
 
 /// The plan for the window that a `locator` other than a pilot run finds.
-pub(super) fn by_counting<'p, T: Scalar>(
+fn by_counting<'p, T: Scalar>(
     job: &Job<'_, T>,
     facts: &Facts<'_>,
     locator: Locator,
@@ -67,6 +67,23 @@ pub(super) fn by_counting<'p, T: Scalar>(
         }
     }
     Ok(plan(Counter::new(facts, false)?.window(wanted)?).into())
+}
+
+/// As [`locate`], but a pilot run is most of the solve, so its first guess stands in for its window.
+pub(super) fn guess<'p, T: Scalar>(
+    request: Request<'_, T>,
+    wanted: Ranking,
+) -> Result<Located<'p, T>> {
+    let problem = request.prepare(wanted.scaling_modulus())?;
+    let facts = request.facts(&problem);
+    let locator = choose_locator(request, &problem, &facts, wanted)?;
+    let Locator::Pilot { origin, radius, .. } = locator else {
+        return by_counting(request.job, &facts, locator, wanted);
+    };
+    let window =
+        Window { from: wanted.key(origin), ..Window::up_to(wanted.key(origin) + radius, radius) };
+    let plan = Plan::first(wanted.region(window, facts.is_hermitian), None);
+    Ok(Plan { scale: facts.is_hermitian.then_some(Scale::Region), ..plan }.into())
 }
 
 /// `problem` is the request's, prepared. The work of a pilot run is recorded in the `answer`.

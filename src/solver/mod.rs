@@ -458,7 +458,7 @@ impl<'a, T: Scalar, K: Kind> Solver<'a, T, K> {
     /// # Ok::<(), eigensieve::Error>(())
     /// ```
     pub fn after(mut self, previous: &Solution<T, K>) -> Self {
-        self.job.warm_start = previous.warm_start.clone();
+        self.job.warm_start = previous.found.warm_start.clone();
         let vectors = previous.vectors();
         let fits = self.problem.as_ref().is_ok_and(|problem| problem.nrows() == vectors.nrows());
         // With distributed rows, a size that fits on one rank must not be dropped on another.
@@ -469,7 +469,7 @@ impl<'a, T: Scalar, K: Kind> Solver<'a, T, K> {
 
     /// Locks the pairs of an earlier, partial solution, and searches only for the rest.
     pub fn resume(mut self, partial: &Solution<T, K>) -> Self {
-        self.job.resumed = Some(partial.pairs.clone());
+        self.job.resumed = Some(partial.found.pairs.clone());
         self
     }
 

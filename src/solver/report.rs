@@ -161,6 +161,7 @@ impl Report {
 }
 
 /// The result of a run, before its eigenvalues get their type.
+#[derive(Clone, Debug)]
 pub(crate) struct Outcome<T> {
     pub(crate) pairs: Pairs<T>,
     pub(crate) on_boundary: Vec<bool>,
@@ -193,10 +194,8 @@ impl<T: Scalar> Outcome<T> {
     }
 
     pub(crate) fn certainly_empty(rows: usize) -> Self {
-        Self {
-            report: Report { completeness: Completeness::Certified, ..Report::empty() },
-            ..Self::empty(rows)
-        }
+        let report = Report { completeness: Completeness::Certified, ..Report::empty() };
+        Self { report, ..Self::empty(rows) }
     }
 
     /// Keeps the finished pairs with these `indices`.
@@ -219,41 +218,15 @@ impl<T: Scalar> Outcome<T> {
 #[derive(Clone, Debug)]
 pub struct Solution<T: Scalar, K: Kind = Hermitian> {
     values: Vec<K::Value<T>>,
-    pub(super) pairs: Pairs<T>,
-    on_boundary: Vec<bool>,
-    ill_conditioned: Vec<bool>,
-    left: Option<Mat<T>>,
-    conditions: Option<Vec<f64>>,
-    report: Report,
-    pub(super) warm_start: WarmStart,
+    pub(super) found: Outcome<T>,
 }
 
 impl<T: Scalar, K: Kind> Solution<T, K> {
-    pub(crate) fn from_outcome(outcome: Outcome<T>) -> Result<Self, Failure<Self>> {
-        let Outcome {
-            pairs,
-            on_boundary,
-            ill_conditioned,
-            left,
-            conditions,
-            report,
-            error,
-            warm_start,
-        } = outcome;
-        let values = pairs.values.iter().map(|&value| K::value::<T>(value)).collect();
-        let solution = Self {
-            values,
-            pairs,
-            on_boundary,
-            ill_conditioned,
-            left,
-            conditions,
-            report,
-            warm_start,
-        };
-        match error {
-            None => Ok(solution),
-            Some(error) => Err(Failure::new(error, solution)),
+    pub(crate) fn from_outcome(mut found: Outcome<T>) -> Result<Self, Failure<Self>> {
+        let values = found.pairs.values.iter().map(|&value| K::value::<T>(value)).collect();
+        match found.error.take() {
+            None => Ok(Self { values, found }),
+            Some(error) => Err(Failure::new(error, Self { values, found })),
         }
     }
 
@@ -274,51 +247,51 @@ impl<T: Scalar, K: Kind> Solution<T, K> {
 
     /// The same eigenvalues as [`c64`], for code that is generic over the problem.
     pub fn complex_values(&self) -> &[c64] {
-        &self.pairs.values
+        &self.found.pairs.values
     }
 
     /// The eigenvectors, one per column. After [`values_only`](super::Solver::values_only) they have no rows.
     pub fn vectors(&self) -> MatRef<'_, T> {
-        self.pairs.vectors.as_ref()
+        self.found.pairs.vectors.as_ref()
     }
 
     /// ‖Ax − λx‖/(‖A‖‖x‖), or ‖Ax − λBx‖/((‖A‖ + |λ|‖B‖)‖x‖), for each pair. For a
     /// [nonlinear](crate::nonlinear) problem it is the backward error.
     pub fn residuals(&self) -> &[f64] {
-        &self.pairs.residuals
+        &self.found.pairs.residuals
     }
 
     /// How far each value may be from its eigenvalue. It is small beside the region however large
     /// ‖A‖ is. For a general problem it includes an estimate of that eigenvalue's own condition number.
     pub fn error_bounds(&self) -> &[f64] {
-        &self.pairs.errors
+        &self.found.pairs.errors
     }
 
     /// Whether each value is defective, or so ill conditioned that it has lost a third of its digits,
     /// or that its bound is not small beside the region. It is counted with its algebraic
     /// multiplicity, and its vector may be nearly parallel to others. No Hermitian problem has such a value.
     pub fn ill_conditioned(&self) -> &[bool] {
-        &self.ill_conditioned
+        &self.found.ill_conditioned
     }
 
     /// Whether each value is within its error bound of the boundary, so that it may lie outside.
     pub fn on_boundary(&self) -> &[bool] {
-        &self.on_boundary
+        &self.found.on_boundary
     }
 
     /// Whether any eigenvalue may be missing.
     pub fn completeness(&self) -> Completeness {
-        self.report.completeness
+        self.found.report.completeness
     }
 
     /// How the solve went.
     pub fn report(&self) -> &Report {
-        &self.report
+        &self.found.report
     }
 
     /// The eigenvalues and the eigenvectors, without a copy.
     pub fn into_parts(self) -> (Vec<K::Value<T>>, Mat<T>) {
-        (self.values, self.pairs.vectors)
+        (self.values, self.found.pairs.vectors)
     }
 }
 
@@ -336,7 +309,7 @@ impl<T: Scalar> Solution<T, Hermitian> {
             return all;
         }
         let view = |block| MatRef::from_column_major_slice(block, rows, <[T]>::len(block) / rows);
-        all.pairs.vectors =
+        all.found.pairs.vectors =
             dense::beside(rows, &blocks.iter().map(|block| view(block)).collect::<Vec<_>>());
         all
     }
@@ -344,31 +317,21 @@ impl<T: Scalar> Solution<T, Hermitian> {
     /// As [`gathered`](Self::gathered), but the result's vectors have no rows: they stay where they are.
     #[must_use]
     pub fn gathered_values(&self, communicator: &dyn Communicator) -> Self {
-        let flags: Vec<u8> = self.on_boundary.iter().map(|&flag| flag.into()).collect();
-        let values = gather(communicator, &self.pairs.values).concat();
-        let count = values.len();
+        let flags: Vec<u8> = self.on_boundary().iter().map(|&flag| flag.into()).collect();
+        let values = gather(communicator, self.complex_values()).concat();
+        let (count, on_boundary) = (values.len(), gather(communicator, &flags).concat());
         let [residuals, errors] =
             [self.residuals(), self.error_bounds()].map(|part| gather(communicator, part).concat());
-        Self {
-            values: gather(communicator, &self.values).concat(),
-            pairs: Pairs {
-                vectors: Mat::zeros(0, count),
-                conditions: vec![1.0; count],
-                values,
-                residuals,
-                errors,
-            },
-            on_boundary: gather(communicator, &flags)
-                .concat()
-                .iter()
-                .map(|&flag| flag != 0)
-                .collect(),
+        let (vectors, conditions) = (Mat::zeros(0, count), vec![1.0; count]);
+        let found = Outcome {
+            pairs: Pairs { values, vectors, residuals, errors, conditions },
+            on_boundary: on_boundary.iter().map(|&flag| flag != 0).collect(),
             ill_conditioned: vec![false; count],
-            left: None,
-            conditions: None,
-            report: self.report.clone(),
-            warm_start: self.warm_start.clone(),
-        }
+            report: self.report().clone(),
+            warm_start: self.found.warm_start.clone(),
+            ..Outcome::empty(0)
+        };
+        Self { values: gather(communicator, &self.values).concat(), found }
     }
 }
 
@@ -376,12 +339,12 @@ impl<T: Scalar> Solution<T, General> {
     /// The left eigenvectors, yᴴA = λyᴴB, scaled so that YᴴBX = I; if they were
     /// [asked for](super::Solver::left_vectors).
     pub fn left_vectors(&self) -> Option<MatRef<'_, T>> {
-        self.left.as_ref().map(Mat::as_ref)
+        self.found.left.as_ref().map(Mat::as_ref)
     }
 
     /// Each eigenvalue's condition number ‖x‖‖y‖/|yᴴBx|, if left vectors were asked for.
     pub fn condition_numbers(&self) -> Option<&[f64]> {
-        self.conditions.as_deref()
+        self.found.conditions.as_deref()
     }
 }
 

@@ -46,6 +46,11 @@ impl<'r, T: Scalar> Request<'r, T> {
         Facts::new(problem, self.solver, self.job.random())
     }
 
+    /// Whether vectors outlive their slice.
+    pub(super) fn keeps_vectors(self) -> bool {
+        self.job.options.keeps_vectors || (self.job.recipient.is_some() && !self.hands_out_slices)
+    }
+
     pub(super) fn sizing(self) -> Sizing {
         let options = &self.job.options;
         let count = options.count.map(|count| count.min(self.original.order()) as f64);

@@ -70,7 +70,7 @@ impl<'r, T: Scalar> Runner<'r, T> {
     fn search(&mut self, plan: &Plan, is_last: bool) -> Result<Outcome<T>> {
         let (options, rows) = (&self.request.job.options, self.request.original.nrows());
         let Some(setting) = &mut self.setting else { return Ok(Outcome::certainly_empty(rows)) };
-        // The values of a linearization are too poorly placed for cuts.
+        // A linearization's caller needs the margin of the whole region, which cells do not search.
         setting.sizing.may_divide = matches!(plan.division, Division::Chosen | Division::Cell(_))
             && options.means.is_automatic
             && options.slices.is_none()
@@ -86,49 +86,45 @@ impl<'r, T: Scalar> Runner<'r, T> {
             Division::AfterPilot if is_sliced => Err(Error::TooManyValues { count: 0 }),
             Division::Chosen if is_sliced => slicing::solve(setting),
             Division::ByCount(seen) => slicing::solve(&setting.sliced_by_count(*seen)?),
-            Division::Cell(cell) => {
-                let region = cell.region();
-                let mut outcome = match setting.region.distance(region.centre()) > cell.radius() {
-                    true => {
-                        Outcome { report: super::Report { slices: 0, ..empty.report }, ..empty }
-                    }
-                    false => setting
-                        .search(&setting.problem, &region, self.cells.len(), None)
-                        .unwrap_or_else(|error| Outcome::failed(rows, error)),
-                };
-                let mut work =
-                    Outcome { error: outcome.error.take(), ..Outcome::certainly_empty(rows) };
-                work.report = outcome.report.take_work();
-                if !matches!(work.error, Some(Error::TooManyValues { .. })) {
-                    self.cells.push((cell.clone(), outcome));
-                    if is_last || work.error.is_some() {
-                        return Ok(join(std::mem::take(&mut self.cells), work));
-                    }
-                }
-                Ok(work)
-            }
+            Division::Cell(cell) => Ok(search_cell(setting, cell, is_last, &mut self.cells)),
             _ => setting.search(&setting.problem, &setting.region, 0, self.pilot.take()),
         }
     }
 }
 
-/// Adds the pairs and the passes of all `cells` to `total`. They may lie outside the region.
-fn join<T: Scalar>(cells: Vec<(Cell, Outcome<T>)>, mut total: Outcome<T>) -> Outcome<T> {
-    let (rows, mut parts) = (total.pairs.vectors.nrows(), Vec::new());
-    total.report.slices = cells.iter().map(|(_, outcome)| outcome.report.slices).sum();
-    for (cell, outcome) in cells {
-        total.report.absorb(outcome.report);
-        parts.push((cell, outcome.pairs));
+/// Searches `cell`, and adds it to those that are `done`. If it is the last or has failed, the result has
+/// the pairs of them all, which may lie outside the region. Otherwise it has only the work.
+fn search_cell<T: Scalar>(
+    setting: &Setting<'_, T>,
+    cell: &Cell,
+    is_last: bool,
+    done: &mut Vec<(Cell, Outcome<T>)>,
+) -> Outcome<T> {
+    let (rows, region) = (setting.problem.nrows(), cell.region());
+    let (mut total, mut outcome) = (Outcome::certainly_empty(rows), Outcome::certainly_empty(rows));
+    outcome.report.slices = 0;
+    if setting.region.distance(region.centre()) <= cell.radius() {
+        let searched = setting.search(&setting.problem, &region, done.len(), None);
+        outcome = searched.unwrap_or_else(|error| Outcome::failed(rows, error));
     }
-    let mut is_clear = true;
-    total.pairs = join_halves(rows, parts, 0, &mut is_clear);
-    let advice = "two parts of the region could not be joined";
-    let blurred = (!is_clear).then_some(Error::NotConverged {
-        passes: 1,
-        converged: total.pairs.len(),
-        advice,
-    });
-    total.error.take().or(blurred).into_iter().for_each(|error| total.fail(error));
+    (total.report, total.error) = (outcome.report.take_work(), outcome.error.take());
+    if matches!(total.error, Some(Error::TooManyValues { .. })) {
+        return total;
+    }
+    done.push((cell.clone(), outcome));
+    if is_last || total.error.is_some() {
+        let (mut parts, mut is_clear) = (Vec::new(), true);
+        total.report.slices = done.iter().map(|(_, outcome)| outcome.report.slices).sum();
+        for (cell, outcome) in done.drain(..) {
+            total.report.absorb(outcome.report);
+            parts.push((cell, outcome.pairs));
+        }
+        total.pairs = join_halves(rows, parts, 0, &mut is_clear);
+        if !is_clear {
+            let advice = "two parts of the region could not be joined";
+            total.fail(Error::NotConverged { passes: 1, converged: total.pairs.len(), advice });
+        }
+    }
     total
 }
 

@@ -6,6 +6,7 @@ use super::driver::Search;
 use super::report::{Completeness, Outcome};
 use super::request::Request;
 use crate::accuracy::{Accuracy, Scales};
+use crate::chebyshev::Bounds;
 use crate::error::{Error, Result};
 use crate::estimate::{Certificate, Counter, Facts, Spectrum};
 use crate::plan::{Certify, Plan, Scale, Sizing, Slices, Task, clipped, closed_below};
@@ -41,61 +42,30 @@ impl<'s, T: Scalar> Setting<'s, T> {
         problem: Problem<'s, T>,
         plan: &Plan,
     ) -> Result<Option<Self>> {
-        let Request { job, original, .. } = request;
-        let (options, random, tolerance) = (&job.options, job.random(), job.options.tolerance);
-        let region = match problem.is_hermitian() {
-            true => Some(closed_below(&plan.region, problem.proven_bounds())),
-            false if !options.means.is_automatic => Some(plan.region.clone()),
-            false => clipped(
-                &plan.region,
-                &Vec::from_iter([original, &problem].iter().filter_map(|p| p.spectral_box())),
-                T::EPSILON,
-            ),
-        };
-        let Some(region) = region else { return Ok(None) };
+        let (job, options) = (request.job, &request.job.options);
+        let Some(region) = narrowed(request, &problem, &plan.region) else { return Ok(None) };
         problem.watch().begin(1);
         problem.watch().enter(Stage::Surveying);
-        let (facts, extent) = (request.facts(&problem), region.real_extent());
+        let facts = request.facts(&problem);
         let (scale, reason) = match plan.scale {
-            Some(scale) => {
-                (scale, "a pilot run finds the wanted values, and the search goes on with it")
-            }
+            Some(scale) => (scale, "a pilot run finds where the wanted values lie"),
             None => Scale::choose(&facts, options, &region)?,
         };
-        let (scales, spectrum) = if scale == Scale::Region {
-            let hull = if facts.has_inertia() {
-                Counter::new(&facts, false)?.hull(extent)?
-            } else {
-                extent
-            };
-            (
-                Scales::local(&problem, facts.row_sizes()?, tolerance, random)?,
-                Spectrum::of_hull(hull)?,
-            )
-        } else if !facts.is_hermitian && options.means.solves {
-            (Scales::new(&problem, tolerance, random)?, Spectrum::of_hull(extent)?)
-        } else {
-            let scales = Scales::new(&problem, tolerance, random)?;
-            let mut spectrum = Spectrum::new(&facts, Some(extent))?;
-            request
-                .spectrum
-                .or(job.warm_start.spectrum.as_ref())
-                .inspect(|earlier| spectrum.inherit(earlier));
-            options.bounds.inspect(|&bounds| spectrum.adopt(bounds));
-            (scales, spectrum)
-        };
-        let unscaled = problem.is_equilibrated().then_some(original);
-        let scales = scales.reaching(spectrum.reached).with_given(
-            unscaled,
-            options.norm,
-            tolerance,
-            random,
-        )?;
+        let (scales, mut spectrum) = measure(request, &problem, &facts, &region, scale)?;
         let start = job.start.as_ref().filter(|start| request.seeded && start.ncols() > 0);
-        let guesses =
-            start.map(|start| Guesses::new(&problem, start.as_ref()).map(Arc::new)).transpose()?;
-        let (problem, sizing) = (problem.clone(), request.sizing());
-        let mut this = Self {
+        let guesses = start.map(|start| Guesses::new(&problem, start.as_ref())).transpose()?;
+        let (sizing, mut slices) = (request.sizing(), None);
+        if let Some(accuracy) = Accuracy::new(scales, options.tolerance, &region, spectrum.safe) {
+            if options.must_resolve {
+                accuracy.require_resolvable(&problem)?;
+            }
+            let likely = guesses.as_ref().and_then(|guesses| guesses.count(&accuracy));
+            let task = &mut Task { facts: &facts, accuracy, spectrum: &mut spectrum, sizing };
+            slices = Some(Slices::choose(task, options, request.keeps_vectors(), likely)?);
+        }
+        let (problem, guesses) = (problem.clone(), guesses.map(Arc::new));
+        let tolerance = options.tolerance;
+        Ok(Some(Self {
             request,
             problem,
             region,
@@ -104,31 +74,9 @@ impl<'s, T: Scalar> Setting<'s, T> {
             scales,
             tolerance,
             sizing,
-            slices: None,
+            slices,
             guesses,
-        };
-        if let Some(accuracy) = this.accuracy(&this.region) {
-            if options.must_resolve {
-                accuracy.require_resolvable(&this.problem)?;
-            }
-            let (keeps_vectors, likely) = (
-                this.keeps_vectors(),
-                this.guesses.as_ref().and_then(|guesses| guesses.count(&accuracy)),
-            );
-            this.slices = Some(Slices::choose(
-                &mut this.task(&facts, accuracy),
-                options,
-                keeps_vectors,
-                likely,
-            )?);
-        }
-        Ok(Some(this))
-    }
-
-    /// Whether vectors outlive their slice.
-    pub(super) fn keeps_vectors(&self) -> bool {
-        let job = self.request.job;
-        job.options.keeps_vectors || (job.recipient.is_some() && !self.request.hands_out_slices)
+        }))
     }
 
     /// The accuracy for `region`, or `None` if the spectrum does not reach it.
@@ -145,7 +93,7 @@ impl<'s, T: Scalar> Setting<'s, T> {
         let (mut sliced, facts) = (self.clone(), self.request.facts(&self.problem));
         let accuracy = self.accuracy(&self.region).ok_or(Error::TooManyValues { count: seen })?;
         let (task, options) = (&mut sliced.task(&facts, accuracy), &self.request.job.options);
-        sliced.slices = Some(Slices::by_count(task, options, self.keeps_vectors(), seen)?);
+        sliced.slices = Some(Slices::by_count(task, options, self.request.keeps_vectors(), seen)?);
         Ok(sliced)
     }
 
@@ -157,35 +105,24 @@ impl<'s, T: Scalar> Setting<'s, T> {
         pads: (f64, f64),
     ) -> Result<Option<Certificate>> {
         let is_demanded = self.request.job.options.certify == Certify::Always;
-        if !self
-            .slices
-            .as_ref()
-            .map_or(is_demanded && facts.has_inertia(), |slices| slices.are_counted)
-        {
-            return Ok(None);
-        }
-        match Counter::new(facts, self.scales.local.is_some())?
-            .count(self.spectrum.finite(region.real_extent()), pads)
-        {
-            Err(
-                Error::NotCertified { .. } | Error::Unsupported { .. } | Error::TooLarge { .. },
-            ) => Ok(None),
-            Err(Error::MemoryBudget { .. }) if !is_demanded => Ok(None),
+        let are_counted = self.slices.as_ref().map_or(is_demanded, |slices| slices.are_counted);
+        let counter = Counter::new(facts, self.scales.local.is_some());
+        let Some(counter) = counter.ok().filter(|_| are_counted) else { return Ok(None) };
+        match counter.count(self.spectrum.finite(region.real_extent()), pads) {
+            Err(Error::NotCertified { .. } | Error::Unsupported { .. }) => Ok(None),
+            Err(Error::MemoryBudget { .. } | Error::TooLarge { .. }) if !is_demanded => Ok(None),
             counted => counted.map(Some),
         }
     }
 
     /// How sure it is that a region beyond the estimated spectrum is also beyond the true one.
     pub(super) fn emptiness(&self) -> Result<Completeness> {
-        let ((lower, upper), facts) =
-            (self.region.real_extent(), self.request.facts(&self.problem));
-        let is_proven = self
-            .problem
-            .proven_bounds()
-            .is_some_and(|bounds| upper < bounds.lower() || bounds.upper() < lower)
-            || self
-                .certificate(&facts, &self.region, (0.0, 0.0))?
-                .is_some_and(|certificate| certificate.count == 0);
+        let (lower, upper) = self.region.real_extent();
+        let misses = |bounds: Bounds| upper < bounds.lower() || bounds.upper() < lower;
+        let count =
+            || self.certificate(&self.request.facts(&self.problem), &self.region, (0.0, 0.0));
+        let is_proven = self.problem.proven_bounds().is_some_and(misses)
+            || count()?.is_some_and(|found| found.count == 0);
         Ok(if is_proven { Completeness::Certified } else { Completeness::Probable })
     }
 
@@ -203,14 +140,9 @@ impl<'s, T: Scalar> Setting<'s, T> {
         let Some(accuracy) = self.accuracy(region) else {
             return Ok(Outcome::empty(problem.nrows()));
         };
-        let mut context = BuildContext::new(
-            problem,
-            solver,
-            job.random(),
-            accuracy,
-            self.spectrum.clone(),
-            self.sizing,
-        );
+        let (spectrum, sizing) = (self.spectrum.clone(), self.sizing);
+        let mut context =
+            BuildContext::new(problem, solver, job.random(), accuracy, spectrum, sizing);
         let certificate =
             self.certificate(&context.facts, region, context.accuracy.inertia_pads())?;
         if let Some(certificate) = certificate {
@@ -232,4 +164,49 @@ impl<'s, T: Scalar> Setting<'s, T> {
         pilot.into_iter().for_each(|pilot| context.take_over(pilot));
         Ok(Search { job, certificate, slice, seeded }.run(context))
     }
+}
+
+/// The part of `region` that is worth a search; `None` if it is proven to be empty.
+fn narrowed<T: Scalar>(
+    request: Request<'_, T>,
+    problem: &Problem<'_, T>,
+    region: &Region,
+) -> Option<Region> {
+    if problem.is_hermitian() {
+        return Some(closed_below(region, problem.proven_bounds()));
+    }
+    let both = [request.original, problem].into_iter();
+    let boxes =
+        both.filter(|_| request.job.options.means.is_automatic).filter_map(Problem::spectral_box);
+    clipped(region, &Vec::from_iter(boxes), T::EPSILON)
+}
+
+/// The norms of `problem`, and as much of its spectrum as a search of `region` on this `scale` needs.
+fn measure<T: Scalar>(
+    request: Request<'_, T>,
+    problem: &Problem<'_, T>,
+    facts: &Facts<'_>,
+    region: &Region,
+    scale: Scale,
+) -> Result<(Scales, Spectrum)> {
+    let (job, options, mut extent) = (request.job, &request.job.options, region.real_extent());
+    let (tolerance, random, is_local) = (options.tolerance, facts.random, scale == Scale::Region);
+    let scales = match scale {
+        Scale::Region => Scales::local(problem, facts.row_sizes()?, tolerance, random)?,
+        Scale::Norm => Scales::new(problem, tolerance, random)?,
+    };
+    if is_local && facts.has_inertia() {
+        extent = Counter::new(facts, false)?.hull(extent)?;
+    }
+    let spectrum = if is_local || (!facts.is_hermitian && options.means.solves) {
+        Spectrum::of_hull(extent)?
+    } else {
+        let mut spectrum = Spectrum::new(facts, Some(extent))?;
+        request.spectrum.or(job.warm_start.spectrum.as_ref()).inspect(|old| spectrum.inherit(old));
+        options.bounds.inspect(|&bounds| spectrum.adopt(bounds));
+        spectrum
+    };
+    let (scales, unscaled) = (scales.reaching(spectrum.reached), problem.is_equilibrated());
+    let unscaled = unscaled.then_some(request.original);
+    Ok((scales.with_given(unscaled, options.norm, tolerance, random)?, spectrum))
 }

@@ -2,14 +2,14 @@
 
 use std::fmt;
 
-use super::locate::{Located, by_counting, choose_locator};
+use super::locate::{Located, guess};
 use super::request::Request;
 use super::setting::Setting;
 use crate::error::Result;
-use crate::plan::{Choice, Forecast, Inversion, Locator, Method, Plan, Scale, USUAL_COUNT, Work};
+use crate::plan::{Choice, Forecast, Inversion, Method, Plan, Slices, USUAL_COUNT};
 use crate::region::Region;
 use crate::scalar::Scalar;
-use crate::select::{Wanted, Window};
+use crate::select::Wanted;
 use crate::subspace::builder_of;
 
 /// The first plan of a solve, from [`Solver::plan`](super::Solver::plan).
@@ -60,115 +60,79 @@ pub(super) fn summarize<T: Scalar>(
     request: Request<'_, T>,
     wanted: &Wanted,
 ) -> Result<PlanSummary> {
-    let (job, order) = (request.job, request.original.order());
-    let nothing = PlanSummary {
-        builder: "none".into(),
-        reason: "no eigenvalue can be in the region".into(),
-        expected: Some(0),
-        ..Default::default()
-    };
-    let (Located::<T> { plan, spectrum, .. }, count) = match wanted {
-        Wanted::Region(_) if order == 0 => return Ok(nothing),
-        Wanted::Region(region) => (Plan::first(region.clone(), None).into(), None),
-        Wanted::Count(count) => {
-            let wanted = count.among(order)?;
-            let problem = request.prepare(wanted.scaling_modulus())?;
-            let facts = request.facts(&problem);
-            let located = match choose_locator(request, &problem, &facts, wanted)? {
-                // A pilot run is most of the solve, so its first guess stands in for its window.
-                Locator::Pilot { origin, radius, .. } => {
-                    let (from, scale) =
-                        (wanted.key(origin), facts.is_hermitian.then_some(Scale::Region));
-                    let window = Window { from, ..Window::up_to(from + radius, radius) };
-                    Plan { scale, ..Plan::first(wanted.region(window, facts.is_hermitian), None) }
-                        .into()
-                }
-                locator => by_counting(job, &facts, locator, wanted)?,
-            };
-            (located, Some(wanted.count as f64))
-        }
+    let (order, mut count) = (request.original.order(), None);
+    let Located::<T> { plan, spectrum, .. } = match wanted {
+        Wanted::Region(_) if order == 0 => return Ok(nothing()),
+        Wanted::Region(region) => Plan::first(region.clone(), None).into(),
+        Wanted::Count(wanted) => guess(request, *count.insert(wanted.among(order)?))?,
     };
     let problem = request.prepare(plan.region.scaling_modulus())?;
-    let Some(mut setting) =
-        Setting::new(Request { spectrum: spectrum.as_ref(), ..request }, problem, &plan)?
-    else {
-        return Ok(nothing);
-    };
-    let Some(cuts) = setting.slices.as_ref().map(|slices| slices.cuts.clone()) else {
-        return Ok(nothing);
-    };
+    let request = Request { spectrum: spectrum.as_ref(), ..request };
+    let Some(mut setting) = Setting::new(request, problem, &plan)? else { return Ok(nothing()) };
+    setting.sizing.count = setting.sizing.count.or(count.map(|wanted| wanted.count as f64));
+    Ok(of_middle_slice(setting)?.unwrap_or_else(nothing))
+}
 
-    // The middle slice stands for all.
-    let slices = cuts.len() - 1;
-    let together =
-        setting.problem.rows().concurrency().min(slices.div_ceil(job.options.rank_count()));
-    let region = if slices > 1 {
-        Region::interval(cuts[slices / 2], cuts[slices / 2 + 1])
-    } else {
-        setting.region.clone()
-    };
+fn nothing() -> PlanSummary {
+    let (builder, reason) = ("none".into(), "no eigenvalue can be in the region".into());
+    PlanSummary { builder, reason, expected: Some(0), ..PlanSummary::default() }
+}
+
+/// The middle slice stands for all.
+fn of_middle_slice<T: Scalar>(mut setting: Setting<'_, T>) -> Result<Option<PlanSummary>> {
+    let (request, options) = (setting.request, &setting.request.job.options);
+    let Some(Slices { cuts, .. }) = &setting.slices else { return Ok(None) };
+    let (slices, ranks, mut region) =
+        (cuts.len() - 1, options.rank_count(), setting.region.clone());
+    if slices > 1 {
+        region = Region::interval(cuts[slices / 2], cuts[slices / 2 + 1]);
+    }
+    let together = setting.problem.rows().concurrency().min(slices.div_ceil(ranks));
     let problem = setting.problem.shared_among(together);
-    let facts = request.facts(&problem);
-    let Some(accuracy) = setting.accuracy(&region) else { return Ok(nothing) };
-    setting.sizing.count = setting.sizing.count.or(count).map(|count| count / slices as f64);
-    let is_cheap = |plan: Inversion| plan.affords_inertia(None, facts.threads);
-    if setting.sizing.count.is_none()
-        && accuracy.is_local()
-        && Inversion::new(&facts, &accuracy.working).is_ok_and(is_cheap)
-    {
-        setting.sizing.count = setting
-            .certificate(&facts, &region, accuracy.inertia_pads())?
-            .map(|found| found.count as f64);
-    }
-    let (interval, scale_reason) = (accuracy.working.real_extent(), setting.reason);
-    setting.spectrum.extend_into(interval)?;
-    let task = &mut setting.task(&facts, accuracy);
-    let (method, builder, reason) = if job.options.means.is_automatic {
-        let Choice { method, reason, .. } = Choice::new(task)?;
-        let builder = builder_of::<T>(method, task.accuracy.relative_target()).name();
-        (
-            Some(method),
-            builder,
-            if scale_reason.is_empty() {
-                reason.into()
-            } else {
-                format!("{scale_reason}, and {reason}")
-            },
-        )
-    } else {
-        (
-            job.options.means.inverts.then_some(Method::ShiftInvert),
-            job.builder().name(),
-            "it was named".into(),
-        )
+    let (facts, Some(accuracy)) = (request.facts(&problem), setting.accuracy(&region)) else {
+        return Ok(None);
     };
-    let mut forecast = Forecast::new(task)?;
-    if method == Some(Method::ShiftInvert) {
-        forecast.inversion = Inversion::new(&facts, &task.accuracy.working).ok();
+    let (interval, scale_reason) = (accuracy.working.real_extent(), setting.reason);
+    let working = accuracy.working.clone();
+    let inversion = || Inversion::new(&facts, &working).ok();
+    let mut count = setting.sizing.count.map(|count| count / slices as f64);
+    let is_cheap = |plan: Inversion| plan.affords_inertia(None, facts.threads);
+    if count.is_none() && accuracy.is_local() && inversion().is_some_and(is_cheap) {
+        let certificate = setting.certificate(&facts, &region, accuracy.inertia_pads())?;
+        count = certificate.map(|certificate| certificate.count as f64);
     }
-    let (each, work) = (
-        forecast.count(interval),
-        method.and_then(|method| forecast.work(method, interval, facts.threads)),
-    );
-    let (count, all) = (each.unwrap_or(USUAL_COUNT), |part: fn(Work) -> f64| {
-        work.map(|work| part(work) * slices as f64)
-    });
-    let held = if setting.keeps_vectors() {
-        facts.memory.vectors(count * (slices - together) as f64)
+    setting.sizing.count = count;
+    setting.spectrum.extend_into(interval)?;
+
+    let task = &mut setting.task(&facts, accuracy);
+    let (mut builder, mut reason) = (request.job.builder().name(), "it was named".to_owned());
+    let mut method = options.means.inverts.then_some(Method::ShiftInvert);
+    if options.means.is_automatic {
+        let choice = Choice::new(task)?;
+        builder = builder_of::<T>(choice.method, task.accuracy.relative_target()).name();
+        let and = if scale_reason.is_empty() { "" } else { ", and " };
+        (method, reason) = (Some(choice.method), [scale_reason, and, choice.reason].concat());
+    }
+    let mut forecast = Forecast::new(task)?;
+    forecast.inversion = (method == Some(Method::ShiftInvert)).then(inversion).flatten();
+    let work = method.and_then(|method| forecast.work(method, interval, facts.threads));
+    let (each, memory) = (forecast.count(interval), facts.memory);
+    let count = each.unwrap_or(USUAL_COUNT);
+    let held = if request.keeps_vectors() {
+        count * (slices / ranks).saturating_sub(together) as f64
     } else {
         0.0
     };
-    let bytes = work.map_or(facts.memory.subspace(2 * count as usize), |work| work.bytes);
-    Ok(PlanSummary {
+    let bytes = work.map_or(memory.subspace(2 * count as usize), |work| work.bytes);
+    Ok(Some(PlanSummary {
         builder,
         reason,
         expected: each.map(|count| (count * slices as f64).round() as usize),
         slices: slices * work.map_or(1, |work| work.slices),
-        products: all(|work| work.products).map(|sum| sum as usize),
-        factorizations: all(|work| work.factorizations as f64).map(|sum| sum as usize),
-        solves: all(|work| work.solves).map(|sum| sum as usize),
-        seconds: all(|work| work.seconds)
-            .map(|sum| sum / (together * job.options.rank_count()) as f64),
-        bytes: (together as f64 * bytes + held) as usize,
-    })
+        products: work.map(|work| slices * work.products as usize),
+        factorizations: work.map(|work| slices * work.factorizations),
+        solves: work.map(|work| slices * work.solves as usize),
+        seconds: work.map(|work| work.seconds * slices as f64 / (together * ranks) as f64),
+        bytes: (together as f64 * bytes + memory.vectors(held)) as usize,
+    }))
 }

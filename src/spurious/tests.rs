@@ -11,7 +11,7 @@ use crate::dense;
 use crate::extract::{
     Candidates, Extractor, HarmonicRitz, Projection, RefinedRitz, Ritz, WindowRitz,
 };
-use crate::problem::Basis;
+use crate::orthogonal::Basis;
 use crate::problem::Problem;
 use crate::random::Random;
 use crate::region::Region;

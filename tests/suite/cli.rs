@@ -159,3 +159,29 @@ fn a_disc_is_certified_or_the_command_fails() {
     assert_eq!(json(&run(&folder, &format!("{line} dense")), 0)["completeness"], "certified");
     assert_eq!(run(&folder, &format!("{line} contour")).status.code(), Some(1));
 }
+
+#[test]
+fn a_plan_is_printed_without_solving_and_a_limit_leaves_partial_results() {
+    let folder = tempfile::tempdir().unwrap();
+    let solve = |flags: &str| {
+        run(
+            &folder,
+            &format!("solve laplacian:70x61 --interval 1 1.6 --slices 4 --threads 1 {flags}"),
+        )
+    };
+    let (plan, report) =
+        (json(&solve("--plan --json --vectors x.npy"), 0), json(&solve("--json"), 0));
+    assert_eq!((&plan["builder"], &plan["slices"]), (&report["builder"], &report["slices"]));
+    assert!(plan["eigenvalues"].is_null() && !folder.path().join("x.npy").exists());
+    assert!(
+        String::from_utf8(solve("--plan").stdout)
+            .unwrap()
+            .contains(plan["reason"].as_str().unwrap())
+    );
+    assert_eq!(report["attempts"][0]["matvecs"], report["matvecs"]);
+
+    let limit = 2 * report["matvecs"].as_u64().unwrap() / 3;
+    let partial = json(&solve(&format!("--json --max-products {limit}")), 1);
+    assert!(partial["matvecs"].as_u64().unwrap() <= limit && !partial["eigenvalues"][0].is_null());
+    assert_eq!(partial["attempts"][0]["trouble"], "interrupted");
+}

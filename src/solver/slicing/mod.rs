@@ -42,7 +42,7 @@ pub(super) fn solve<T: Scalar>(setting: &Setting<'_, T>) -> Result<Outcome<T>> {
         (cuts.len() - 1, job.options.ranks.as_ref().map_or(0, |ranks| ranks.rank()));
     let layout = Layout { slices, each: slices.div_ceil(job.options.rank_count()), rank };
     problem.watch().begin(layout.own().len());
-    let (zones, keeps_vectors) = (overlap_zones(setting, cuts), setting.keeps_vectors());
+    let (zones, keeps_vectors) = (overlap_zones(setting, cuts), setting.request.keeps_vectors());
     let together = problem.rows().concurrency().min(layout.own().len()).max(1);
     let mut inner = setting.clone();
     // Making the slices orthogonal may double a residual.
@@ -125,28 +125,13 @@ fn overlap_zones<T: Scalar>(setting: &Setting<'_, T>, cuts: &[f64]) -> Vec<(f64,
 
 /// Makes the figures of `report` those of all ranks. Its history stays this rank's.
 fn share_report(ranks: &dyn crate::ranks::Communicator, report: &mut Report) {
-    let own = [
-        report.completeness as usize,
-        report.passes,
-        report.products,
-        report.factorizations,
-        report.solves,
-    ];
+    let Report { completeness, passes, products, factorizations, solves, .. } = *report;
+    let all = gather(ranks, &[completeness as usize, passes, products, factorizations, solves]);
+    let each = |k: usize| all.iter().map(move |figures| figures[k]);
     let levels = [Completeness::Unknown, Completeness::Probable, Completeness::Certified];
-    for (rank, [level, passes, products, factorizations, solves]) in
-        gather(ranks, &[own]).concat().into_iter().enumerate()
-    {
-        if rank != ranks.rank() {
-            report.absorb(Report {
-                completeness: levels[level],
-                passes,
-                products,
-                factorizations,
-                solves,
-                ..Report::empty()
-            });
-        }
-    }
+    report.completeness = levels[each(0).min().unwrap_or(0)];
+    report.passes = each(1).max().unwrap_or(0);
+    [report.products, report.factorizations, report.solves] = [2, 3, 4].map(|k| each(k).sum());
 }
 
 fn join_failure(converged: usize) -> Error {
