@@ -4,7 +4,6 @@ use std::fs;
 use std::io::Write;
 use std::process::{Command, Output};
 
-use npyz::WriterBuilder;
 use tempfile::TempDir;
 
 use crate::command::{BINARY, assert_values, json};
@@ -111,26 +110,56 @@ fn harwell_boeing_is_read_by_its_fortran_formats() {
     assert_file_refused(header, "", "ends");
 }
 
-fn array<V: npyz::AutoSerialize + Copy>(shape: &[u64], values: &[V]) -> Vec<u8> {
-    let mut bytes = Vec::new();
-    let options = npyz::WriteOptions::new().default_dtype().shape(shape);
-    let mut writer = options.writer(&mut bytes).begin_nd().unwrap();
-    writer.extend(values.iter().copied()).and_then(|()| writer.finish()).unwrap();
-    bytes
+/// A `.npy` file of this major `version`.
+fn npy(version: u8, header: &str, values: &[u8]) -> Vec<u8> {
+    let length = (header.len() as u32).to_le_bytes();
+    let length = &length[..if version == 1 { 2 } else { 4 }];
+    [b"\x93NUMPY", &[version, 0][..], length, header.as_bytes(), values].concat()
+}
+
+/// `kind` is NumPy's name of the type, without the byte order.
+fn array<V: bytemuck::Pod>(kind: &str, shape: &str, values: &[V]) -> Vec<u8> {
+    let order = if cfg!(target_endian = "big") { '>' } else { '<' };
+    let header =
+        format!("{{'descr': '{order}{kind}', 'fortran_order': False, 'shape': {shape}, }}\n");
+    npy(1, &header, bytemuck::cast_slice(values))
+}
+
+#[test]
+fn numpy_headers_are_read_in_every_version_and_byte_order() {
+    let chain = [2i16, -1, 0, -1, 2, -1, 0, -1, 2];
+    let header = |kind: &str, shape: &str| {
+        format!("{{\"shape\":{shape}, 'fortran_order' : True,'descr':{kind}}}  \n")
+    };
+    let shorts = chain.map(i16::to_be_bytes).concat();
+    assert_chain(npy(2, &header("'>i2'", "(3, 3)"), &shorts), "");
+    let complex = chain.map(|entry| [f32::from(entry), 0.0].map(f32::to_be_bytes).concat());
+    assert_chain(npy(3, &header("'>c8'", "(3L, 3L)"), &complex.concat()), "");
+    for (version, kind, shape, cause) in [
+        (4, "'>i2'", "(3, 3)", "version"),
+        (1, "'<f2'", "(3, 3)", "astype"),
+        (1, "[('a', '<f8')]", "(3, 3)", "astype"),
+        (1, "'>i2'", "(9,)", "dimensions"),
+        (1, "'>i2'", "(3, -3)", "cannot be read"),
+        (1, "'>i2'", "(3000000, 3000000)", "cannot be read"),
+        (1, "'>i2'", "(4294967296, 4294967296)", "cannot be read"),
+    ] {
+        assert_file_refused(npy(version, &header(kind, shape), &shorts), "", cause);
+    }
 }
 
 #[test]
 fn numpy_files_are_read_and_written() {
-    let dense = array(&[3, 3], &[2, -1, 0, -1, 2, -1, 0, -1, 2]);
+    let dense = array("i4", "(3, 3)", &[2, -1, 0, -1, 2, -1, 0, -1, 2]);
     assert_chain(&dense, "");
     assert_file_refused(&dense[..dense.len() - 1], "", "cannot be read");
     let mut archive = zip::ZipWriter::new(std::io::Cursor::new(Vec::new()));
     for (name, bytes) in [
-        ("format", array(&[3], b"csr")),
-        ("shape", array(&[2], &[3i64, 3])),
-        ("indptr", array(&[4], &[0, 2, 5, 7])),
-        ("indices", array(&[7], &[0, 1, 0, 1, 2, 1, 2])),
-        ("data", array(&[7], &[2f32, -1., -1., 2., -1., -1., 2.])),
+        ("format", array("u1", "(3,)", b"csr")),
+        ("shape", array("i8", "(2,)", &[3i64, 3])),
+        ("indptr", array("i4", "(4,)", &[0, 2, 5, 7])),
+        ("indices", array("i4", "(7,)", &[0, 1, 0, 1, 2, 1, 2])),
+        ("data", array("f4", "(7,)", &[2f32, -1., -1., 2., -1., -1., 2.])),
     ] {
         archive
             .start_file(format!("{name}.npy"), zip::write::SimpleFileOptions::default())
@@ -141,9 +170,12 @@ fn numpy_files_are_read_and_written() {
 
     let folder = folder_with(&[]);
     json(&shell(&folder, "$E solve laplacian:3 --lowest 2 --vectors x.npy --json"), 0);
-    let file = npyz::NpyFile::new(fs::File::open(folder.path().join("x.npy")).unwrap()).unwrap();
-    assert!(file.shape() == [3, 2] && file.order() == npyz::Order::Fortran);
-    let (x, root) = (file.into_vec::<f64>().unwrap(), 0.5f64.sqrt());
+    let file = fs::read(folder.path().join("x.npy")).unwrap();
+    let header = "{'descr': '<f8', 'fortran_order': True, 'shape': (3, 2), }";
+    let values = file.strip_prefix(&npy(1, &format!("{header:117}\n"), &[])[..]).unwrap();
+    let x: Vec<f64> = values.as_chunks().0.iter().copied().map(f64::from_le_bytes).collect();
+    assert_eq!(values.len(), 6 * size_of::<f64>());
+    let root = 0.5f64.sqrt();
     assert!(
         x.iter()
             .zip([0.5, root, 0.5, root, 0.0, root])

@@ -7,7 +7,7 @@ use eigensieve::faer::MatRef;
 use eigensieve::io::{check_writable, write_entries, write_whole};
 use same_file::Handle;
 
-use crate::formats::numpy;
+use crate::formats::npy;
 use crate::trouble::Trouble;
 
 /// Whether `path` stands for standard input or output.
@@ -60,7 +60,7 @@ pub(crate) fn write_columns<T: Scalar>(
 ) -> Result<(), Trouble> {
     let name = path.to_string_lossy().to_ascii_lowercase();
     match name.trim_end_matches(".gz").ends_with(".npy") {
-        true => write_whole(path, |out| numpy::write(out, shape, entries)),
+        true => write_whole(path, |out| npy::write(out, shape, entries)),
         false => write_entries(destination(path), shape, entries),
     }
     .map_err(Trouble::in_file(path))

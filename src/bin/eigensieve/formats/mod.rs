@@ -1,7 +1,8 @@
 //! Telling a file's format by its content, and the formats beside Matrix Market.
 
 mod harwell_boeing;
-pub(crate) mod numpy;
+pub(crate) mod npy;
+mod numpy;
 mod triplets;
 
 use std::io::{Cursor, Read};

@@ -1,82 +1,12 @@
-//! NumPy's `.npy`, and the `.npz` of `scipy.sparse.save_npz`.
+//! The matrices of NumPy's `.npy`, and of the `.npz` of `scipy.sparse.save_npz`.
 
-use std::io::{self, Cursor, Read, Write};
+use std::io::{Cursor, Read};
 
-use eigensieve::{Scalar, c32, c64};
-use npyz::{AutoSerialize, DType, NpyFile, Order, TypeChar, WriteOptions, WriterBuilder};
+use eigensieve::c64;
 use zip::ZipArchive;
 
+use super::npy::Array;
 use super::{Listed, Parsed};
-
-/// An array of any numeric type.
-struct Array {
-    shape: Vec<usize>,
-    by_columns: bool,
-    is_complex: bool,
-    values: Vec<c64>,
-}
-
-impl Array {
-    fn read(source: impl Read) -> Parsed<Self> {
-        let unreadable = |error: io::Error| format!("the array cannot be read: {error}");
-        let file = NpyFile::new(io::BufReader::new(source)).map_err(unreadable)?;
-        let (shape, by_columns) = (
-            file.shape().iter().map(|&side| side as usize).collect(),
-            file.order() == Order::Fortran,
-        );
-        let unknown = || {
-            "its type is no number that is read; convert it with `astype(float)`, or write a sparse matrix with `scipy.sparse.save_npz`".to_owned()
-        };
-        let DType::Plain(kind) = file.dtype() else { return Err(unknown()) };
-        // Memory is taken only as the values arrive, whatever the header claims.
-        macro_rules! values {
-            ($type:ty, $convert:expr) => {
-                file.data::<$type>().map_err(|_| unknown())?.try_fold(
-                    Vec::new(),
-                    |mut values, value| {
-                        values.push($convert(value?));
-                        Ok(values)
-                    },
-                )
-            };
-        }
-        macro_rules! real {
-            ($type:ty) => {
-                values!($type, |value| c64::from(value as f64))
-            };
-        }
-        let values: io::Result<Vec<c64>> = match (kind.type_char(), kind.size_field()) {
-            (TypeChar::Float, 8) => values!(f64, c64::from),
-            (TypeChar::Float, 4) => real!(f32),
-            (TypeChar::Complex, 16) => values!(c64, c64::from),
-            (TypeChar::Complex, 8) => values!(c32, Scalar::to_c64),
-            (TypeChar::Int, 8) => real!(i64),
-            (TypeChar::Int, 4) => real!(i32),
-            (TypeChar::Int, 2) => real!(i16),
-            (TypeChar::Int, 1) => real!(i8),
-            (TypeChar::Uint, 8) => real!(u64),
-            (TypeChar::Uint, 4) => real!(u32),
-            (TypeChar::Uint, 2) => real!(u16),
-            (TypeChar::Uint, 1) => real!(u8),
-            (TypeChar::Bool, _) => values!(bool, |value| c64::from(f64::from(value))),
-            _ => return Err(unknown()),
-        };
-        let is_complex = kind.type_char() == TypeChar::Complex;
-        Ok(Self { shape, by_columns, is_complex, values: values.map_err(unreadable)? })
-    }
-
-    /// The entry (i, j) of a matrix.
-    fn at(&self, i: usize, j: usize) -> c64 {
-        self.values[if self.by_columns { i + j * self.shape[0] } else { i * self.shape[1] + j }]
-    }
-
-    fn indices(&self) -> Parsed<Vec<usize>> {
-        let index = |value: &c64| {
-            (value.re >= 0.0).then_some(value.re as usize).ok_or("an index is negative".to_owned())
-        };
-        self.values.iter().map(index).collect()
-    }
-}
 
 pub(super) fn dense(source: impl Read) -> Parsed<Listed> {
     let array = Array::read(source)?;
@@ -195,28 +125,4 @@ fn diagonals(data: &Array, offsets: &Array, shape: (usize, usize)) -> Parsed<Lis
         entries.extend((0..length).filter_map(|j| Some((row(j)?, j, data.at(k, j)))));
     }
     Ok(Listed { shape, is_open_ended: false, is_complex: data.is_complex, entries })
-}
-
-/// Writes a matrix whose `entries` arrive column by column.
-pub(crate) fn write<T: Scalar>(
-    out: &mut dyn Write,
-    shape: (usize, usize),
-    entries: impl Iterator<Item = T>,
-) -> io::Result<()> {
-    fn write_as<V: AutoSerialize>(
-        out: &mut dyn Write,
-        shape: [u64; 2],
-        values: impl Iterator<Item = V>,
-    ) -> io::Result<()> {
-        let options = WriteOptions::new().default_dtype().order(Order::Fortran).shape(&shape);
-        let mut writer = options.writer(out).begin_nd()?;
-        writer.extend(values)?;
-        writer.finish()
-    }
-    let (shape, values) = ([shape.0 as u64, shape.1 as u64], entries.map(Scalar::to_c64));
-    if T::IS_COMPLEX {
-        write_as(out, shape, values)
-    } else {
-        write_as(out, shape, values.map(|value| value.re))
-    }
 }
