@@ -127,6 +127,12 @@ impl Analysis {
         Ok(this)
     }
 
+    pub(super) fn bytes(&self) -> usize {
+        let lists = |supernode: &Supernode| supernode.below.len() + supernode.children.capacity();
+        let indices = 2 * self.order.len() + self.supernodes.iter().map(lists).sum::<usize>();
+        size_of_val(&self.supernodes[..]) + indices * size_of::<u32>()
+    }
+
     pub(crate) fn fill(&self) -> Fill {
         self.supernodes.iter().map(Supernode::fill).fold(Fill::default(), |sum, fill| Fill {
             entries: sum.entries + fill.entries,

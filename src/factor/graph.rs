@@ -5,6 +5,7 @@ use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use super::OUT_OF_MEMORY;
 use crate::error::Result;
 use crate::matrix::Entries;
+use crate::memory::Sparse;
 use crate::scalar::Scalar;
 
 /// The unknowns at a node of a plane, a solid and a shell.
@@ -77,6 +78,10 @@ impl Graph {
 
     pub(super) fn order(&self) -> usize {
         self.starts.len() - 1
+    }
+
+    pub(super) fn size(&self) -> Sparse {
+        Sparse { rows: self.order(), entries: self.neighbours.len() }
     }
 
     /// The `starts` as the ordering libraries take them, if they fit in 31 bits.

@@ -5,6 +5,7 @@
 //! definiteness, and its pivots tell the inertia.
 
 mod analysis;
+mod footprint;
 mod front;
 mod graph;
 mod inertia;
@@ -20,6 +21,7 @@ mod solve;
 mod tests;
 
 pub(crate) use analysis::{Analysis, Fill};
+pub(crate) use footprint::Footprint;
 pub(crate) use graph::Graph;
 pub(crate) use inertia::Inertia;
 pub(crate) use orderings::Orderings;
@@ -28,8 +30,9 @@ pub(crate) use shifted::{Factored, combination};
 use crate::error::Error;
 use crate::scalar::Scalar;
 
+const TOO_LARGE: &str = "the sparse factorization does not fit in memory";
 const OUT_OF_MEMORY: Error = Error::Unsupported {
-    what: "the sparse factorization does not fit in memory",
+    what: TOO_LARGE,
     remedy: "use a polynomial builder or an iterative solver",
 };
 

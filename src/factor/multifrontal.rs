@@ -7,12 +7,10 @@ use super::Symmetry;
 use super::front::{Contribution, Front, Pivot, Source, grow};
 use super::side::Side;
 use crate::error::Result;
-use crate::kernel::Line;
+use crate::kernel::{Line, Triangle};
+use crate::memory::DELAY_ROOM;
 use crate::parallel;
 use crate::scalar::Scalar;
-
-/// Room for this many times the predicted entries is reserved, since pivots may be delayed.
-const DELAY_ROOM: f64 = 1.1;
 
 /// The pivots of one thread's subtrees, or of the top of the tree.
 ///
@@ -154,9 +152,11 @@ impl<W: Scalar> Factors<W> {
         self.parts.iter().chain([&self.top]).map(|part| part.positive).sum()
     }
 
-    pub(super) fn bytes(&self) -> usize {
+    /// Those of the pivots, and what `of_triangle` counts.
+    pub(super) fn bytes(&self, of_triangle: fn(&Triangle<W>) -> usize) -> usize {
         let of_part = |part: &Part<W>| {
-            size_of_val(&part.pivots[..]) + part.sides.iter().map(Side::bytes).sum::<usize>()
+            let triangles = part.sides.iter().flat_map(Side::triangles);
+            size_of_val(&part.pivots[..]) + triangles.map(of_triangle).sum::<usize>()
         };
         self.parts.iter().chain([&self.top]).map(of_part).sum()
     }

@@ -10,6 +10,7 @@ use feral_metis::{CscPattern, MetisOptions, metis_order_full};
 use super::levels::order_by_levels;
 use super::{Analysis, Fill, Graph, OUT_OF_MEMORY};
 use crate::error::{Error, Result};
+use crate::memory::Budget;
 
 /// The analysis merges small fronts, which adds about this many stored zeros to each column.
 const ZEROS_PER_NODE: f64 = 5.0;
@@ -44,7 +45,8 @@ pub(crate) struct Orderings {
     /// What the analysis of that ordering is likely to find.
     likely: Fill,
     weight: f64,
-    best: OnceLock<Result<Analysis>>,
+    /// With its bytes.
+    best: OnceLock<Result<(Analysis, usize)>>,
 }
 
 impl Orderings {
@@ -72,10 +74,28 @@ impl Orderings {
         Fill { operations: fill.operations + cost / self.weight, ..fill }
     }
 
-    pub(crate) fn best(&self) -> Result<&Analysis> {
+    /// The bytes that they hold by now.
+    pub(crate) fn bytes(&self) -> usize {
+        let analysis = self.best.get().and_then(|best| best.as_ref().ok()).map_or(0, |best| best.1);
+        self.graph.size().bytes::<()>() as usize + size_of_val(&self.by_degree[..]) + analysis
+    }
+
+    /// The best analysis, if it is known or can be made within `budget`.
+    pub(crate) fn best_within(&self, budget: &Budget) -> Result<&Analysis> {
+        if self.best.get().is_none() {
+            budget.require(self.graph.size().analysis())?;
+        }
+        self.best()
+    }
+
+    pub(super) fn best(&self) -> Result<&Analysis> {
         let by_degree = || Analysis::new(&self.graph, self.group, &self.by_degree);
-        let analyse = || self.dissect().map_or_else(by_degree, Ok);
-        self.best.get_or_init(analyse).as_ref().map_err(Error::clone)
+        let analyse = || {
+            let analysis = self.dissect().map_or_else(by_degree, Ok)?;
+            let bytes = analysis.bytes();
+            Ok((analysis, bytes))
+        };
+        self.best.get_or_init(analyse).as_ref().map(|best| &best.0).map_err(Error::clone)
     }
 
     /// The quick dissection, and then the thorough one if the stakes are high; `None` unless

@@ -7,8 +7,9 @@ use super::multifrontal::Factors;
 use super::{Analysis, Symmetry, size};
 use crate::dense;
 use crate::error::Result;
-use crate::kernel::Panels;
+use crate::kernel::{Panels, Triangle};
 use crate::matrix::{Entries, SparseMatrix};
+use crate::memory::{Lease, Sparse};
 use crate::random::Random;
 use crate::scalar::{Scalar, c64};
 use crate::watch::Watch;
@@ -60,6 +61,7 @@ pub(crate) struct Factored<W> {
     pub(super) scales: [Vec<f64>; 2],
     /// L·S·R, for as long as a check or a refinement needs it.
     pub(super) scaled: Option<SparseMatrix<W>>,
+    pub(super) _lease: Option<Lease>,
 }
 
 impl<W: Scalar> Factored<W> {
@@ -90,7 +92,7 @@ impl<W: Scalar> Factored<W> {
         }
         let factors =
             Factors::new(&Source { analysis, symmetry, matrix: &matrix, watch }, threads)?;
-        Ok(factors.map(|factors| Self { factors, scales, scaled: Some(matrix) }))
+        Ok(factors.map(|factors| Self { factors, scales, scaled: Some(matrix), _lease: None }))
     }
 
     /// Lets go of the matrix, unless a probe shows that solves need refinement.
@@ -146,9 +148,21 @@ impl<W: Scalar> Factored<W> {
         y
     }
 
+    fn kept_matrix(&self) -> Sparse {
+        let entries = self.scaled.as_ref().map_or(0, SparseMatrix::nonzeros);
+        Sparse { rows: self.scales[0].len(), entries }
+    }
+
+    /// What a solve reads.
     pub(crate) fn bytes(&self) -> usize {
-        let kept = self.scaled.as_ref().map_or(0, SparseMatrix::nonzeros);
-        self.factors.bytes() + kept * (size_of::<W>() + size_of::<u32>())
+        let kept = self.kept_matrix().entries;
+        self.factors.bytes(Triangle::bytes) + kept * (size_of::<W>() + size_of::<u32>())
+    }
+
+    /// All that it holds, with its spare room, its scales and the panel of a solve.
+    pub(crate) fn held_bytes(&self) -> usize {
+        let factors = self.factors.bytes(|triangle| triangle.bytes() + triangle.spare_bytes());
+        factors + self.kept_matrix().kept_beside_the_factors::<W>() as usize
     }
 }
 

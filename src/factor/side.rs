@@ -70,8 +70,11 @@ impl<W: Scalar> Side<W> {
             let end = count.min(done + BAND);
             let is_shared = threads > 1 && (end - done) * (rows.len() - end) >= LEAST_SHARED;
             let (end, last_row) = if is_shared { (end, end) } else { (count, rows.len()) };
+            stage.serial.make_room(end - done, last_row - done).ok_or(OUT_OF_MEMORY)?;
             stage.serial.push(end - done, &rows[done..last_row], |i, j| entry(done + i, done + j));
             if is_shared {
+                // The room was for the bands' entries too, and a `ulimit` would count it twice.
+                stage.serial.release_room();
                 let next = stage.serial.columns().end;
                 let width = (end - done).div_ceil(threads).next_multiple_of(Triangle::<W>::WIDEST);
                 let share = |first: usize| {
@@ -100,10 +103,8 @@ impl<W: Scalar> Side<W> {
         }
     }
 
-    pub(super) fn bytes(&self) -> usize {
-        let triangles =
-            self.stages.iter().flat_map(|stage| stage.shares.iter().chain([&stage.serial]));
-        triangles.map(Triangle::bytes).sum()
+    pub(super) fn triangles(&self) -> impl Iterator<Item = &Triangle<W>> {
+        self.stages.iter().flat_map(|stage| stage.shares.iter().chain([&stage.serial]))
     }
 
     /// panel ← L⁻¹·(panel + the sum of the threads' `own` panels), which are overwritten.

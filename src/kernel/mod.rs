@@ -120,7 +120,12 @@ impl Kernel {
         let place =
             |j: u32| places.get(j as usize).copied().unwrap_or_else(|| j + (padded - order) as u32);
 
-        let (mut starts, mut columns, mut values) = (vec![0], Vec::new(), Vec::new());
+        // Growing by doubling would take up to twice the memory.
+        let longest =
+            |members: &[u32]| members.iter().map(|&row| pattern.range(row as usize).len()).max();
+        let slots = rows.chunks(GROUP).filter_map(longest).sum();
+        let (mut starts, mut columns, mut values) =
+            (vec![0], Vec::with_capacity(slots), Vec::with_capacity(slots));
         let mut diagonal = vec![T::zero(); padded];
         // The place of each entry of a row, and its index in `entries`.
         let mut sorted: Vec<(u32, usize)> = Vec::new();

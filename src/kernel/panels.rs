@@ -123,10 +123,26 @@ impl<W: Scalar> Panels<W> {
 
     /// Takes `count` columns. The caller must write any panel that is new.
     fn resize(&mut self, count: usize) {
-        if self.numbers_for(count) > self.numbers.len() {
-            *self = self.moved_to(vec![0.0; self.numbers_for(count.max(2 * self.count))]);
+        let needed = self.numbers_for(count);
+        if needed > self.numbers.len() && self.count == 0 {
+            *self = self.moved_to(vec![0.0; needed]);
+        } else if needed > self.numbers.len() {
+            self.lengthen(needed);
         }
         self.count = count;
+    }
+
+    /// The allocator lengthens a large block without a copy, so the columns are never held twice.
+    fn lengthen(&mut self, numbers: usize) {
+        let used = self.start..self.start + self.numbers_for(self.count) - LANES;
+        self.numbers.reserve_exact(numbers - self.numbers.len());
+        self.numbers.resize(numbers, 0.0);
+        let start = self.numbers.as_ptr().align_offset(size_of::<Line>());
+        if start != self.start {
+            self.numbers.copy_within(used.clone(), start);
+            self.numbers[start + used.len()..].fill(0.0);
+            self.start = start;
+        }
     }
 
     /// Leaves no columns, and keeps the memory.

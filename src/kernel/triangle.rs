@@ -63,6 +63,19 @@ impl<W: Scalar> Triangle<W> {
         })
     }
 
+    /// Makes room for `count` more columns with so many `rows`, their own included, if memory allows.
+    pub(crate) fn make_room(&mut self, count: usize, rows: usize) -> Option<()> {
+        let entries = count * rows - count * (count + 1) / 2;
+        // Doubling may fail where a closer fit does not.
+        self.values.try_reserve(entries).or_else(|_| self.values.try_reserve_exact(entries)).ok()
+    }
+
+    /// Gives back the room that is not used.
+    pub(crate) fn release_room(&mut self) {
+        self.values.shrink_to_fit();
+        self.rows.shrink_to_fit();
+    }
+
     pub(crate) fn columns(&self) -> Range<usize> {
         self.columns.clone()
     }
@@ -113,6 +126,12 @@ impl<W: Scalar> Triangle<W> {
 
     pub(crate) fn bytes(&self) -> usize {
         size_of_val(&self.values[..]) + size_of_val(&self.rows[..]) + size_of_val(&self.strips[..])
+    }
+
+    /// The room that is not used. A `ulimit` counts it, and the allocator may have recycled its pages.
+    pub(crate) fn spare_bytes(&self) -> usize {
+        (self.values.capacity() - self.values.len()) * size_of::<W>()
+            + (self.rows.capacity() - self.rows.len()) * size_of::<u32>()
     }
 
     /// panel ← L⁻¹·panel.

@@ -9,8 +9,11 @@ use super::Problem;
 use super::operand::on_vectors_of;
 use crate::dense;
 use crate::error::{Error, Result};
-use crate::factor::{Analysis, Factored, Fill, Graph, Inertia, Orderings, Symmetry, combination};
+use crate::factor::{
+    Analysis, Factored, Fill, Footprint, Graph, Inertia, Orderings, Symmetry, combination,
+};
 use crate::matrix::{Entries, SparseMatrix};
+use crate::memory::Sparse;
 use crate::random::Random;
 use crate::scalar::{Scalar, c64};
 
@@ -52,6 +55,16 @@ impl Cache {
         let (orderings, offered) = (Arc::clone(&self.orderings), self.offered.clone());
         Arc::new(Self { orderings, offered, ..Self::default() })
     }
+
+    /// The bytes that it holds by now.
+    pub(super) fn bytes(&self) -> usize {
+        let orderings = self.orderings.get().and_then(|made| made.as_deref().ok());
+        let mass = match self.mass.get() {
+            Some(Ok(MassFactor::Sparse(factors))) => factors.bytes(),
+            _ => 0,
+        };
+        orderings.map_or(0, Orderings::bytes) + mass
+    }
 }
 
 pub(crate) enum MassFactor {
@@ -91,8 +104,8 @@ impl SparseFactors {
 
     pub(crate) fn bytes(&self) -> usize {
         match self {
-            Self::Real(factored) => factored.bytes(),
-            Self::Complex(factored) => factored.bytes(),
+            Self::Real(factored) => factored.held_bytes(),
+            Self::Complex(factored) => factored.held_bytes(),
         }
     }
 }
@@ -102,7 +115,10 @@ impl MassFactor {
     pub(crate) fn entries(&self) -> usize {
         match self {
             Self::Diagonal(reciprocals) => reciprocals.len(),
-            Self::Sparse(factors) => factors.bytes() / size_of::<f64>(),
+            Self::Sparse(factors) => match &**factors {
+                Doubles::Real(factored) => factored.bytes() / size_of::<f64>(),
+                Doubles::Complex(factored) => factored.bytes() / size_of::<f64>(),
+            },
         }
     }
 
@@ -145,6 +161,10 @@ impl<T: Scalar> Problem<'_, T> {
         let (a, b) = self.stored()?;
         // Complex arithmetic takes four times the operations, and an LU twice.
         let weight = if self.real { 1.0 } else { 4.0 } * if self.hermitian { 1.0 } else { 2.0 };
+        // A refusal is not kept, since a later step may have more room.
+        if self.factors.orderings.get().is_none() {
+            self.budget().require(self.stored_size().ordering())?;
+        }
         let analyse = || {
             let graph = Graph::new(self.nrows(), &a, b.as_ref());
             let offered = self.factors.offered.clone().filter(|offered| offered.serve(&graph));
@@ -174,7 +194,7 @@ impl<T: Scalar> Problem<'_, T> {
 
     /// The ordering and the tree that serve zB − A for every z.
     pub(crate) fn analysis(&self) -> Result<&Analysis> {
-        self.orderings()?.best()
+        self.orderings()?.best_within(&self.budget())
     }
 
     /// The symmetry of zB − A for a real or a complex z.
@@ -199,19 +219,43 @@ impl<T: Scalar> Problem<'_, T> {
         Ok(combination(self.nrows(), &a, b.as_ref(), [-c64::ONE, shift]))
     }
 
+    fn footprint(&self, symmetry: Symmetry) -> Result<Footprint<'_>> {
+        let (analysis, matrix, threads) = (self.analysis()?, self.stored_size(), self.threads());
+        Ok(Footprint { analysis, matrix, symmetry, threads })
+    }
+
+    fn factorize_in<W: Scalar>(&self, shift: c64) -> Result<Option<Factored<W>>> {
+        let footprint = self.footprint(self.symmetry(shift.im == 0.0))?;
+        let Footprint { analysis, symmetry, threads, .. } = footprint;
+        footprint.within(&self.budget(), &mut || {
+            Factored::new(analysis, self.shifted(shift)?, symmetry, threads, self.watch())
+        })
+    }
+
     /// The factors of `shift`·B − A, in real arithmetic if that is real.
     #[inline(never)]
     pub(crate) fn factorize(&self, shift: c64) -> Result<SparseFactors> {
-        let (analysis, symmetry, threads) =
-            (self.analysis()?, self.symmetry(shift.im == 0.0), self.threads());
         let factors = if self.real && shift.im == 0.0 {
-            Factored::new(analysis, self.shifted(shift)?, symmetry, threads, self.watch())?
-                .map(Doubles::Real)
+            self.factorize_in(shift)?.map(Doubles::Real)
         } else {
-            Factored::new(analysis, self.shifted(shift)?, symmetry, threads, self.watch())?
-                .map(Doubles::Complex)
+            self.factorize_in(shift)?.map(Doubles::Complex)
         };
         factors.ok_or(Error::SingularShift { shift })
+    }
+
+    fn inertia_in<W: Scalar>(
+        &self,
+        point: f64,
+        random: Random,
+    ) -> Result<Option<(usize, Factored<W>)>> {
+        let (footprint, mut positive) = (self.footprint(Symmetry::Hermitian)?, 0);
+        let factored = footprint.within(&self.budget(), &mut || {
+            let (analysis, matrix) = (footprint.analysis, self.shifted(point.into())?);
+            let inertia = Inertia::new(analysis, matrix, random, self.threads(), self.watch())?;
+            positive = inertia.as_ref().map_or(0, |inertia| inertia.positive);
+            Ok(inertia.map(|inertia| inertia.factored))
+        })?;
+        Ok(factored.map(|factored| (positive, factored)))
     }
 
     /// The number of positive eigenvalues of the Hermitian `point`·B − A, and its factors; `None`
@@ -222,15 +266,12 @@ impl<T: Scalar> Problem<'_, T> {
         point: f64,
         random: Random,
     ) -> Result<Option<(usize, SparseFactors)>> {
-        let (analysis, threads) = (self.analysis()?, self.threads());
         Ok(if self.real {
-            let inertia =
-                Inertia::new(analysis, self.shifted(point.into())?, random, threads, self.watch())?;
-            inertia.map(|inertia| (inertia.positive, Doubles::Real(inertia.factored)))
+            self.inertia_in(point, random)?
+                .map(|(count, factored)| (count, Doubles::Real(factored)))
         } else {
-            let inertia =
-                Inertia::new(analysis, self.shifted(point.into())?, random, threads, self.watch())?;
-            inertia.map(|inertia| (inertia.positive, Doubles::Complex(inertia.factored)))
+            self.inertia_in(point, random)?
+                .map(|(count, factored)| (count, Doubles::Complex(factored)))
         })
     }
 
@@ -258,7 +299,11 @@ impl<T: Scalar> Problem<'_, T> {
                 ));
             }
             // The problem of −B alone has B as its shifted matrix at zero.
+            let (budget, copy) =
+                (self.budget(), Sparse { rows: self.nrows(), entries: b.count() }.bytes::<T>());
+            budget.require(copy)?;
             let alone = Problem::unchecked(operand.negated(), true, self.real).on_threads(1);
+            let alone = alone.charged_to(&budget.part(budget.free())).holding(copy);
             match alone.inertia(0.0, Random::new(0))? {
                 Some((positive, factors)) if positive == diagonal.len() => {
                     Ok(MassFactor::Sparse(factors.into()))

@@ -1,7 +1,7 @@
 //! The eigenproblem Ax = λBx, and the products that parts may ask of it.
 
 mod balance;
-
+mod budget;
 mod conjugate_gradients;
 mod equilibrate;
 mod factors;
@@ -31,7 +31,7 @@ use crate::chebyshev::Bounds;
 use crate::dense;
 use crate::error::{Error, Result};
 use crate::matrix::{Entries, LinearOperator};
-use crate::memory::{Memory, default_memory_budget};
+use crate::memory::Budget;
 use crate::ranks::Rows;
 use crate::scalar::Scalar;
 use crate::watch::Watch;
@@ -58,7 +58,7 @@ pub struct Problem<'a, T: Scalar> {
     products: Arc<AtomicUsize>,
     watch: Arc<Watch>,
     /// The bytes that work on it may take. `None` is the default budget.
-    budget: Option<usize>,
+    budget: Option<Budget>,
 }
 
 /// The value λⱼ that goes with column j.
@@ -183,27 +183,6 @@ impl<'a, T: Scalar> Problem<'a, T> {
     /// The same problem, whose work is shown to `watch`, and stops when that says so.
     pub(crate) fn watched_by(self, watch: Arc<Watch>) -> Self {
         Self { watch, ..self }
-    }
-
-    /// The same problem, whose work must fit in `budget` bytes.
-    pub(crate) fn within(self, budget: usize) -> Self {
-        Self { budget: Some(budget), ..self }
-    }
-
-    /// The same problem with its share of the threads and of the budget, as one of so many `tasks`.
-    pub(crate) fn shared_among(&self, tasks: usize) -> Self {
-        self.on_threads((self.threads() / tasks).max(1)).within(self.memory().budget / tasks)
-    }
-
-    pub(crate) fn memory(&self) -> Memory {
-        let ranks = self.rows.distribution.as_ref().map_or(1, |d| d.communicator().size());
-        Memory {
-            budget: self.budget.unwrap_or_else(default_memory_budget),
-            rows: self.order().div_ceil(ranks),
-            order: self.order(),
-            scalar_bytes: size_of::<T>(),
-            is_standard: self.hermitian && !self.is_pencil(),
-        }
     }
 
     pub(crate) fn watch(&self) -> &Watch {

@@ -10,6 +10,7 @@ use crate::dense;
 use crate::error::{Error, Result};
 use crate::factor::combination;
 use crate::matrix::{Entries, LinearOperator, SparseMatrix};
+use crate::memory::{Sparse, require_available};
 use crate::parallel;
 use crate::ranks::{Distribution, Rows};
 use crate::scalar::{Scalar, c64};
@@ -45,7 +46,13 @@ impl<'a, T: Scalar> Operand<'a, T> {
     pub(super) fn complexified<S: Scalar<Complex = T>>(
         operator: &'a dyn LinearOperator<S>,
     ) -> Result<Self> {
-        Ok(Self::Owned(match operator.entries()? {
+        let entries = operator.entries()?;
+        if let Some(entries) = &entries {
+            require_available(
+                Sparse { rows: operator.nrows(), entries: entries.count() }.bytes::<T>(),
+            )?;
+        }
+        Ok(Self::Owned(match entries {
             Some(Entries::Sparse(matrix)) => Arc::new(matrix.cast::<T>()),
             Some(Entries::Dense(matrix)) => Arc::new(dense::cast::<S, T>(matrix)),
             None => Arc::new(Complexified(operator)),

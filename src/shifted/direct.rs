@@ -5,6 +5,7 @@ use faer::{Mat, MatMut};
 use super::{Capabilities, FactorSize, Factorization, Panels, ShiftedSolver, WithInertia};
 use crate::dense;
 use crate::error::{Error, Result};
+use crate::memory::Lease;
 use crate::problem::{Doubles, Problem, SparseFactors};
 use crate::random::Random;
 use crate::scalar::{Scalar, c64};
@@ -82,8 +83,11 @@ impl DenseDirect {
                 remedy: "use the iterative solver or one of your own",
             });
         }
-        let mut matrix = Mat::<c64>::zeros(n, n);
+        let (kept, peak) = problem.memory().dense_lu(problem.is_stored());
+        let lease = problem.budget().lease(peak)?;
+        let mut matrix;
         if let Some(a) = problem.entries().filter(|_| problem.is_stored()) {
+            matrix = Mat::<c64>::zeros(n, n);
             a.for_each(|i, j, value| matrix[(i, j)] -= value.to_c64());
             match problem.mass_entries() {
                 Some(b) => b.for_each(|i, j, value| matrix[(i, j)] += shift * value.to_c64()),
@@ -95,13 +99,15 @@ impl DenseDirect {
                 (problem.apply(identity.as_ref())?, problem.apply_mass(identity.as_ref())?);
             matrix = dense::tabulate(n, n, &|i, j| shift * b[(i, j)].to_c64() - a[(i, j)].to_c64());
         }
-        Ok(Box::new(Dense { lu: dense::Lu::new(matrix.as_ref()), order: n }))
+        let lu = dense::Lu::new(matrix.as_ref());
+        Ok(Box::new(Dense { lu, order: n, _lease: lease.settled_at(kept as usize) }))
     }
 }
 
 struct Dense {
     lu: dense::Lu,
     order: usize,
+    _lease: Lease,
 }
 
 impl Factorization for Dense {

@@ -8,6 +8,7 @@ use super::krylov::{System, biconjugate_gradients, gmres};
 use super::{Capabilities, Factorization, ShiftedSolver};
 use crate::dense;
 use crate::error::{Error, Result};
+use crate::memory::Memory;
 use crate::problem::Problem;
 use crate::problem::operand::on_vectors_of;
 use crate::ranks::Rows;
@@ -30,6 +31,8 @@ struct Limits {
     iterations: usize,
 }
 
+/// With restarts sooner than this, GMRES mostly stalls.
+const LEAST_RESTART: usize = 30;
 const DEFAULT_LIMITS: Limits = Limits { restart: 300, iterations: 100_000 };
 
 impl Default for Iterative<'_> {
@@ -82,7 +85,7 @@ impl<T: Scalar> ShiftedSolver<T> for Iterative<'_> {
         shift: c64,
     ) -> Result<Box<dyn Factorization + 'p>> {
         let (preconditioner, limits) = (self.preconditioner.as_deref(), self.limits);
-        Ok(Box::new(AtShift { problem: problem.on_threads(1), shift, preconditioner, limits }))
+        Ok(Box::new(AtShift::new(problem, shift, preconditioner, limits)))
     }
 
     fn capabilities(&self, _: &Problem<'_, T>) -> Capabilities {
@@ -94,12 +97,7 @@ pub(super) fn unpreconditioned<'p, T: Scalar>(
     problem: &'p Problem<'p, T>,
     shift: c64,
 ) -> Box<dyn Factorization + 'p> {
-    Box::new(AtShift {
-        problem: problem.on_threads(1),
-        shift,
-        preconditioner: None,
-        limits: DEFAULT_LIMITS,
-    })
+    Box::new(AtShift::new(problem, shift, None, DEFAULT_LIMITS))
 }
 
 struct AtShift<'p, T: Scalar> {
@@ -107,9 +105,30 @@ struct AtShift<'p, T: Scalar> {
     shift: c64,
     preconditioner: Option<&'p Preconditioner<'p>>,
     limits: Limits,
+    memory: Memory,
 }
 
-impl<T: Scalar> AtShift<'_, T> {
+impl<'p, T: Scalar> AtShift<'p, T> {
+    fn new(
+        problem: &Problem<'p, T>,
+        shift: c64,
+        preconditioner: Option<&'p Preconditioner<'p>>,
+        mut limits: Limits,
+    ) -> Self {
+        let memory = problem.memory();
+        // GMRES restarts sooner, and leaves half of the budget to the subspace.
+        while limits.restart / 2 >= LEAST_RESTART
+            && !memory.fits(2.0 * memory.gmres(limits.restart))
+        {
+            limits.restart /= 2;
+        }
+        Self { problem: problem.on_threads(1), shift, preconditioner, limits, memory }
+    }
+
+    fn starts_with_gmres(&self) -> bool {
+        !self.problem.is_hermitian() || self.preconditioner.is_some()
+    }
+
     /// (zB − A)x and Ax.
     fn terms(&self, shift: c64, x: MatRef<'_, c64>) -> Result<(Mat<c64>, Mat<c64>)> {
         let mut shifted = match self.problem.is_pencil() {
@@ -203,11 +222,12 @@ impl<T: Scalar> System for Scaled<'_, '_, T> {
 impl<T: Scalar> Factorization for AtShift<'_, T> {
     fn solve(&self, x: MatMut<'_, c64>) -> Result<()> {
         let by_gmres = |x: MatMut<'_, c64>| {
+            self.memory.require(self.memory.gmres(self.limits.restart))?;
             dense::column_blocks(x, 1)
                 .into_iter()
                 .try_for_each(|(_, column)| self.solve_block(column, false))
         };
-        if !self.problem.is_hermitian() || self.preconditioner.is_some() {
+        if self.starts_with_gmres() {
             return by_gmres(x);
         }
         for (_, mut block) in dense::column_blocks(x, 8) {
@@ -221,5 +241,9 @@ impl<T: Scalar> Factorization for AtShift<'_, T> {
             }
         }
         Ok(())
+    }
+
+    fn bytes(&self) -> usize {
+        if self.starts_with_gmres() { self.memory.gmres(self.limits.restart) as usize } else { 0 }
     }
 }

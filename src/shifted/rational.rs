@@ -15,6 +15,8 @@ use crate::watch::Stage;
 
 /// Columns per solve: enough for matrix products, few enough for the cache.
 const PANEL: usize = 32;
+/// Where memory is short: as many as a sparse solve takes at once.
+const NARROW_PANEL: usize = 8;
 /// A term this much larger than the median one has a pole on top of an eigenvalue.
 const POLE_ON_EIGENVALUE: f64 = 100.0;
 
@@ -133,17 +135,41 @@ impl<'p, T: Scalar> Resolvents<'p, T> {
         let problem = self.problem;
         let terms = self.terms(series);
         self.kept.retain(|(shift, _)| terms.iter().any(|term| term.shift == *shift));
+        let memory = problem.memory();
+        let blocks_with = |panel| memory.rational(x.ncols(), series.functions(), panel);
+        // The blocks should leave half of the budget to the factors.
+        let panel = if memory.fits(2.0 * blocks_with(PANEL)) { PANEL } else { NARROW_PANEL };
+        let blocks = blocks_with(panel);
+        let _blocks = loop {
+            match problem.budget().lease(blocks) {
+                Err(_) if self.kept.pop().is_some() => {}
+                lease => break lease?,
+            }
+        };
         let rhs = problem.apply_mass(x)?;
         let mut out = Mat::zeros(x.nrows(), x.ncols() * series.functions());
         problem.watch().plan_at_least(terms.len() * x.ncols());
-        let mut sizes = Vec::new();
-        for batch in terms.chunks(problem.rows().concurrency()) {
-            let made = self.factorize(batch)?;
+        let (mut sizes, mut together) = (Vec::new(), problem.rows().concurrency());
+        while sizes.len() < terms.len() {
+            let batch = &terms[sizes.len()..terms.len().min(sizes.len() + together)];
+            let made = match self.factorize(batch) {
+                // Short of memory, fewer are made at once, and then fewer are kept.
+                Err(Error::MemoryBudget { .. }) if batch.len() > 1 => {
+                    together = batch.len() / 2;
+                    continue;
+                }
+                Err(Error::MemoryBudget { .. })
+                    if problem.rows().distribution.is_none() && self.kept.pop().is_some() =>
+                {
+                    continue;
+                }
+                made => made?,
+            };
             let find =
                 |term: &Term| self.kept.iter().chain(&made).find(|(shift, _)| *shift == term.shift);
             let work: Vec<_> =
                 batch.iter().filter_map(|term| Some((term, &*find(term)?.1))).collect();
-            let (norms, solves) = self.solve_batch(&work, rhs.as_ref(), out.as_mut())?;
+            let (norms, solves) = self.solve_batch(&work, panel, rhs.as_ref(), out.as_mut())?;
             sizes.extend(
                 norms.iter().zip(batch).map(|(norm, term)| {
                     norm * dense::largest(term.direct.iter().map(|w| w.norm()))
@@ -153,7 +179,7 @@ impl<'p, T: Scalar> Resolvents<'p, T> {
             for entry in made {
                 let held: usize = self.kept.iter().map(|(_, factors)| factors.bytes()).sum();
                 // Those that are not kept need room too, while they are used.
-                if held + (1 + batch.len()) * entry.1.bytes() <= self.budget {
+                if blocks as usize + held + (1 + batch.len()) * entry.1.bytes() <= self.budget {
                     self.kept.push(entry);
                 }
             }
@@ -199,20 +225,24 @@ impl<'p, T: Scalar> Resolvents<'p, T> {
         let (problem, solver) = (self.problem, self.solver);
         let missing = |shift: &c64| self.kept.iter().all(|(kept, _)| kept != shift);
         let shifts: Vec<c64> = batch.iter().map(|term| term.shift).filter(missing).collect();
-        self.factorizations += shifts.len();
+        let count = shifts.len();
         let make = |shift: c64| Ok((shift, solver.factorize(problem, shift)?));
-        problem.rows().agree(parallel::try_map(problem.threads(), shifts, make))
+        let made = problem.rows().agree(parallel::try_map(problem.threads(), shifts, make));
+        self.factorizations +=
+            if matches!(made, Err(Error::MemoryBudget { .. })) { 0 } else { count };
+        made
     }
 
     /// Adds the terms to `out`, panels in parallel: each term's size, and the number of solves.
     fn solve_batch(
         &self,
         work: &[(&Term, &dyn Factorization)],
+        widest: usize,
         rhs: MatRef<'_, T>,
         out: MatMut<'_, T>,
     ) -> Result<(Vec<f64>, usize)> {
         let (rows, real) = (self.problem.rows(), self.problem.is_real());
-        let panels = rhs.ncols().div_ceil(PANEL).max(1).next_multiple_of(rows.concurrency());
+        let panels = rhs.ncols().div_ceil(widest).max(1).next_multiple_of(rows.concurrency());
         let width = rhs.ncols().div_ceil(panels).max(1);
         let run = |(panel, mut outputs): (usize, Vec<MatMut<'_, T>>)| {
             let rhs: Mat<c64> =
