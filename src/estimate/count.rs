@@ -38,6 +38,8 @@ pub(crate) fn trace_count<T: Scalar>(
     let series = RationalSeries::new(nodes.iter().map(|node| node.point).collect(), 1, |j, _| {
         nodes[j].weight
     });
+    let memory = problem.memory();
+    memory.require(memory.vectors(probes as f64))?;
     let x = problem.rows().random(random.named("trace"), 0..probes, problem.is_real());
     let filtered = resolvents.apply(&series, x.as_ref())?;
     let samples: Vec<f64> =

@@ -25,6 +25,19 @@ pub(crate) fn prepared<'a, T: Scalar>(
     may_scale: bool,
     random: Random,
 ) -> Result<Problem<'a, T>> {
+    let memory = problem.memory();
+    memory.require_preparation()?;
+    let prepared = in_its_form(problem, reach, may_scale, random)?;
+    let scaled = if prepared.is_equilibrated() { memory.copy() } else { 0.0 };
+    Ok(prepared.holding(scaled + memory.kernel()))
+}
+
+fn in_its_form<'a, T: Scalar>(
+    problem: &Problem<'a, T>,
+    reach: f64,
+    may_scale: bool,
+    random: Random,
+) -> Result<Problem<'a, T>> {
     if !problem.is_hermitian() {
         return Ok(if may_scale { problem.balanced(reach) } else { problem.clone() });
     }
@@ -36,13 +49,13 @@ pub(crate) fn prepared<'a, T: Scalar>(
     // A negative definite matrix serves as well, once the scaling has changed both signs.
     let signs: &[f64] = if may_scale { &[1.0, -1.0] } else { &[1.0] };
     for &sign in signs {
-        let (n, threads) = (problem.nrows(), problem.threads());
-        if let Some(form) = form_of(n, &b, sign, threads, random)? {
+        let n = problem.nrows();
+        if let Some(form) = form_of(problem, &b, sign, random)? {
             return Ok(problem.in_form(form, sign, reach, may_scale));
         }
         let has_full_diagonal = (0..n).all(|i| !a.get(i, i).is_zero());
         if has_full_diagonal
-            && matches!(form_of(n, &a, sign, threads, random)?, Some(Form::Definite { .. }))
+            && matches!(form_of(problem, &a, sign, random)?, Some(Form::Definite { .. }))
         {
             return Ok(problem.in_form(Form::Buckling, sign, reach, may_scale));
         }
@@ -53,12 +66,12 @@ pub(crate) fn prepared<'a, T: Scalar>(
 /// Whether `sign` times `matrix` is definite on its rows that are not zero, or singular there; `None`
 /// if it is not semi-definite.
 fn form_of<T: Scalar>(
-    n: usize,
+    pencil: &Problem<'_, T>,
     matrix: &Entries<'_, T>,
     sign: f64,
-    threads: usize,
     random: Random,
 ) -> Result<Option<Form>> {
+    let n = pencil.nrows();
     let diagonal: Vec<f64> = (0..n).map(|i| sign * matrix.get(i, i).to_c64().re).collect();
     let (mut is_possible, mut is_diagonal) = (true, true);
     matrix.for_each(|i, j, value| {
@@ -84,7 +97,9 @@ fn form_of<T: Scalar>(
     let scales: Vec<f64> =
         scales.iter().map(|&scale| if scale > 0.0 { scale } else { 1.0 }).collect();
     unit.scale(&scales, &scales);
-    let problem = Problem::trusted_hermitian(&unit).on_threads(threads);
+    let problem = Problem::trusted_hermitian(&unit).on_threads(pencil.threads());
+    let copy = problem.stored_size().bytes::<T>();
+    let problem = problem.charged_to(&pencil.budget()).holding(copy);
 
     let mut lanczos = Lanczos::new(&problem, random.named("definiteness"))?;
     // The consistent mass of linear triangles needs the first steps, and that of trilinear bricks the second.

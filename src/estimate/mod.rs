@@ -38,6 +38,7 @@ pub(crate) use spectrum::Spectrum;
 use crate::accuracy::Scales;
 use crate::chebyshev::Bounds;
 use crate::error::{Error, Result};
+use crate::parallel;
 use crate::problem::Problem;
 use crate::quadrature;
 use crate::random::{DEFAULT_SEED, Random};
@@ -55,6 +56,7 @@ pub struct Estimator<'a, T: Scalar> {
     problem: Problem<'a, T>,
     random: Random,
     probes: usize,
+    budget: Option<usize>,
     hook: Option<Hook<'a>>,
 }
 
@@ -71,7 +73,7 @@ impl fmt::Debug for Hook<'_> {
 impl<'a, T: Scalar> Estimator<'a, T> {
     /// An estimator with 32 random probes and a fixed seed.
     pub fn new(problem: Problem<'a, T>) -> Self {
-        Self { problem, random: Random::new(DEFAULT_SEED), probes: 32, hook: None }
+        Self { problem, random: Random::new(DEFAULT_SEED), probes: 32, budget: None, hook: None }
     }
 
     /// The seed of the random vectors.
@@ -88,6 +90,14 @@ impl<'a, T: Scalar> Estimator<'a, T> {
         self
     }
 
+    /// The bytes that an estimate may take, per rank, as for [a solve](crate::Solver::memory_budget).
+    /// One that needs more fails with [`Error::MemoryBudget`].
+    #[must_use]
+    pub fn memory_budget(mut self, bytes: usize) -> Self {
+        self.budget = Some(bytes);
+        self
+    }
+
     /// Is called ten times a second, and can stop an estimate, as
     /// [that of a solve](crate::Solver::progress) can.
     #[must_use]
@@ -99,13 +109,22 @@ impl<'a, T: Scalar> Estimator<'a, T> {
         self
     }
 
-    /// Runs `work` on a copy whose problem reports to the hook.
-    fn watched<R>(&self, work: impl FnOnce(&Self) -> Result<R>) -> Result<R> {
-        let Some(Hook(stops)) = &self.hook else { return work(self) };
-        let watch = Arc::new(Watch::default());
-        let watched =
-            Self { problem: self.problem.clone().watched_by(Arc::clone(&watch)), ..self.clone() };
-        watch.during(&**stops, || work(&watched))
+    /// Runs `work` on a copy whose problem has its budget, and reports to the hook.
+    fn watched<R: Send>(&self, work: impl FnOnce(&Self) -> Result<R> + Send) -> Result<R> {
+        let (grant, watch) =
+            (self.problem.grant(None, self.budget, None), Arc::new(Watch::default()));
+        let threads = grant.threads.unwrap_or(self.problem.threads());
+        let problem = self.problem.on_threads(threads).charged_to(&grant.budget);
+        let this = Self { problem: problem.watched_by(Arc::clone(&watch)), ..self.clone() };
+        // Ranks that share rows keep talking from the caller's thread.
+        let run = || match self.problem.rows().distribution {
+            Some(_) => work(&this),
+            None => parallel::in_pool(grant.threads, || work(&this)),
+        };
+        match &self.hook {
+            Some(Hook(stops)) => watch.during(&**stops, run),
+            None => run(),
+        }
     }
 
     fn check_probes(&self) -> Result<()> {
@@ -173,7 +192,8 @@ impl<'a, T: Scalar> Estimator<'a, T> {
     /// # Errors
     /// If the region is invalid or too narrow for a polynomial, or a product or solve fails.
     pub fn count(&self, region: impl Into<Region>) -> Result<Count> {
-        self.watched(|this| this.count_in(region.into()))
+        let region = region.into();
+        self.watched(|this| this.count_in(region))
     }
 
     fn count_in(&self, region: Region) -> Result<Count> {
