@@ -12,6 +12,7 @@ use super::model::{Model, rows};
 use crate::dense;
 use crate::error::Result;
 use crate::matrix::{Entries, LinearOperator, SparseMatrix, from_block_fn};
+use crate::memory::{Budget, Sparse};
 use crate::parallel;
 use crate::problem::{Problem, scales_of_a_pencil};
 use crate::random::Random;
@@ -39,7 +40,7 @@ pub(super) struct Linearization<'l> {
 }
 
 impl<'l> Linearization<'l> {
-    pub(super) fn new(model: &'l Model<'l>) -> Result<Self> {
+    pub(super) fn new(model: &'l Model<'l>, budget: &Budget) -> Result<Self> {
         let (ones, moduli) = (vec![1.0; model.order], model.moduli());
         let scale = || {
             let entries = moduli.as_ref().map(|moduli| Entries::Sparse(Cow::Borrowed(moduli)));
@@ -52,14 +53,12 @@ impl<'l> Linearization<'l> {
             Ok(this)
         };
         let analyse = || {
-            drop(
-                moduli
-                    .as_ref()
-                    .map(|moduli| model.analyse(moduli).map(|orderings| orderings.best())),
-            )
+            drop(moduli.as_ref().map(|moduli| {
+                model.analyse(moduli, budget).map(|orderings| orderings.best_within(budget))
+            }))
         };
         let this = parallel::beside(rayon::current_num_threads(), &analyse, &scale);
-        moduli.as_ref().map(|moduli| model.analyse(moduli)).transpose()?;
+        moduli.as_ref().map(|moduli| model.analyse(moduli, budget)).transpose()?;
         this
     }
 
@@ -84,6 +83,13 @@ impl<'l> Linearization<'l> {
 
     pub(super) fn order(&self) -> usize {
         self.model.order * self.model.expansion.blocks()
+    }
+
+    /// The bytes of the orderings, and of both [sides](Self::side) if those are stored.
+    pub(super) fn bytes(&self) -> f64 {
+        let rows = 2 * self.order();
+        let sides = Sparse { rows, entries: self.model.size_of_terms().entries + rows };
+        self.model.bytes() as f64 + if self.model.is_exact() { sides.bytes::<c64>() } else { 0.0 }
     }
 
     /// `out` = diag(`scales`)·Σ `factors[k]`·(block k of `y`).
@@ -220,7 +226,7 @@ impl ShiftedSolver<c64> for Linearization<'_> {
         let shifted = dense::tabulate(blocks, a.ncols(), &|k, j| a[(k, j)] - shift * b[(k, j)]);
         Ok(Box::new(Solves {
             pencil: self,
-            factors: self.model.factorize(shift, problem.watch())?,
+            factors: self.model.factorize(shift, problem.watch(), &problem.budget())?,
             through_terms: dense::product(particular.get(1.., ..), shifted.as_ref(), 1),
             blocks: dense::tabulate(blocks, blocks, &|i, k| {
                 if i == 0 { -basis[k] } else { particular[(i, k)] }

@@ -10,10 +10,11 @@ use super::sampling::Functions;
 use super::{Function, MatrixFunction, Source};
 use crate::dense;
 use crate::error::{Error, Result};
-use crate::factor::{Factored, Graph, Orderings, Symmetry, combination};
+use crate::factor::{Factored, Footprint, Graph, Orderings, Symmetry, combination};
 use crate::krylov::arnoldi;
 use crate::matrix::sparse::RowEntries;
 use crate::matrix::{Entries, SparseMatrix, from_block_fn};
+use crate::memory::{Budget, Sparse};
 use crate::problem::{Problem, SparseFactors};
 use crate::random::Random;
 use crate::ranks::Rows;
@@ -55,6 +56,21 @@ impl<'a> Source<'a> {
             Self::Polynomial(matrices) | Self::Sum(matrices, _) => matrices,
             Self::Own(_) => &[],
         }
+    }
+
+    /// The stored entries of all matrices together.
+    fn size(&self, rows: usize) -> Sparse {
+        let stored = self.matrices().iter().filter_map(Problem::entries);
+        Sparse { rows, entries: stored.map(|entries| entries.count()).sum() }
+    }
+
+    /// What is left of `budget` beside the matrices in the kernel's layout, if there is room to find
+    /// their norms and scales.
+    pub(super) fn prepared_within(&self, budget: &Budget) -> Result<Budget> {
+        let size = self.size(self.order()?);
+        let left = budget.beside(size.bytes::<c64>());
+        budget.require(size.scaling_of_terms())?;
+        Ok(left)
     }
 
     pub(super) fn degree(&self) -> usize {
@@ -278,6 +294,15 @@ impl<'m> Model<'m> {
         self.factors(value).iter().zip(&self.norms).map(|(factor, norm)| factor.norm() * norm).sum()
     }
 
+    pub(super) fn size_of_terms(&self) -> Sparse {
+        self.source.size(self.order)
+    }
+
+    /// The bytes that its orderings hold by now.
+    pub(super) fn bytes(&self) -> usize {
+        self.orderings.get().and_then(|made| made.as_ref().ok()).map_or(0, Orderings::bytes)
+    }
+
     pub(super) fn stored(&self) -> Option<Vec<Entries<'_, c64>>> {
         let entries: Option<Vec<_>> = self.source.matrices().iter().map(Problem::entries).collect();
         entries.filter(|entries| !entries.is_empty())
@@ -325,7 +350,12 @@ impl<'m> Model<'m> {
     }
 
     /// The ordering for all shifts, from the pattern of the `moduli`.
-    pub(super) fn analyse(&self, moduli: &SparseMatrix<c64>) -> Result<&Orderings> {
+    pub(super) fn analyse(
+        &self,
+        moduli: &SparseMatrix<c64>,
+        budget: &Budget,
+    ) -> Result<&Orderings> {
+        budget.require(Sparse { rows: self.order, entries: moduli.nonzeros() }.ordering())?;
         // Most shifts are complex, which takes four times the operations, and an LU takes twice.
         let weight = if self.symmetry == Symmetry::General { 8.0 } else { 4.0 };
         let analyse = || {
@@ -342,23 +372,32 @@ impl<'m> Model<'m> {
         &self,
         shift: c64,
         watch: &Watch,
+        budget: &Budget,
     ) -> Result<Box<dyn Factorization + '_>> {
         let (factors, threads) = (self.expansion.factors(shift), rayon::current_num_threads());
         if let Source::Own(function) = self.source {
             return function.factorize(shift);
         } else if let Some((terms, Ok(orderings))) = self.stored().zip(self.orderings.get()) {
-            let (analysis, symmetry) = (orderings.best()?, self.symmetry);
+            let (analysis, symmetry) = (orderings.best_within(budget)?, self.symmetry);
+            let footprint = Footprint { analysis, matrix: self.size_of_terms(), symmetry, threads };
             let factored = if self.is_real() && shift.im == 0.0 {
-                Factored::new(analysis, self.sum(&terms, &factors), symmetry, threads, watch)?
-                    .map(SparseFactors::Real)
+                let mut real = || {
+                    Factored::new(analysis, self.sum(&terms, &factors), symmetry, threads, watch)
+                };
+                footprint.within(budget, &mut real)?.map(SparseFactors::Real)
             } else {
-                Factored::new(analysis, self.sum(&terms, &factors), symmetry, threads, watch)?
-                    .map(SparseFactors::Complex)
+                let mut complex = || {
+                    Factored::new(analysis, self.sum(&terms, &factors), symmetry, threads, watch)
+                };
+                footprint.within(budget, &mut complex)?.map(SparseFactors::Complex)
             };
             return Ok(Box::new(factored.ok_or(Error::SingularShift { shift })?));
         }
-        let free =
-            MatrixFree { model: self, negated: factors.iter().map(|factor| -factor).collect() };
+        let free = MatrixFree {
+            model: self,
+            budget: budget.clone(),
+            negated: factors.iter().map(|factor| -factor).collect(),
+        };
         let formed = free.as_problem(|problem| {
             DenseDirect::beats_krylov(problem)
                 .then(|| DenseDirect::factorize_at(problem, c64::ZERO))
@@ -378,6 +417,7 @@ fn exact_factors(source: &Source<'_>, value: c64) -> Vec<c64> {
 /// Solves with a sum of matrix-free terms, as the shifted system at zero of its negative.
 struct MatrixFree<'f> {
     model: &'f Model<'f>,
+    budget: Budget,
     negated: Vec<c64>,
 }
 
@@ -387,7 +427,7 @@ impl MatrixFree<'_> {
             y.copy_from(self.model.combine(&self.negated, x)?);
             Ok(())
         });
-        work(&Problem::general(&operator)?)
+        work(&Problem::general(&operator)?.charged_to(&self.budget))
     }
 }
 

@@ -6,6 +6,7 @@ use super::model::{Model, rows};
 use crate::accuracy::Pairs;
 use crate::dense;
 use crate::error::{Error, Result};
+use crate::memory::Budget;
 use crate::scalar::c64;
 use crate::solver::Report;
 use crate::watch::Watch;
@@ -59,7 +60,12 @@ impl Refiner<'_> {
     }
 
     /// Refines the pairs that miss the tolerance, and adds the work to `report`.
-    pub(super) fn refine(&self, pairs: &mut Pairs<c64>, report: &mut Report) -> Result<()> {
+    pub(super) fn refine(
+        &self,
+        pairs: &mut Pairs<c64>,
+        report: &mut Report,
+        budget: &Budget,
+    ) -> Result<()> {
         let unit = self.model.expansion.unit();
         for round in 0..ROUNDS {
             let open = self.open(pairs);
@@ -67,7 +73,7 @@ impl Refiner<'_> {
                 let first = served[0];
                 let offset = (SHIFT_BOUNDS * pairs.errors[first]).clamp(LEAST_OFFSET * unit, unit);
                 let shift = pairs.values[first] + offset * c64::cis(round as f64);
-                let factors = match self.model.factorize(shift, &Watch::default()) {
+                let factors = match self.model.factorize(shift, &Watch::default(), budget) {
                     Err(Error::SingularShift { .. }) => continue,
                     factors => factors?,
                 };

@@ -7,6 +7,7 @@ use super::{NonlinearSolver, Source};
 use crate::accuracy::{Accuracy, Pairs};
 use crate::dense;
 use crate::error::{Error, Result};
+use crate::memory::{Budget, Grant};
 use crate::parallel;
 use crate::problem::Problem;
 use crate::scalar::c64;
@@ -41,11 +42,14 @@ pub(super) fn run(solver: &NonlinearSolver<'_>) -> Result<Outcome<c64>> {
             return Ok(Outcome::certainly_empty(0));
         }
     }
-    parallel::in_pool(solver.threads, || match (source, &solver.wanted) {
+    let Grant { threads, budget } =
+        Grant::new(solver.threads, Solver::resources_set_by(&solver.configure).1);
+    let budget = source.prepared_within(&budget)?;
+    parallel::in_pool(threads, || match (source, &solver.wanted) {
         (Source::Sum(..) | Source::Own(_), Wanted::Region(region)) => {
-            search(solver, &Model::on_region(source, region)?)
+            search(solver, &Model::on_region(source, region)?, &budget)
         }
-        (Source::Polynomial(_), _) => polynomial(solver, source),
+        (Source::Polynomial(_), _) => polynomial(solver, source, &budget),
         _ => Err(Error::Unsupported {
             what: "only a polynomial can be solved by count",
             remedy: "give a region",
@@ -53,7 +57,11 @@ pub(super) fn run(solver: &NonlinearSolver<'_>) -> Result<Outcome<c64>> {
     })
 }
 
-fn polynomial(solver: &NonlinearSolver<'_>, source: &Source<'_>) -> Result<Outcome<c64>> {
+fn polynomial(
+    solver: &NonlinearSolver<'_>,
+    source: &Source<'_>,
+    budget: &Budget,
+) -> Result<Outcome<c64>> {
     let order = source.order()?;
     let ranking = match &solver.wanted {
         Wanted::Count(count) => Some(count.among(order * source.degree())?),
@@ -73,7 +81,7 @@ fn polynomial(solver: &NonlinearSolver<'_>, source: &Source<'_>) -> Result<Outco
     // A generous region says less about the size of the eigenvalues than the norms do.
     let unit = dense::power_of_two(if largest > 0.0 { reach.min(largest) } else { reach });
     let search_with =
-        |unit: f64| search(solver, &Model::of_polynomial(source, norms.clone(), unit)?);
+        |unit: f64| search(solver, &Model::of_polynomial(source, norms.clone(), unit)?, budget);
     let first = search_with(unit)?;
     let found = dense::largest(
         first
@@ -100,11 +108,18 @@ fn largest_root(norms: &[f64]) -> f64 {
     dense::largest((0..degree).map(|j| (norms[j] / norms[degree]).powf(1.0 / (degree - j) as f64)))
 }
 
-fn search(solver: &NonlinearSolver<'_>, model: &Model<'_>) -> Result<Outcome<c64>> {
-    let pencil = Linearization::new(model)?;
+fn search(
+    solver: &NonlinearSolver<'_>,
+    model: &Model<'_>,
+    budget: &Budget,
+) -> Result<Outcome<c64>> {
+    let pencil = Linearization::new(model, budget)?;
+    let held = pencil.bytes();
+    budget.require(held)?;
+    let budget = &budget.beside(held);
     let (a, b) = (pencil.side(0), pencil.side(1));
     let tolerance = f64::max(INNER_SHARE * solver.tolerance, LEAST_TOLERANCE * f64::EPSILON);
-    let problem = Problem::trusted_pencil(&*a, &*b, model.is_real());
+    let problem = Problem::trusted_pencil(&*a, &*b, model.is_real()).charged_to(budget);
     let inner = (solver.configure)(Solver::of(Ok(problem.clone()), solver.wanted.clone()));
     let mut outcome =
         inner.shifted_solver(&pencil).tolerance(tolerance).solve_linearization(problem);
@@ -121,7 +136,7 @@ fn search(solver: &NonlinearSolver<'_>, model: &Model<'_>) -> Result<Outcome<c64
     }
     drop(long);
     dense::normalize(&mut pairs.vectors);
-    finish(solver, model, outcome)
+    finish(solver, model, outcome, budget)
 }
 
 /// Turns the pencil's error bounds into those of T. `masses` are the lengths ‖By‖.
@@ -157,6 +172,7 @@ fn finish(
     solver: &NonlinearSolver<'_>,
     model: &Model<'_>,
     mut outcome: Outcome<c64>,
+    budget: &Budget,
 ) -> Result<Outcome<c64>> {
     let keep = |outcome: &mut Outcome<c64>, test: &dyn Fn(&Pairs<c64>, usize) -> bool| {
         let pairs = &outcome.pairs;
@@ -179,7 +195,7 @@ fn finish(
     outcome.pairs.residuals =
         refiner.backward_errors(&outcome.pairs.values, outcome.pairs.vectors.as_ref())?;
     if !matches!(outcome.error, Some(Error::Stopped)) {
-        refiner.refine(&mut outcome.pairs, &mut outcome.report)?;
+        refiner.refine(&mut outcome.pairs, &mut outcome.report, budget)?;
     }
     let count = outcome.pairs.len();
     keep(&mut outcome, &|pairs, k| pairs.residuals[k] <= solver.tolerance);

@@ -5,6 +5,8 @@ use super::factor::{Factor, cross_product};
 use super::routes::{self, Attempt};
 use crate::dense;
 use crate::error::{Error, Result};
+use crate::memory::Grant;
+use crate::parallel;
 use crate::problem::Problem;
 use crate::scalar::{Scalar, c64};
 use crate::select::{Anchor, ByCount, MOST_WINDOWS, Ranking, Window};
@@ -16,14 +18,16 @@ const FINEST: f64 = 4.0;
 /// Searches ever wider intervals, until one holds the wanted values.
 pub(super) fn solve<T: Scalar>(
     solver: &SingularSolver<'_, T>,
+    grant: &Grant,
     count: ByCount,
 ) -> Result<Attempt<T>> {
     let (rows, columns) = (solver.a.nrows(), solver.a.ncols());
     let wanted = count.among(if solver.b.is_some() { columns } else { rows.min(columns) })?;
-    let (mut window, mut wasted, mut earlier) = (first_window(solver, wanted)?, Report::empty(), 0);
+    let (mut window, mut wasted, mut earlier) =
+        (first_window(solver, grant, wanted)?, Report::empty(), 0);
     for _ in 0..MOST_WINDOWS {
         let (lower, upper) = wanted.interval(window.from, window.to);
-        let (mut found, error) = routes::solve(solver, (lower.max(0.0), upper.max(0.0)))?;
+        let (mut found, error) = routes::solve(solver, grant, (lower.max(0.0), upper.max(0.0)))?;
         found.report.add_work(&wasted);
         let keyed = |k: usize| {
             let value: f64 = found.values[k].into();
@@ -44,12 +48,17 @@ pub(super) fn solve<T: Scalar>(
 }
 
 /// A window of σ, from one of c², which is an eigenvalue of the scaled cross product.
-fn first_window<T: Scalar>(solver: &SingularSolver<'_, T>, wanted: Ranking) -> Result<Window> {
+fn first_window<T: Scalar>(
+    solver: &SingularSolver<'_, T>,
+    grant: &Grant,
+    wanted: Ranking,
+) -> Result<Window> {
     solver.require_equal_widths()?;
     let a = Factor::new(solver.a, solver.b.is_none() && solver.a.nrows() < solver.a.ncols())?;
     let b = solver.b.map(|b| Factor::new(b, false)).transpose()?;
-    let (cross, metric) =
-        (cross_product(vec![&a])?, b.as_ref().map(|b| cross_product(vec![&a, b])).transpose()?);
+    let mut budget = grant.budget.clone();
+    let cross = cross_product(vec![&a], &mut budget)?;
+    let metric = b.as_ref().map(|b| cross_product(vec![&a, b], &mut budget)).transpose()?;
     let problem =
         metric.as_deref().into_iter().try_fold(Problem::hermitian(&*cross)?, Problem::with_mass)?;
 
@@ -66,7 +75,10 @@ fn first_window<T: Scalar>(solver: &SingularSolver<'_, T>, wanted: Ranking) -> R
     };
     // The numbers of a blurred cross product cannot be trusted to start a window.
     let in_squares = Ranking { anchor, skip: 0, count: wanted.end() };
-    let window = match window_of(&problem, in_squares) {
+    let locate = || {
+        window_of(&problem.on_threads(rayon::current_num_threads()).charged_to(&budget), in_squares)
+    };
+    let window = match parallel::in_pool(grant.threads, locate) {
         // The search itself names that cause.
         Err(Error::NotPositiveDefinite) => Window::up_to(f64::INFINITY, 1.0),
         window => window?,

@@ -8,6 +8,7 @@ use crate::dense;
 use crate::error::{Error, Result};
 
 use crate::matrix::{Entries, LinearOperator, SparseMatrix, from_block_fn};
+use crate::memory::{Budget, Sparse};
 use crate::random::{DEFAULT_SEED, Random};
 use crate::scalar::Scalar;
 
@@ -79,9 +80,14 @@ impl<'a, T: Scalar> Factor<'a, T> {
         self.apply(self.apply(x, false)?.as_ref(), true)
     }
 
+    /// Its entries, if they are stored.
+    fn size(&self) -> Sparse {
+        Sparse { rows: self.shape().0, entries: self.entries.as_ref().map_or(0, Entries::count) }
+    }
+
     fn stored(&self) -> Result<Option<SparseMatrix<T>>> {
         let Some(entries) = &self.entries else { return Ok(None) };
-        let mut triplets = Vec::new();
+        let mut triplets = Vec::with_capacity(entries.count());
         entries.for_each(|i, j, value| {
             let value = value.times(1.0 / self.norm);
             triplets.push(if self.flipped { (j, i, value.conjugated()) } else { (i, j, value) });
@@ -89,10 +95,14 @@ impl<'a, T: Scalar> Factor<'a, T> {
         SparseMatrix::from_triplets(self.shape().0, self.shape().1, triplets).map(Some)
     }
 
-    /// [0, A; Aᴴ, 0].
-    pub(super) fn augmented(&self) -> Result<Hermitian<'_, T>> {
+    /// [0, A; Aᴴ, 0]: stored if A is and that fits in `budget`, from which it is then taken.
+    pub(super) fn augmented(&self, budget: &mut Budget) -> Result<Hermitian<'_, T>> {
         let (m, n) = self.shape();
-        if let Some(a) = self.stored()? {
+        let size = Sparse { rows: m + n, entries: 2 * self.size().entries };
+        if budget.fits(self.size().bytes::<T>() + size.assembly::<T>())
+            && let Some(a) = self.stored()?
+        {
+            *budget = budget.beside(size.bytes::<T>());
             let both = a
                 .triplets()
                 .flat_map(|(i, j, value)| [(i, m + j, value), (m + j, i, value.conjugated())]);
@@ -106,13 +116,24 @@ impl<'a, T: Scalar> Factor<'a, T> {
     }
 }
 
-/// `cross` + `shift`·`metric`, if both are stored or small. No metric means the identity.
+/// `cross` + `shift`·`metric`, if both are stored or small, and it fits in `budget`. No metric means
+/// the identity.
 pub(super) fn shifted_sum<T: Scalar>(
     cross: &dyn LinearOperator<T>,
     shift: f64,
     metric: Option<&dyn LinearOperator<T>>,
+    budget: &mut Budget,
 ) -> Result<Option<SparseMatrix<T>>> {
     let (n, mut triplets) = (cross.nrows(), Vec::new());
+    let count = |operator: &dyn LinearOperator<T>| {
+        operator
+            .entries()
+            .map(|entries| entries.map_or(n.min(FORMED_ORDER).pow(2), |entries| entries.count()))
+    };
+    let size = Sparse { rows: n, entries: count(cross)? + metric.map_or(Ok(n), count)? };
+    if !budget.fits(size.assembly::<T>() + size.triplets::<T>()) {
+        return Ok(None);
+    }
     for (operator, weight) in [(Some(cross), 1.0), (metric, shift)] {
         let Some(operator) = operator else {
             triplets.extend((0..n).map(|i| (i, i, T::from_real(weight))));
@@ -135,26 +156,39 @@ pub(super) fn shifted_sum<T: Scalar>(
             return Ok(None);
         }
     }
+    *budget = budget.beside(size.bytes::<T>());
     SparseMatrix::from_triplets(n, n, triplets).map(Some)
 }
 
-/// The sum of the factors' cross products: stored where that stays sparse, or is small.
+/// The sum of the factors' cross products: stored where that stays sparse or is small, and fits in
+/// `budget`, from which it is then taken.
 pub(super) fn cross_product<'f, T: Scalar>(
     factors: Vec<&'f Factor<'_, T>>,
+    budget: &mut Budget,
 ) -> Result<Hermitian<'f, T>> {
     let n = factors[0].shape().1;
-    if let Some(stored) =
-        factors.iter().map(|factor| factor.stored()).collect::<Result<Option<Vec<_>>>>()?
+    let copies: f64 = factors.iter().map(|factor| factor.size().bytes::<T>()).sum();
+    let lists: f64 = factors.iter().map(|factor| factor.size().assembly::<T>()).sum();
+    if budget.fits(lists)
+        && let Some(stored) =
+            factors.iter().map(|factor| factor.stored()).collect::<Result<Option<Vec<_>>>>()?
     {
         let rows = || stored.iter().flat_map(|a| (0..a.shape().0).map(move |i| (a, i)));
         let entries: usize = stored.iter().map(SparseMatrix::nonzeros).sum();
-        if rows().map(|(a, i)| a.row(i).count().pow(2)).sum::<usize>() <= STORED_GROWTH * entries {
+        let terms = Sparse { rows: n, entries: rows().map(|(a, i)| a.row(i).count().pow(2)).sum() };
+        let dense_bytes = |rows: usize| rows as f64 * n as f64 * size_of::<T>() as f64;
+        // The sum so far, a term and their sum, beside one factor as a dense matrix.
+        let tallest = stored.iter().map(|a| a.shape().0).max().unwrap_or(0);
+        if terms.entries <= STORED_GROWTH * entries && budget.fits(copies + terms.assembly::<T>()) {
             let terms = rows().flat_map(|(a, i)| {
                 a.row(i)
                     .flat_map(move |(j, x)| a.row(i).map(move |(k, y)| (j, k, x.conjugated() * y)))
             });
-            return Ok(Box::new(SparseMatrix::from_triplets(n, n, terms)?));
-        } else if n * n <= 4 * entries {
+            let product = SparseMatrix::from_triplets(n, n, terms)?;
+            *budget = budget.beside(Sparse { rows: n, entries: product.nonzeros() }.bytes::<T>());
+            return Ok(Box::new(product));
+        } else if n * n <= 4 * entries && budget.fits(copies + dense_bytes(3 * n + tallest)) {
+            *budget = budget.beside(dense_bytes(n));
             let grams = stored
                 .iter()
                 .map(SparseMatrix::to_dense)

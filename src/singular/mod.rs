@@ -23,6 +23,7 @@ pub use triplets::Triplets;
 
 use crate::error::{Error, Result};
 use crate::matrix::LinearOperator;
+use crate::memory::{Grant, power_method};
 use crate::scalar::{Scalar, precompiled};
 use crate::select::{Select, Wanted};
 use crate::solver::{Failure, Solver};
@@ -147,11 +148,15 @@ precompiled! {
 }
 
 fn by_interval_or_count<T: Scalar>(solver: &SingularSolver<'_, T>) -> Result<routes::Attempt<T>> {
+    let (threads, bytes) = Solver::resources_set_by(&solver.configure);
+    let grant = &Grant::with_the_caller(threads, bytes);
+    let longest = solver.a.nrows().max(solver.a.ncols()).max(solver.b.map_or(0, |b| b.nrows()));
+    grant.budget.require(power_method::<T>(longest))?;
     match &solver.wanted {
         Wanted::Region(interval) => {
-            routes::solve(solver, interval.as_interval().unwrap_or_default())
+            routes::solve(solver, grant, interval.as_interval().unwrap_or_default())
         }
-        Wanted::Count(count) => counted::solve(solver, *count),
+        Wanted::Count(count) => counted::solve(solver, grant, *count),
     }
 }
 

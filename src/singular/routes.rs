@@ -9,9 +9,11 @@ use crate::accuracy::Accuracy;
 use crate::dense;
 use crate::error::{Error, Result};
 use crate::matrix::LinearOperator;
+use crate::memory::Grant;
 use crate::problem::Problem;
 use crate::region::Region;
 use crate::scalar::Scalar;
+use crate::select::Select;
 use crate::solver::{Completeness, Failure, Solution, Solver};
 
 /// The least tolerance that the cross product is asked for, in units of ε.
@@ -40,10 +42,13 @@ struct Task<'t, T: Scalar> {
     range: (f64, f64),
     /// The residual that is aimed at: the tolerance, or less.
     aim: f64,
+    /// The size of the inner solver's own pool.
+    threads: Option<usize>,
 }
 
 pub(super) fn solve<T: Scalar>(
     solver: &SingularSolver<'_, T>,
+    grant: &Grant,
     interval: (f64, f64),
 ) -> Result<Attempt<T>> {
     let (lower, upper) = interval;
@@ -68,10 +73,15 @@ pub(super) fn solve<T: Scalar>(
     };
     let (first, second) =
         b.as_ref().filter(|_| swapped).map_or((&a, b.as_ref()), |b| (b, Some(&a)));
-    let cross = cross_product(vec![first])?;
-    let metric = second.map(|second| cross_product(vec![first, second])).transpose()?;
+    let mut budget = grant.budget.clone();
+    let cross = cross_product(vec![first], &mut budget)?;
+    let metric =
+        second.map(|second| cross_product(vec![first, second], &mut budget)).transpose()?;
     let (cross, metric) = (&*cross, metric.as_deref());
     let problem = metric.into_iter().try_fold(Problem::hermitian(cross)?, Problem::with_mass)?;
+    // If the solve has a pool of its own, the budget has no buffers for the threads of the current one.
+    let threads = if grant.threads.is_some() { 1 } else { problem.threads() };
+    let problem = problem.on_threads(threads).charged_to(&budget);
     let aim = solver.tolerance.min(f64::max(RESOLUTION * range.1.min(1.0), T::DEFAULT_TOLERANCE));
     let pair = Pair {
         a: first,
@@ -79,7 +89,8 @@ pub(super) fn solve<T: Scalar>(
         problem,
         negligible: NEGLIGIBLE * aim.min(T::DEFAULT_TOLERANCE),
     };
-    let task = Task { solver, interval, pair, cross, metric, swapped, range, aim };
+    let task =
+        Task { solver, interval, pair, cross, metric, swapped, range, aim, threads: grant.threads };
 
     let mut attempt = None;
     if range.0 >= (2.0 * LEAST_TOLERANCE * T::EPSILON / aim).min(0.2) {
@@ -101,7 +112,9 @@ impl<T: Scalar> Task<'_, T> {
     /// Also tells whether a triplet missed the tolerance, so that another route may do better.
     fn attempt(&self, route: Route) -> Result<(Attempt<T>, bool)> {
         let (tolerance, (lower, upper)) = (self.aim, self.range);
-        let augmented = (route == Route::Augmented).then(|| self.pair.a.augmented()).transpose()?;
+        let mut budget = self.pair.problem.budget();
+        let augmented =
+            (route == Route::Augmented).then(|| self.pair.a.augmented(&mut budget)).transpose()?;
         let (least, reach) = (LEAST_TOLERANCE * T::EPSILON, (1.1 * upper).max(blur::<T>()));
         // Near c = 1 a pair's values are as blurred as near 0, so they too are taken together.
         let top = |upper: f64| {
@@ -124,9 +137,14 @@ impl<T: Scalar> Task<'_, T> {
                 least.max(0.05 * T::DEFAULT_TOLERANCE),
             ),
         };
+        let problem = Problem::hermitian(operator).map(|problem| problem.charged_to(&budget));
+        let solver = Solver::of(problem, Select::from(interval).0);
         let solver =
-            self.metric.into_iter().fold(Solver::hermitian(operator, interval), Solver::<T>::mass);
-        let (pairs, error) = match (self.solver.configure)(solver)
+            (self.solver.configure)(self.metric.into_iter().fold(solver, Solver::<T>::mass));
+        let (pairs, error) = match self
+            .threads
+            .into_iter()
+            .fold(solver, Solver::threads)
             .tolerance(inner_tolerance)
             .coarsely()
             .solve()
@@ -142,6 +160,9 @@ impl<T: Scalar> Task<'_, T> {
             Err((error, partial)) if partial.is_empty() => return Err(error),
             Err((error, partial)) => (partial, Some(error)),
         };
+        let left_rows = self.pair.a.shape().0 + self.pair.b.map_or(0, |b| b.shape().0);
+        let _triplets =
+            budget.lease(self.pair.problem.memory().triplets(pairs.len(), left_rows))?;
         let components = match route {
             Route::Augmented => self.pair.split(pairs.vectors())?,
             Route::Corrected if error.is_none() => self.correct(&pairs, reach)?,
@@ -168,14 +189,17 @@ impl<T: Scalar> Task<'_, T> {
         // If the search could afford a factorization, one more makes the corrections converge at once.
         let affordable =
             pairs.report().factorizations > 0 || pairs.completeness() == Completeness::Certified;
+        let (mut budget, threads) = (self.pair.problem.budget(), self.pair.problem.threads());
         let shifted = affordable
-            .then(|| shifted_sum(self.cross, reach.min(1.0).powi(2), self.metric))
+            .then(|| shifted_sum(self.cross, reach.min(1.0).powi(2), self.metric, &mut budget))
             .transpose()?
             .flatten();
         let factored = shifted
             .as_ref()
             .map(|matrix| Problem::hermitian(matrix)?.with_mass(matrix))
-            .transpose()?;
+            .transpose()?
+            .map(|problem| problem.on_threads(threads).charged_to(&budget))
+            .filter(|problem| !matches!(problem.mass_factor(), Err(Error::MemoryBudget { .. })));
         let preconditioner = factored.as_ref().unwrap_or(&self.pair.problem);
         self.pair
             .complete(pairs.vectors(), Some(Correction { largest: self.range.1, preconditioner }))
