@@ -11,6 +11,7 @@ use super::header::{Header, Symmetry};
 use super::lines::Lines;
 use crate::error::{Error, Result};
 use crate::matrix::SparseMatrix;
+use crate::memory::{Sparse, require_available};
 use crate::scalar::{Scalar, c64};
 
 /// A Matrix Market file whose header has been read.
@@ -108,6 +109,17 @@ impl<'a> Reader<'a> {
                 *seen = (seen.0 + 1, self.lines.number);
             }
             let both = [(i, j, value)].into_iter().chain(mirror.map(|value| (j, i, value)));
+            if entries.len() + 2 > entries.capacity() {
+                // The list doubles, and the matrix is made beside it. The size line may be wrong.
+                let (rest, each) =
+                    (promised - found, 1 + usize::from(symmetry != Symmetry::General));
+                let more = entries.len().min(rest.saturating_mul(each)).max(2);
+                let matrix = Sparse { rows: 0, entries: entries.len() + more };
+                require_available(
+                    (more * size_of::<(u32, u32, T)>()) as f64 + matrix.bytes::<T>(),
+                )?;
+                entries.reserve_exact(more);
+            }
             entries.extend(
                 both.filter(|entry| wanted.contains(&entry.0))
                     .map(|(i, j, value)| (i as u32, j as u32, T::from_c64(value))),

@@ -6,17 +6,15 @@ use std::path::Path;
 
 use eigensieve::gallery::Laplacian;
 use eigensieve::operator::{DistributedMatrix, Distribution};
-use eigensieve::{Error, LinearOperator, Scalar, SparseMatrix, default_memory_budget};
+use eigensieve::{Error, LinearOperator, Scalar, SparseMatrix};
 
 use crate::args::{Input, Reading};
 use crate::files::is_dash;
 use crate::formats::{self, Opened};
 use crate::ranks::Ranks;
+use crate::room::{ASSEMBLY_BYTES, require_room};
 use crate::symmetry::{Asymmetry, is_triangle, repaired};
 use crate::trouble::Trouble;
-
-/// The bytes per entry while a matrix is assembled: a list that grows by doubling, and then the matrix.
-const ASSEMBLY_BYTES: usize = 44;
 
 /// A matrix that has been read: whole, or this rank's rows of it.
 pub(crate) enum Matrix<T: Scalar> {
@@ -89,12 +87,7 @@ impl<'a> Source<'a> {
         let Content::Model(model) = &self.content else { return Ok(()) };
         // The first point is a corner, which has half the neighbours of one inside.
         let per_row = 2 * model.triplets::<f64>(0..1).count() - 1;
-        let (needed, budget) =
-            ((rows * per_row * ASSEMBLY_BYTES) >> 20, default_memory_budget() >> 20);
-        let cause = format!(
-            "the matrix needs about {needed} MiB, beyond the {budget} MiB of memory that can be had"
-        );
-        if needed > budget { Err(Trouble::in_file(self.path)(cause)) } else { Ok(()) }
+        require_room(rows * per_row, ASSEMBLY_BYTES).map_err(Trouble::in_file(self.path))
     }
 
     fn load<T: Scalar>(self, reading: &Reading) -> Result<SparseMatrix<T>, Trouble> {

@@ -11,6 +11,10 @@ use eigensieve::io::{Reader, unzipped};
 use eigensieve::{Scalar, SparseMatrix, c64};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 
+use crate::room::{ASSEMBLY_BYTES, require_room};
+
+/// An entry of a list that grows by doubling.
+const LISTED_BYTES: usize = 2 * size_of::<(usize, usize, c64)>();
 /// The bytes that are looked at to tell the format.
 const PREFIX: u64 = 1 << 16;
 /// A sparse matrix needs a word per row. Beyond this order, the entries must account for that.
@@ -58,6 +62,7 @@ impl Listed {
         if rows.max(columns) > LARGEST_UNBACKED_ORDER.max(ROWS_PER_ENTRY * count) {
             return Err(format!("{rows} x {columns} is beyond the limit for {count} entries"));
         }
+        require_room(count, ASSEMBLY_BYTES)?;
         let entries = self.entries.into_iter().map(|(i, j, value)| (i, j, T::from_c64(value)));
         SparseMatrix::from_triplets(rows, columns, entries).map_err(|error| error.to_string())
     }
@@ -106,7 +111,11 @@ pub(crate) fn open(source: Box<dyn Read>, zero_based: bool) -> Parsed<Opened> {
     let mut decoded =
         DecodeReaderBytesBuilder::new().utf8_passthru(true).strip_bom(true).build(source);
     decoded.read_to_end(&mut bytes).map_err(unreadable)?;
+    // Each kind of line ending is replaced in a copy that grows by doubling.
+    require_room(bytes.len(), 2 * 2)?;
     let text = String::from_utf8_lossy(&bytes).replace("\r\n", "\n").replace('\r', "\n");
+    drop(bytes);
+    require_room(text.lines().count(), LISTED_BYTES)?;
     match harwell_boeing::is_one(&text) {
         true => harwell_boeing::read(&text),
         false => triplets::read(&text, zero_based),

@@ -5,6 +5,7 @@ use std::io::{self, BufReader, Read, Write};
 use eigensieve::{Scalar, c64};
 
 use super::Parsed;
+use crate::room::require_room;
 
 const MAGIC: &[u8] = b"\x93NUMPY";
 /// The values start at a multiple of this many bytes.
@@ -37,6 +38,7 @@ impl Array {
         let kind = string(field(&header, "descr").ok_or_else(malformed)?).ok_or(UNKNOWN_TYPE)?;
         let count = shape.iter().try_fold(1usize, |count, &side| count.checked_mul(side));
         let count = count.ok_or_else(|| unreadable("its shape is too large"))?;
+        require_room(count, 2 * size_of::<c64>()).map_err(unreadable)?;
         let values = read_values(&mut source, kind, count)?;
         Ok(Self { shape, by_columns, is_complex: kind.contains('c'), values })
     }

@@ -6,7 +6,8 @@ use eigensieve::c64;
 use zip::ZipArchive;
 
 use super::npy::Array;
-use super::{Listed, Parsed};
+use super::{LISTED_BYTES, Listed, Parsed};
+use crate::room::require_room;
 
 pub(super) fn dense(source: impl Read) -> Parsed<Listed> {
     let array = Array::read(source)?;
@@ -19,6 +20,7 @@ pub(super) fn dense(source: impl Read) -> Parsed<Listed> {
     if rows.checked_mul(columns) != Some(array.values.len()) {
         return Err("the array's shape does not fit its values".into());
     }
+    require_room(array.values.iter().filter(|&&value| value != c64::ZERO).count(), LISTED_BYTES)?;
     let entries = (0..array.values.len())
         .map(|k| (k / columns, k % columns, array.at(k / columns, k % columns)));
     let entries = entries.filter(|entry| entry.2 != c64::ZERO).collect();
@@ -57,6 +59,7 @@ pub(super) fn archive(bytes: &[u8]) -> Parsed<Listed> {
     let (data, shape) = (array("data")?, array("shape")?.indices()?);
     let [rows, columns] = shape[..] else { return Err("the sparse array is no matrix".into()) };
     let (is_complex, count) = (data.is_complex, data.values.len());
+    require_room(count, LISTED_BYTES)?;
     let positions: Vec<(usize, usize)> = match &format[format.len().saturating_sub(3)..] {
         b"coo" if is_joined => {
             let both = array("coords")?.indices()?;
