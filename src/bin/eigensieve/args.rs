@@ -40,12 +40,25 @@ pub(crate) enum Command {
     #[command(override_usage = "eigensieve svd <FILE> <an interval or a count> [OPTIONS]")]
     Svd(Svd),
     /// Estimate an interval that holds a Hermitian spectrum
-    Bounds(Input),
+    Bounds(Estimate),
     /// Count the eigenvalues in an interval or a region
     #[command(override_usage = "eigensieve count <FILE> <a region> [OPTIONS]")]
     Count(Count),
     /// Print the density of states of a Hermitian problem as CSV
     Density(Density),
+}
+
+impl Command {
+    pub(crate) fn has_budget(&self) -> bool {
+        match self {
+            Self::Solve(Solve { method, .. }) | Self::Svd(Svd { method, .. }) => {
+                method.memory.is_some()
+            }
+            Self::Bounds(estimate)
+            | Self::Count(Count { estimate, .. })
+            | Self::Density(Density { estimate, .. }) => estimate.memory.is_some(),
+        }
+    }
 }
 
 /// What every subcommand takes.
@@ -353,11 +366,21 @@ pub(crate) enum Distribute {
     Rows,
 }
 
+/// What every estimate takes.
+#[derive(Debug, Args)]
+pub(crate) struct Estimate {
+    #[command(flatten)]
+    pub(crate) input: Input,
+    /// The memory budget in MiB [default: three quarters of what the process can have]
+    #[arg(long, value_name = "MIB")]
+    pub(crate) memory: Option<usize>,
+}
+
 #[derive(Debug, Args)]
 #[command(group = ArgGroup::new("wanted").required(true))]
 pub(crate) struct Count {
     #[command(flatten)]
-    pub(crate) input: Input,
+    pub(crate) estimate: Estimate,
     #[command(flatten)]
     pub(crate) region: Where,
     /// Count exactly, by inertia, in an interval
@@ -371,7 +394,7 @@ pub(crate) struct Count {
 #[derive(Debug, Args)]
 pub(crate) struct Density {
     #[command(flatten)]
-    pub(crate) input: Input,
+    pub(crate) estimate: Estimate,
     /// The highest Chebyshev moment; it sets the resolution
     #[arg(long, value_name = "D", default_value_t = 200)]
     pub(crate) degree: usize,

@@ -8,27 +8,33 @@ use eigensieve::{Result as SolverResult, Scalar, c64};
 use plotters::prelude::*;
 use serde_json::json;
 
-use crate::args::{Count, Density, Input};
+use crate::args::{Count, Density, Estimate};
 use crate::files::{check_outputs, destination, is_dash};
 use crate::input::Sources;
 use crate::method::with;
 use crate::output::print;
 use crate::trouble::Trouble;
 
-/// Evaluates `$body` with `$estimator` set up for the Hermitian problem of `$input`, in its field.
+/// Evaluates `$body` with `$estimator` set up for the Hermitian problem of `$args`, in its field.
 macro_rules! hermitian {
-    ($input:expr, |$estimator:ident| $body:expr) => {{
-        let pencil = Sources::pencil($input)?;
+    ($args:expr, |$estimator:ident| $body:expr) => {{
+        let pencil = Sources::pencil(&$args.input)?;
         if pencil.is_complex() {
-            on_hermitian::<c64, _>($input, pencil, |$estimator| $body)?
+            on_hermitian::<c64, _>($args, pencil, |$estimator| $body)?
         } else {
-            on_hermitian::<f64, _>($input, pencil, |$estimator| $body)?
+            on_hermitian::<f64, _>($args, pencil, |$estimator| $body)?
         }
     }};
 }
 
+fn estimator<'a, T: Scalar>(args: &Estimate, problem: Problem<'a, T>) -> Estimator<'a, T> {
+    let bytes = args.memory.map(|mebibytes| mebibytes.saturating_mul(1 << 20));
+    let seeded = with(Estimator::new(problem), args.input.common.seed, Estimator::seed);
+    with(seeded, bytes, Estimator::memory_budget)
+}
+
 fn on_hermitian<T: Scalar, R>(
-    input: &Input,
+    args: &Estimate,
     pencil: Sources<'_>,
     work: impl FnOnce(Estimator<'_, T>) -> SolverResult<R>,
 ) -> Result<R, Trouble> {
@@ -37,13 +43,13 @@ fn on_hermitian<T: Scalar, R>(
     let problem = Problem::hermitian(matrices.first())
         .and_then(with_mass)
         .map_err(|error| matrices.explain(error))?;
-    Ok(work(with(Estimator::new(problem), input.common.seed, Estimator::seed))?)
+    Ok(work(estimator(args, problem))?)
 }
 
-pub(crate) fn bounds(input: &Input) -> Result<(), Trouble> {
-    let bounds = hermitian!(input, |estimator| estimator.bounds());
+pub(crate) fn bounds(args: &Estimate) -> Result<(), Trouble> {
+    let bounds = hermitian!(args, |estimator| estimator.bounds());
     let (lower, upper) = (bounds.lower(), bounds.upper());
-    print(&if input.common.json {
+    print(&if args.input.common.json {
         json!({ "lower": lower, "upper": upper }).to_string()
     } else {
         format!("{lower:e} {upper:e}")
@@ -51,13 +57,14 @@ pub(crate) fn bounds(input: &Input) -> Result<(), Trouble> {
 }
 
 pub(crate) fn count(args: &Count) -> Result<(), Trouble> {
-    let (input, region) = (&args.input, args.region.region());
+    let (input, region) = (&args.estimate.input, args.region.region());
     let estimate = |count: eigensieve::estimate::Count| (count.estimate, count.standard_error);
     let (count, error) = match region.as_interval() {
-        Some((lower, upper)) if args.exact => {
-            (hermitian!(input, |estimator| estimator.exact_count(lower..=upper)) as f64, 0.0)
-        }
-        Some(_) => estimate(hermitian!(input, |estimator| estimator
+        Some((lower, upper)) if args.exact => (
+            hermitian!(&args.estimate, |estimator| estimator.exact_count(lower..=upper)) as f64,
+            0.0,
+        ),
+        Some(_) => estimate(hermitian!(&args.estimate, |estimator| estimator
             .probes(args.probes)
             .count(region.clone()))),
         None if args.exact => {
@@ -72,11 +79,7 @@ pub(crate) fn count(args: &Count) -> Result<(), Trouble> {
                 .second()
                 .into_iter()
                 .try_fold(Problem::general(matrices.first())?, Problem::with_mass)?;
-            estimate(
-                with(Estimator::new(problem), input.common.seed, Estimator::seed)
-                    .probes(args.probes)
-                    .count(region)?,
-            )
+            estimate(estimator(&args.estimate, problem).probes(args.probes).count(region)?)
         }
     };
     print(&match (input.common.json, args.exact) {
@@ -89,11 +92,11 @@ pub(crate) fn count(args: &Count) -> Result<(), Trouble> {
 }
 
 pub(crate) fn density(args: &Density) -> Result<(), Trouble> {
-    check_outputs(&[&args.plot], &args.input.paths())?;
+    check_outputs(&[&args.plot], &args.estimate.input.paths())?;
     let density =
-        hermitian!(&args.input, |estimator| estimator.probes(args.probes).density(args.degree));
+        hermitian!(&args.estimate, |estimator| estimator.probes(args.probes).density(args.degree));
     let points = density.histogram(args.points as usize);
-    let text = if args.input.common.json {
+    let text = if args.estimate.input.common.json {
         let (values, densities): (Vec<f64>, Vec<f64>) = points.iter().copied().unzip();
         json!({ "values": values, "densities": densities }).to_string()
     } else {

@@ -1,5 +1,6 @@
 //! The `eigensieve` command.
 
+mod allocator;
 mod args;
 mod estimate;
 mod files;
@@ -10,6 +11,7 @@ mod output;
 mod polynomial;
 mod progress;
 mod ranks;
+mod room;
 mod solve;
 mod svd;
 mod symmetry;
@@ -24,6 +26,7 @@ use trouble::Trouble;
 
 fn main() -> ExitCode {
     let command = Cli::parse_from(args::with_plain_targets(std::env::args_os())).command;
+    allocator::restart_if_limited(command.has_budget());
     let (ranks, result) = match Ranks::join() {
         Ok(ranks) => {
             let result = start_threads(&command, &ranks).and_then(|()| run(&command, &ranks));
@@ -43,9 +46,9 @@ fn start_threads(command: &Command, ranks: &Ranks) -> Result<(), Trouble> {
     let common = match command {
         Command::Solve(solve) => &solve.input.common,
         Command::Svd(svd) => &svd.common,
-        Command::Bounds(input) => &input.common,
-        Command::Count(count) => &count.input.common,
-        Command::Density(density) => &density.input.common,
+        Command::Bounds(bounds) => &bounds.input.common,
+        Command::Count(count) => &count.estimate.input.common,
+        Command::Density(density) => &density.estimate.input.common,
     };
     // Zero lets rayon take all cores.
     let threads = common.threads.map_or(usize::from(ranks.communicator().is_some()), usize::from);
