@@ -29,7 +29,7 @@ pub(crate) struct Options {
     pub(crate) threads: Option<usize>,
     pub(crate) max_passes: usize,
     pub(crate) max_products: Option<usize>,
-    pub(crate) budget: usize,
+    pub(crate) budget: Option<usize>,
     pub(crate) certify: Certify,
     pub(crate) adaptive: bool,
     pub(crate) block: Option<usize>,

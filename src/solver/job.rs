@@ -12,7 +12,7 @@ use crate::accuracy::Pairs;
 use crate::error::{Error, Result};
 
 use crate::extract::{AutomaticExtractor, Extractor};
-use crate::memory::default_memory_budget;
+
 use crate::plan::{Certify, Means, Options};
 use crate::random::{DEFAULT_SEED, Random};
 use crate::scalar::Scalar;
@@ -71,7 +71,7 @@ impl<'a, T: Scalar> Job<'a, T> {
             threads: None,
             max_passes: 60,
             max_products: None,
-            budget: default_memory_budget(),
+            budget: None,
             certify: Certify::default(),
             adaptive: true,
             block: None,

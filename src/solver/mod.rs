@@ -238,6 +238,15 @@ impl<'a, T: Scalar, K: Kind> Solver<'a, T, K> {
         Self { problem, wanted, job: Job::new(), kind: PhantomData }
     }
 
+    /// The threads and the budget that `configure` gives a solver, for work that comes before its own.
+    pub(crate) fn resources_set_by(
+        configure: impl Fn(Self) -> Self,
+    ) -> (Option<usize>, Option<usize>) {
+        let blank = Self::of(Err(Error::Stopped), Wanted::Region(Region::interval(0.0, 0.0)));
+        let options = configure(blank).job.options;
+        (options.threads, options.budget)
+    }
+
     /// Sets the builder, the extractor and the removal policy of a published method.
     pub fn preset(mut self, preset: Preset) -> Self {
         preset.install(&mut self.job);
@@ -398,9 +407,10 @@ impl<'a, T: Scalar, K: Kind> Solver<'a, T, K> {
 
     /// The bytes that the subspace, its projection and the factorizations may take, per rank. The
     /// default is [`default_memory_budget`](crate::default_memory_budget). An answer whose vectors
-    /// alone would exceed it is refused as soon as that is known.
+    /// alone would exceed it is refused as soon as that is known. A budget beyond what a control group
+    /// or a `ulimit` allows is lowered to that.
     pub fn memory_budget(mut self, bytes: usize) -> Self {
-        self.job.options.budget = bytes;
+        self.job.options.budget = Some(bytes);
         self
     }
 

@@ -71,10 +71,11 @@ fn with_request<T: Scalar, R: Send>(
     let options = &job.options;
     let watch =
         Arc::new(Watch::new(options.max_products.map(|limit| limit / options.rank_count())));
-    let work = || {
+    let grant = problem.grant(options.threads, options.budget, options.ranks.as_deref());
+let work = || {
         let problem =
             problem.on_threads(rayon::current_num_threads()).watched_by(Arc::clone(&watch));
-        let problem = problem.offered(job.warm_start.orderings.clone()).within(options.budget);
+        let problem = problem.offered(job.warm_start.orderings.clone()).charged_to(&grant.budget);
         problem.rows().require_equal_threads()?;
         if let Some(ranks) = &options.ranks {
             require_equal_threads(&**ranks, problem.threads())?;
@@ -87,7 +88,7 @@ fn with_request<T: Scalar, R: Send>(
             probed.as_ref().map(|solver| solver as &dyn ShiftedSolver<T>),
         ))
     };
-    let in_pool = || parallel::in_pool(options.threads, work);
+    let in_pool = || parallel::in_pool(grant.threads, work);
     match &job.progress {
         Some(stops) => watch.during(&**stops, in_pool),
         None => in_pool(),

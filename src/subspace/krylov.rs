@@ -95,6 +95,7 @@ impl<T: Scalar> InverseKrylov<T> {
         let ignored = (0.5 * CLEARANCE_RANGE.0 * accuracy.target / distance)
             .clamp(T::EPSILON.sqrt(), LARGEST_LOCKED_ERROR);
         let error = if problem.is_hermitian() { ignored } else { 0.0 };
+        let room = problem.memory().krylov_room(room, inverse.is_real(), inverse.bytes());
         let relation =
             Relation::new(inverse, context.block.locked.as_ref(), error, start.as_ref(), room)?;
         Ok(Self { relation, hermitian: problem.is_hermitian(), start: start.into(), distance })

@@ -6,6 +6,8 @@ mod stream;
 pub(super) use boundaries::widest_gap;
 use stream::Stream;
 
+
+
 use super::report::{Completeness, Outcome, Report};
 use super::setting::Setting;
 use crate::accuracy::Pairs;
@@ -67,7 +69,7 @@ pub(super) fn solve<T: Scalar>(setting: &Setting<'_, T>) -> Result<Outcome<T>> {
         outcome.report.products = problem.products();
         if !keeps_vectors && !streams {
             outcome.pairs.take_vectors();
-        }
+        } 
         outcome
     };
     let outcomes = if streams {
@@ -95,6 +97,10 @@ pub(super) fn solve<T: Scalar>(setting: &Setting<'_, T>) -> Result<Outcome<T>> {
         total.error = boundaries::orthogonalize(setting, layout, &mut parts)
             .and_then(|()| boundaries::recheck(setting, (cuts[0], cuts[slices]), &mut parts))
             .err();
+    }
+    if keeps_vectors {
+        let answer = problem.memory().vectors(parts.iter().map(Pairs::len).sum::<usize>() as f64);
+        job.agree(problem.rows().agree(problem.budget().require_mapping(answer)))?;
     }
     total.pairs = Pairs::concat(if keeps_vectors { problem.nrows() } else { 0 }, parts);
     total.report.slices = slices;
