@@ -20,6 +20,7 @@ mod inputs;
 mod layers;
 mod long_run;
 mod matrix_market;
+mod memory;
 mod nonlinear;
 mod own_solver;
 mod parts;
