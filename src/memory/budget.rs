@@ -65,8 +65,8 @@ impl Budget {
         self.lease(bytes).map(drop)
     }
 
-    /// Fails unless `bytes` can be mapped beside a copy that they are about to replace, piece by piece.
-    /// Only a `ulimit` counts both.
+    /// Fails unless `bytes` can be mapped now. Only a `ulimit` counts pages that are not yet written,
+    /// such as those of a copy that is about to replace its original piece by piece.
     pub(crate) fn require_mapping(&self, bytes: f64) -> Result<()> {
         let mut probe = Vec::<u8>::new();
         let reserved = probe.try_reserve_exact(bytes as usize);

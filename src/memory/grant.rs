@@ -29,8 +29,9 @@ pub fn default_memory_budget() -> usize {
 
 /// Fails unless the process has `bytes` to spare, for work that comes before a solve and its budget.
 pub(crate) fn require_available(bytes: f64) -> Result<()> {
+    // So little is not worth reading the limits for, and only a `ulimit` could deny it.
     if bytes <= UNCOUNTED {
-        return Ok(());
+        return Budget::new(0).require_mapping(bytes);
     }
     let Limits { machine, control_group, address_space, data, .. } = Limits::of_this_process();
     let least = [machine, control_group, address_space, data].into_iter().flatten().min();
