@@ -50,14 +50,14 @@ mod command {
     use crate::command::{BINARY, assert_values, json};
     use crate::common::grid_values;
 
-    /// One of each kind of work, each of which takes more than 100 MiB if it is let.
+    /// One of each kind of work, of about the size of the limits below.
     const LINES: [&str; 8] = [
         "solve laplacian:200x200 --lowest 30",
         "solve laplacian:200x200 --disc 0 0 0.005",
         "solve laplacian:150x150 --interval 0 0.005 --builder feast",
         "solve laplacian:38x38 --interval 0 1 --builder dense",
         "solve laplacian:120x120 --mass laplacian:120x120 --damping laplacian:120x120 --disc 3 0 1",
-        "svd laplacian:200x200 --lowest 3",
+        "svd laplacian:120x120 --highest 30",
         "count laplacian:34x34x34 --interval 0 1 --exact",
         "density laplacian:400x400 --degree 20",
     ];
