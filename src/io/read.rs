@@ -11,7 +11,7 @@ use super::header::{Header, Symmetry};
 use super::lines::Lines;
 use crate::error::{Error, Result};
 use crate::matrix::SparseMatrix;
-use crate::memory::{Sparse, require_available};
+use crate::memory::require_available;
 use crate::scalar::{Scalar, c64};
 
 /// A Matrix Market file whose header has been read.
@@ -110,14 +110,12 @@ impl<'a> Reader<'a> {
             }
             let both = [(i, j, value)].into_iter().chain(mirror.map(|value| (j, i, value)));
             if entries.len() + 2 > entries.capacity() {
-                // The list doubles, and the matrix is made beside it. The size line may be wrong.
+                // The list doubles, and its sort or the matrix takes as much again.
                 let (rest, each) =
                     (promised - found, 1 + usize::from(symmetry != Symmetry::General));
                 let more = entries.len().min(rest.saturating_mul(each)).max(2);
-                let matrix = Sparse { rows: 0, entries: entries.len() + more };
-                require_available(
-                    (more * size_of::<(u32, u32, T)>()) as f64 + matrix.bytes::<T>(),
-                )?;
+                let lists = (entries.len() + 2 * more) * size_of::<(u32, u32, T)>();
+                require_available(lists as f64)?;
                 entries.reserve_exact(more);
             }
             entries.extend(
