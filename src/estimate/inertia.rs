@@ -62,23 +62,19 @@ impl<'c> Counter<'c> {
         Ok(ISOLATION * if stiffest > 0.0 { stiffest } else { 1.0 })
     }
 
-    /// `count` of each item, as many at once as there are threads and memory for.
+    /// `count` of each item, side by side. One that finds no memory beside the others gets a turn alone.
     fn in_parallel<I: Send + Sync + Copy, R: Send>(
         &self,
         items: &[I],
         count: &(dyn Fn(I, usize) -> Result<R> + Sync),
     ) -> Result<Vec<R>> {
-        let Facts { memory, concurrency, is_real, .. } = *self.facts;
-        let numbers =
-            self.facts.fill()?.entries * size_of::<f64>() as f64 * if is_real { 1.0 } else { 2.0 };
-        let fit = (memory.budget as f64 / memory.factorization(numbers)) as usize;
-        let (together, mut counts) = (concurrency.min(items.len()).min(fit).max(1), Vec::new());
-        for round in items.chunks(together) {
-            counts.extend(parallel::try_map(together, round.to_vec(), |item| {
-                count(item, round.len())
-            })?);
-        }
-        Ok(counts)
+        let together = self.facts.concurrency.min(items.len()).max(1);
+        let counts = parallel::map(together, items.to_vec(), |item| count(item, together));
+        let settle = |(counted, &item)| match counted {
+            Err(Error::MemoryBudget { .. }) if together > 1 => count(item, 1),
+            counted => counted,
+        };
+        counts.into_iter().zip(items).map(settle).collect()
     }
 
     /// Those of the `points` whose counts can be verified, each with the number below it.

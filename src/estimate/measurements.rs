@@ -114,7 +114,7 @@ impl<T: Scalar> Measurements for Subject<'_, T> {
     }
 
     fn inertia(&self, point: f64, together: usize, finds_nearest: bool) -> Result<Option<Inertia>> {
-        let problem = &self.problem.shared_among(together);
+        let problem = &self.problem.on_threads((self.problem.threads() / together).max(1));
         problem.watch().enter(Stage::Counting);
         let solver =
             if self.solver.capabilities(problem).inertia { self.solver } else { &SparseDirect };

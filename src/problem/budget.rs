@@ -1,10 +1,10 @@
 //! The memory that work on a problem may take.
 
 use super::Problem;
-use crate::error::{Error, Result};
+
 use crate::matrix::Entries;
 use crate::memory::{Budget, Grant, Memory, Sparse};
-use crate::parallel;
+
 use crate::ranks::{Communicator, gather};
 use crate::scalar::Scalar;
 
@@ -43,7 +43,7 @@ impl<T: Scalar> Problem<'_, T> {
         Self { budget: Some(budget), ..self }
     }
 
-        /// The same problem with its share of the threads and of the budget, as one of so many `tasks`.
+    /// The same problem with its share of the threads and of the budget, as one of so many `tasks`.
     pub(crate) fn shared_among(&self, tasks: usize) -> Self {
         self.on_threads((self.threads() / tasks).max(1)).within(self.memory().budget / tasks)
     }
@@ -80,25 +80,5 @@ impl<T: Scalar> Problem<'_, T> {
     pub(crate) fn stored_size(&self) -> Sparse {
         let of_mass = || self.mass_entries().map_or(self.nrows(), |b| b.count());
         Sparse { rows: self.nrows(), entries: self.entries().map_or(0, |a| a.count() + of_mass()) }
-    }
-
-    /// `work` of each item, side by side on `each` threads. An item that finds no memory beside the
-    /// others gets a turn alone.
-    pub(crate) fn side_by_side<I: Copy + Send, R: Send>(
-        &self,
-        each: usize,
-        items: Vec<I>,
-        work: impl Fn(&Self, I) -> Result<R> + Sync,
-    ) -> Result<Vec<R>> {
-        let shared = self.on_threads(each);
-        if self.threads() == 1 {
-            return parallel::try_map(1, items, |item| work(&shared, item));
-        }
-        let results = parallel::map(self.threads(), items.clone(), |item| work(&shared, item));
-        let settle = |(result, item)| match result {
-            Err(Error::MemoryBudget { .. }) => work(self, item),
-            result => result,
-        };
-        results.into_iter().zip(items).map(settle).collect()
     }
 }

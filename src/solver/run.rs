@@ -72,7 +72,7 @@ fn with_request<T: Scalar, R: Send>(
     let watch =
         Arc::new(Watch::new(options.max_products.map(|limit| limit / options.rank_count())));
     let grant = problem.grant(options.threads, options.budget, options.ranks.as_deref());
-let work = || {
+    let work = || {
         let problem =
             problem.on_threads(rayon::current_num_threads()).watched_by(Arc::clone(&watch));
         let problem = problem.offered(job.warm_start.orderings.clone()).charged_to(&grant.budget);

@@ -6,8 +6,6 @@ mod stream;
 pub(super) use boundaries::widest_gap;
 use stream::Stream;
 
-
-
 use super::report::{Completeness, Outcome, Report};
 use super::setting::Setting;
 use crate::accuracy::Pairs;
@@ -69,7 +67,7 @@ pub(super) fn solve<T: Scalar>(setting: &Setting<'_, T>) -> Result<Outcome<T>> {
         outcome.report.products = problem.products();
         if !keeps_vectors && !streams {
             outcome.pairs.take_vectors();
-        } 
+        }
         outcome
     };
     let outcomes = if streams {
