@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use clap::{ArgGroup, Args, Parser, Subcommand, ValueEnum};
 use eigensieve::{Region, Select, c64};
 
-use crate::trouble::Trouble;
+use crate::exit::Exit;
 
 const NOT_FOR_POLYNOMIALS: [&str; 6] =
     ["lowest", "highest", "numbers", "left_vectors", "slices", "distribute"];
@@ -160,9 +160,9 @@ impl HowMany {
         Some((self.nearest?, c64::new(target[0], target.get(1).copied().unwrap_or(0.0))))
     }
 
-    pub(crate) fn check(&self) -> Result<(), Trouble> {
+    pub(crate) fn check(&self) -> Result<(), Exit> {
         match self.target.is_some() && self.nearest.is_none() {
-            true => Err(Trouble::bad_input("--target only applies to --nearest")),
+            true => Err(Exit::bad_input("--target only applies to --nearest")),
             false => Ok(()),
         }
     }

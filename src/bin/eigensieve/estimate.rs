@@ -9,11 +9,11 @@ use plotters::prelude::*;
 use serde_json::json;
 
 use crate::args::{Count, Density, Estimate};
+use crate::exit::Exit;
 use crate::files::{check_outputs, destination, is_dash};
 use crate::input::Sources;
 use crate::method::with;
 use crate::output::print;
-use crate::trouble::Trouble;
 
 /// Evaluates `$body` with `$estimator` set up for the Hermitian problem of `$args`, in its field.
 macro_rules! hermitian {
@@ -37,7 +37,7 @@ fn on_hermitian<T: Scalar, R>(
     args: &Estimate,
     pencil: Sources<'_>,
     work: impl FnOnce(Estimator<'_, T>) -> SolverResult<R>,
-) -> Result<R, Trouble> {
+) -> Result<R, Exit> {
     let matrices = pencil.load::<T>(None)?;
     let with_mass = |problem| matrices.second().into_iter().try_fold(problem, Problem::with_mass);
     let problem = Problem::hermitian(matrices.first())
@@ -46,7 +46,7 @@ fn on_hermitian<T: Scalar, R>(
     Ok(work(estimator(args, problem))?)
 }
 
-pub(crate) fn bounds(args: &Estimate) -> Result<(), Trouble> {
+pub(crate) fn bounds(args: &Estimate) -> Result<(), Exit> {
     let bounds = hermitian!(args, |estimator| estimator.bounds());
     let (lower, upper) = (bounds.lower(), bounds.upper());
     print(&if args.input.common.json {
@@ -56,7 +56,7 @@ pub(crate) fn bounds(args: &Estimate) -> Result<(), Trouble> {
     })
 }
 
-pub(crate) fn count(args: &Count) -> Result<(), Trouble> {
+pub(crate) fn count(args: &Count) -> Result<(), Exit> {
     let (input, region) = (&args.estimate.input, args.region.region());
     let estimate = |count: eigensieve::estimate::Count| (count.estimate, count.standard_error);
     let (count, error) = match region.as_interval() {
@@ -70,7 +70,7 @@ pub(crate) fn count(args: &Count) -> Result<(), Trouble> {
         None if args.exact => {
             let message =
                 "an exact count needs an interval; for a region, use `solve --builder dense`";
-            return Err(Trouble { status: 1, ..Trouble::bad_input(message) });
+            return Err(Exit { status: 1, ..Exit::bad_input(message) });
         }
         None => {
             let matrices = Sources::pencil(input)?.load::<c64>(None)?;
@@ -91,7 +91,7 @@ pub(crate) fn count(args: &Count) -> Result<(), Trouble> {
     })
 }
 
-pub(crate) fn density(args: &Density) -> Result<(), Trouble> {
+pub(crate) fn density(args: &Density) -> Result<(), Exit> {
     check_outputs(&[&args.plot], &args.estimate.input.paths())?;
     let density =
         hermitian!(&args.estimate, |estimator| estimator.probes(args.probes).density(args.degree));
@@ -112,7 +112,7 @@ pub(crate) fn density(args: &Density) -> Result<(), Trouble> {
     })
 }
 
-fn plot(path: &Path, range: std::ops::Range<f64>, points: &[(f64, f64)]) -> Result<(), Trouble> {
+fn plot(path: &Path, range: std::ops::Range<f64>, points: &[(f64, f64)]) -> Result<(), Exit> {
     let mut svg = String::new();
     let mut draw = || -> Result<(), Box<dyn std::error::Error>> {
         let area = SVGBackend::with_string(&mut svg, (800, 480)).into_drawing_area();
@@ -139,7 +139,7 @@ fn plot(path: &Path, range: std::ops::Range<f64>, points: &[(f64, f64)]) -> Resu
         chart.draw_series(LineSeries::new(points.iter().copied(), BLUE.stroke_width(2)))?;
         Ok(area.present()?)
     };
-    draw().map_err(|error| Trouble::bad_input(format!("cannot draw the plot: {error}")))?;
+    draw().map_err(|error| Exit::bad_input(format!("cannot draw the plot: {error}")))?;
     eigensieve::io::write_whole(destination(path), |out| out.write_all(svg.as_bytes()))
-        .map_err(Trouble::in_file(path))
+        .map_err(Exit::in_file(path))
 }

@@ -7,8 +7,8 @@ use eigensieve::faer::MatRef;
 use eigensieve::io::{check_writable, write_entries, write_whole};
 use same_file::Handle;
 
+use crate::exit::Exit;
 use crate::formats::npy;
-use crate::trouble::Trouble;
 
 /// Whether `path` stands for standard input or output.
 pub(crate) fn is_dash(path: &Path) -> bool {
@@ -32,12 +32,12 @@ fn location(path: &Path) -> Option<PathBuf> {
     Some(path.parent()?.canonicalize().ok()?.join(path.file_name()?))
 }
 
-pub(crate) fn check_outputs(outputs: &[&Option<PathBuf>], inputs: &[&Path]) -> Result<(), Trouble> {
+pub(crate) fn check_outputs(outputs: &[&Option<PathBuf>], inputs: &[&Path]) -> Result<(), Exit> {
     let outputs: Vec<&Path> =
         outputs.iter().filter_map(|path| path.as_deref()).map(destination).collect();
     for (k, path) in outputs.iter().enumerate() {
         let refusal =
-            |cause: &str| Trouble::bad_input(format!("cannot write {}: {cause}", path.display()));
+            |cause: &str| Exit::bad_input(format!("cannot write {}: {cause}", path.display()));
         let own = identity(path);
         let is_same = |other: &&Path| own.is_some() && identity(other) == own;
         let is_twice =
@@ -57,15 +57,15 @@ pub(crate) fn write_columns<T: Scalar>(
     path: &Path,
     shape: (usize, usize),
     entries: impl Iterator<Item = T>,
-) -> Result<(), Trouble> {
+) -> Result<(), Exit> {
     let name = path.to_string_lossy().to_ascii_lowercase();
     match name.trim_end_matches(".gz").ends_with(".npy") {
         true => write_whole(path, |out| npy::write(out, shape, entries)),
         false => write_entries(destination(path), shape, entries),
     }
-    .map_err(Trouble::in_file(path))
+    .map_err(Exit::in_file(path))
 }
 
-pub(crate) fn write_matrix<T: Scalar>(path: &Path, matrix: MatRef<'_, T>) -> Result<(), Trouble> {
+pub(crate) fn write_matrix<T: Scalar>(path: &Path, matrix: MatRef<'_, T>) -> Result<(), Exit> {
     write_columns(path, matrix.shape(), matrix.col_iter().flat_map(|column| column.iter().copied()))
 }

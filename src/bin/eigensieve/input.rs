@@ -9,12 +9,12 @@ use eigensieve::operator::{DistributedMatrix, Distribution};
 use eigensieve::{Error, LinearOperator, Scalar, SparseMatrix};
 
 use crate::args::{Input, Reading};
+use crate::exit::Exit;
 use crate::files::is_dash;
 use crate::formats::{self, Opened};
 use crate::ranks::Ranks;
 use crate::room::{ASSEMBLY_BYTES, require_room};
 use crate::symmetry::{Asymmetry, is_triangle, repaired};
-use crate::trouble::Trouble;
 
 /// A matrix that has been read: whole, or this rank's rows of it.
 pub(crate) enum Matrix<T: Scalar> {
@@ -47,21 +47,19 @@ struct Source<'a> {
 }
 
 impl<'a> Source<'a> {
-    fn open(path: &'a Path, reading: &Reading) -> Result<Self, Trouble> {
+    fn open(path: &'a Path, reading: &Reading) -> Result<Self, Exit> {
         let model = path.to_str().and_then(|name| name.strip_prefix("laplacian:"));
         let content = if let Some(sides) = model.filter(|_| !path.exists()) {
             let sides: Result<Vec<usize>, _> = sides.split('x').map(str::parse).collect();
-            let sides = sides
-                .map_err(|_| Trouble::bad_input("a model is written like laplacian:16x16x16"))?;
-            Content::Model(Laplacian::new(&sides).map_err(Trouble::in_file(path))?)
+            let sides =
+                sides.map_err(|_| Exit::bad_input("a model is written like laplacian:16x16x16"))?;
+            Content::Model(Laplacian::new(&sides).map_err(Exit::in_file(path))?)
         } else {
             let source: Box<dyn Read> = match is_dash(path) {
                 true => Box::new(std::io::stdin()),
-                false => Box::new(File::open(path).map_err(Trouble::in_file(path))?),
+                false => Box::new(File::open(path).map_err(Exit::in_file(path))?),
             };
-            Content::File(
-                formats::open(source, reading.zero_based).map_err(Trouble::in_file(path))?,
-            )
+            Content::File(formats::open(source, reading.zero_based).map_err(Exit::in_file(path))?)
         };
         Ok(Self { path, content })
     }
@@ -83,14 +81,14 @@ impl<'a> Source<'a> {
     }
 
     /// Refuses a model of which these `rows` would not fit in memory.
-    fn require_room(&self, rows: usize) -> Result<(), Trouble> {
+    fn require_room(&self, rows: usize) -> Result<(), Exit> {
         let Content::Model(model) = &self.content else { return Ok(()) };
         // The first point is a corner, which has half the neighbours of one inside.
         let per_row = 2 * model.triplets::<f64>(0..1).count() - 1;
-        require_room(rows * per_row, ASSEMBLY_BYTES).map_err(Trouble::in_file(self.path))
+        require_room(rows * per_row, ASSEMBLY_BYTES).map_err(Exit::in_file(self.path))
     }
 
-    fn load<T: Scalar>(self, reading: &Reading) -> Result<SparseMatrix<T>, Trouble> {
+    fn load<T: Scalar>(self, reading: &Reading) -> Result<SparseMatrix<T>, Exit> {
         self.require_room(self.shape().0)?;
         let matrix = match self.content {
             Content::File(Opened::MatrixMarket(reader)) => {
@@ -99,15 +97,15 @@ impl<'a> Source<'a> {
             Content::File(Opened::Listed(listed)) => listed.into_sparse(),
             Content::Model(model) => Ok(model.to_sparse()),
         };
-        matrix.and_then(|matrix| repaired(matrix, reading)).map_err(Trouble::in_file(self.path))
+        matrix.and_then(|matrix| repaired(matrix, reading)).map_err(Exit::in_file(self.path))
     }
 
     /// Keeps only this rank's rows.
-    fn load_rows<T: Scalar>(self, reading: &Reading, ranks: &Ranks) -> Result<Matrix<T>, Trouble> {
+    fn load_rows<T: Scalar>(self, reading: &Reading, ranks: &Ranks) -> Result<Matrix<T>, Exit> {
         let Some(communicator) = ranks.communicator() else {
             return self.load(reading).map(Matrix::Whole);
         };
-        let ((rows, columns), in_file) = (self.shape(), Trouble::in_file(self.path));
+        let ((rows, columns), in_file) = (self.shape(), Exit::in_file(self.path));
         let distribution = Distribution::even(communicator, rows);
         let (own, is_as_read) =
             (distribution.local_rows(), reading.triangle.is_none() && !reading.symmetrize);
@@ -134,7 +132,7 @@ pub(crate) struct Sources<'a> {
 
 impl<'a> Sources<'a> {
     /// A, and B if there is one.
-    pub(crate) fn pencil(input: &'a Input) -> Result<Self, Trouble> {
+    pub(crate) fn pencil(input: &'a Input) -> Result<Self, Exit> {
         Self::open(&input.paths(), &input.common.reading, true)
     }
 
@@ -144,9 +142,9 @@ impl<'a> Sources<'a> {
         paths: &[&'a Path],
         reading: &'a Reading,
         are_square: bool,
-    ) -> Result<Self, Trouble> {
+    ) -> Result<Self, Exit> {
         if paths.iter().filter(|path| is_dash(path)).count() > 1 {
-            return Err(Trouble::bad_input("only one matrix can come from standard input"));
+            return Err(Exit::bad_input("only one matrix can come from standard input"));
         }
         let mut sources =
             paths.iter().map(|path| Source::open(path, reading)).collect::<Result<Vec<_>, _>>()?;
@@ -170,7 +168,7 @@ impl<'a> Sources<'a> {
     }
 
     /// With `rows`, each of those ranks keeps a block of rows.
-    pub(crate) fn load<T: Scalar>(self, rows: Option<&Ranks>) -> Result<Matrices<'a, T>, Trouble> {
+    pub(crate) fn load<T: Scalar>(self, rows: Option<&Ranks>) -> Result<Matrices<'a, T>, Exit> {
         let load = |source: Source<'a>| {
             let path = source.path;
             let matrix = match rows {
@@ -200,18 +198,18 @@ impl<T: Scalar> Matrices<'_, T> {
     }
 
     /// Why they are not all Hermitian, with the refusal that says so.
-    pub(crate) fn asymmetry(&self) -> Option<(Asymmetry, Trouble)> {
+    pub(crate) fn asymmetry(&self) -> Option<(Asymmetry, Exit)> {
         self.0.iter().find_map(|(path, matrix)| {
             let cause = Asymmetry::of(matrix.whole()?)?;
-            Some((cause, Trouble::in_file(path)(cause.explanation())))
+            Some((cause, Exit::in_file(path)(cause.explanation())))
         })
     }
 
-    /// The trouble for `error`. If that is about symmetry, it names the file and the flag that helps.
-    pub(crate) fn explain(&self, error: Error) -> Trouble {
+    /// How the command ends on `error`. If that is about symmetry, it names the file and the flag that helps.
+    pub(crate) fn explain(&self, error: Error) -> Exit {
         let asymmetry =
             matches!(error, Error::NotHermitian { .. }).then(|| self.asymmetry()).flatten();
-        asymmetry.map_or_else(|| error.into(), |(_, trouble)| trouble)
+        asymmetry.map_or_else(|| error.into(), |(_, exit)| exit)
     }
 
     /// A general problem may well be triangular, but more often half of it is missing.

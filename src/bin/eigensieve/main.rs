@@ -3,6 +3,7 @@
 mod allocator;
 mod args;
 mod estimate;
+mod exit;
 mod files;
 mod formats;
 mod input;
@@ -15,14 +16,13 @@ mod room;
 mod solve;
 mod svd;
 mod symmetry;
-mod trouble;
 
 use std::process::ExitCode;
 
 use args::{Cli, Command};
 use clap::Parser;
+use exit::Exit;
 use ranks::Ranks;
-use trouble::Trouble;
 
 fn main() -> ExitCode {
     let command = Cli::parse_from(args::with_plain_targets(std::env::args_os())).command;
@@ -32,17 +32,17 @@ fn main() -> ExitCode {
             let result = start_threads(&command, &ranks).and_then(|()| run(&command, &ranks));
             (Some(ranks), result)
         }
-        Err(trouble) => (None, Err(trouble)),
+        Err(exit) => (None, Err(exit)),
     };
-    let Err(trouble) = result else { return ExitCode::SUCCESS };
+    let Err(exit) = result else { return ExitCode::SUCCESS };
     // mpirun kills all ranks when one fails, so the first speaks before `ranks` ends MPI.
     if ranks.as_ref().is_none_or(Ranks::is_first) {
-        eprintln!("error: {}", trouble.message);
+        eprintln!("error: {}", exit.message);
     }
-    ExitCode::from(trouble.status)
+    ExitCode::from(exit.status)
 }
 
-fn start_threads(command: &Command, ranks: &Ranks) -> Result<(), Trouble> {
+fn start_threads(command: &Command, ranks: &Ranks) -> Result<(), Exit> {
     let common = match command {
         Command::Solve(solve) => &solve.input.common,
         Command::Svd(svd) => &svd.common,
@@ -53,12 +53,10 @@ fn start_threads(command: &Command, ranks: &Ranks) -> Result<(), Trouble> {
     // Zero lets rayon take all cores.
     let threads = common.threads.map_or(usize::from(ranks.communicator().is_some()), usize::from);
     let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build_global();
-    ranks.agree(
-        pool.map_err(|error| Trouble::bad_input(format!("cannot start the threads: {error}"))),
-    )
+    ranks.agree(pool.map_err(|error| Exit::bad_input(format!("cannot start the threads: {error}"))))
 }
 
-fn run(command: &Command, ranks: &Ranks) -> Result<(), Trouble> {
+fn run(command: &Command, ranks: &Ranks) -> Result<(), Exit> {
     match command {
         Command::Solve(args) if args.polynomial().is_none() => solve::run(args, ranks),
         _ if !ranks.is_first() => Ok(()),

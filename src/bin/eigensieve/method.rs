@@ -9,7 +9,7 @@ use eigensieve::subspace::{
 use eigensieve::{Kind, Scalar, Solver, SubspaceBuilder};
 
 use crate::args::{Builder, Extractor, Method, Quadrature, Removal};
-use crate::trouble::Trouble;
+use crate::exit::Exit;
 
 /// Applies `set` to `target` if there is a `value`.
 pub(crate) fn with<S, V>(target: S, value: Option<V>, set: impl FnOnce(S, V) -> S) -> S {
@@ -21,7 +21,7 @@ pub(crate) fn with<S, V>(target: S, value: Option<V>, set: impl FnOnce(S, V) -> 
 
 impl Method {
     /// The builder that is named, or that another flag implies.
-    fn chosen_builder(&self, hermitian: bool) -> Result<Option<Builder>, Trouble> {
+    fn chosen_builder(&self, hermitian: bool) -> Result<Option<Builder>, Exit> {
         use Builder::{Arnoldi, Cj, CjFeast, Contour, Feast, Sampling};
         let rule = self.quadrature.is_some() || self.nodes.is_some();
         let needs_contour = rule
@@ -38,7 +38,7 @@ impl Method {
             *given && builder.is_some_and(|builder| !takers.contains(&builder))
         }) {
             Some((flag, ..)) => {
-                Err(Trouble::bad_input(format!("{flag} does not apply to this builder")))
+                Err(Exit::bad_input(format!("{flag} does not apply to this builder")))
             }
             None => Ok(builder),
         }
@@ -47,7 +47,7 @@ impl Method {
     pub(crate) fn builder<T: Scalar>(
         &self,
         hermitian: bool,
-    ) -> Result<Option<Box<dyn SubspaceBuilder<T>>>, Trouble> {
+    ) -> Result<Option<Box<dyn SubspaceBuilder<T>>>, Exit> {
         macro_rules! with_rule {
             ($builder:expr, $usual:expr, $nodes:expr) => {{
                 let nodes = self.nodes.unwrap_or($nodes);

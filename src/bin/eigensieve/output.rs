@@ -7,20 +7,20 @@ use std::path::PathBuf;
 use eigensieve::{Attempt, Kind, PlanSummary, Report, Scalar, Solution, c64};
 use serde_json::{Value, json};
 
+use crate::exit::Exit;
 use crate::files::is_dash;
-use crate::trouble::Trouble;
 
 /// Prints `text`. A reader that has seen enough, such as `head`, is no failure.
-pub(crate) fn print(text: &str) -> Result<(), Trouble> {
+pub(crate) fn print(text: &str) -> Result<(), Exit> {
     match writeln!(std::io::stdout().lock(), "{text}") {
         Err(error) if error.kind() != ErrorKind::BrokenPipe => {
-            Err(Trouble::bad_input(format!("cannot print: {error}")))
+            Err(Exit::bad_input(format!("cannot print: {error}")))
         }
         _ => Ok(()),
     }
 }
 
-pub(crate) fn print_plan(plan: &PlanSummary, json: bool) -> Result<(), Trouble> {
+pub(crate) fn print_plan(plan: &PlanSummary, json: bool) -> Result<(), Exit> {
     let object = json!({
         "builder": plan.builder,
         "reason": plan.reason,
@@ -99,11 +99,10 @@ impl<'a> Listing<'a> {
     pub(crate) fn print(
         &self,
         json: bool,
-        trouble: Option<&Trouble>,
+        exit: Option<&Exit>,
         outputs: &[&Option<PathBuf>],
-    ) -> Result<(), Trouble> {
-        let text =
-            if json { self.json(trouble).to_string() } else { self.table(trouble.is_none()) };
+    ) -> Result<(), Exit> {
+        let text = if json { self.json(exit).to_string() } else { self.table(exit.is_none()) };
         if outputs.iter().any(|path| path.as_deref().is_some_and(is_dash)) {
             eprintln!("{text}");
             return Ok(());
@@ -111,7 +110,7 @@ impl<'a> Listing<'a> {
         print(&text)
     }
 
-    fn json(&self, trouble: Option<&Trouble>) -> Value {
+    fn json(&self, exit: Option<&Exit>) -> Value {
         let (report, number) =
             (self.report, |z: &c64| if self.complex { json!([z.re, z.im]) } else { json!(z.re) });
         let mut object = json!({
@@ -120,7 +119,7 @@ impl<'a> Listing<'a> {
             "error_bounds": self.error_bounds,
             "on_boundary": self.on_boundary,
             "ill_conditioned": self.ill_conditioned,
-            "converged": trouble.is_none(),
+            "converged": exit.is_none(),
             "completeness": report.completeness.to_string(),
             "extra": report.extra,
             "passes": report.passes,
@@ -137,7 +136,7 @@ impl<'a> Listing<'a> {
         let extras = [
             ("kappa", self.complex.then(|| json!(report.kappa))),
             ("condition_numbers", self.conditions.map(|conditions| json!(conditions))),
-            ("error", trouble.map(|trouble| json!(trouble.message))),
+            ("error", exit.map(|exit| json!(exit.message))),
         ];
         extras
             .into_iter()

@@ -6,14 +6,14 @@ use eigensieve::nonlinear::NonlinearSolver;
 use eigensieve::{Certify, Scalar, Solver, c64};
 
 use crate::args::Solve;
+use crate::exit::{Exit, whole_or_partial};
 use crate::files::{check_outputs, write_matrix};
 use crate::input::Sources;
 use crate::method::with;
 use crate::output::Listing;
 use crate::progress::with_bar;
-use crate::trouble::{Trouble, whole_or_partial};
 
-pub(crate) fn run(args: &Solve) -> Result<(), Trouble> {
+pub(crate) fn run(args: &Solve) -> Result<(), Exit> {
     args.how_many.check()?;
     args.method.builder::<c64>(false)?;
     let paths = args.polynomial().unwrap_or_default();
@@ -22,7 +22,7 @@ pub(crate) fn run(args: &Solve) -> Result<(), Trouble> {
     if sources.is_complex() { solve::<c64>(args, sources) } else { solve::<f64>(args, sources) }
 }
 
-fn solve<S: Scalar<Complex = c64>>(args: &Solve, sources: Sources<'_>) -> Result<(), Trouble> {
+fn solve<S: Scalar<Complex = c64>>(args: &Solve, sources: Sources<'_>) -> Result<(), Exit> {
     let matrices = sources.load::<S>(None)?;
     matrices.warn_of_triangles();
     let (coefficients, started) = (matrices.all(), Instant::now());
@@ -46,7 +46,7 @@ fn solve<S: Scalar<Complex = c64>>(args: &Solve, sources: Sources<'_>) -> Result
                 with_bar(solver)
             }
         });
-    let (found, trouble) = whole_or_partial(solver.solve(), |partial| partial.is_empty())?;
+    let (found, exit) = whole_or_partial(solver.solve(), |partial| partial.is_empty())?;
     let listing = Listing::new(
         "eigenvalues",
         found.values().to_vec(),
@@ -54,7 +54,7 @@ fn solve<S: Scalar<Complex = c64>>(args: &Solve, sources: Sources<'_>) -> Result
         &found,
         started.elapsed().as_secs_f64(),
     );
-    listing.print(args.input.common.json, trouble.as_ref(), &[&args.vectors])?;
+    listing.print(args.input.common.json, exit.as_ref(), &[&args.vectors])?;
     args.vectors.iter().try_for_each(|path| write_matrix(path, found.vectors()))?;
-    trouble.map_or(Ok(()), Err)
+    exit.map_or(Ok(()), Err)
 }

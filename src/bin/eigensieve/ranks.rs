@@ -9,8 +9,8 @@ use eigensieve::faer::MatRef;
 use eigensieve::operator::Communicator;
 
 use crate::args::Distribute;
+use crate::exit::Exit;
 use crate::files::{write_columns, write_matrix};
-use crate::trouble::Trouble;
 
 pub(crate) struct Ranks {
     communicator: Option<Arc<dyn Communicator>>,
@@ -22,7 +22,7 @@ pub(crate) struct Ranks {
 impl Ranks {
     /// Starts MPI only under a launcher, since on its own it would spawn a daemon.
     #[cfg(feature = "mpi")]
-    pub(crate) fn join() -> Result<Self, Trouble> {
+    pub(crate) fn join() -> Result<Self, Exit> {
         let launched = ["OMPI_COMM_WORLD_SIZE", "PMIX_RANK", "PMI_RANK"]
             .iter()
             .any(|name| std::env::var_os(name).is_some());
@@ -34,7 +34,7 @@ impl Ranks {
     }
 
     #[cfg(not(feature = "mpi"))]
-    pub(crate) fn join() -> Result<Self, Trouble> {
+    pub(crate) fn join() -> Result<Self, Exit> {
         Ok(Self { communicator: None })
     }
 
@@ -53,17 +53,15 @@ impl Ranks {
         })
     }
 
-    /// Gives every rank the trouble of the first one that has any.
-    pub(crate) fn agree<R>(&self, result: Result<R, Trouble>) -> Result<R, Trouble> {
+    /// Gives every rank the failure of the first one that has any.
+    pub(crate) fn agree<R>(&self, result: Result<R, Exit>) -> Result<R, Exit> {
         let Some(communicator) = &self.communicator else { return result };
-        let own = result
-            .as_ref()
-            .err()
-            .map(|trouble| [&[trouble.status], trouble.message.as_bytes()].concat());
+        let own =
+            result.as_ref().err().map(|exit| [&[exit.status], exit.message.as_bytes()].concat());
         let all = communicator.all_gather(&own.unwrap_or_default());
         match all.iter().find_map(|bytes| bytes.split_first()) {
             Some((&status, message)) => {
-                Err(Trouble { status, message: String::from_utf8_lossy(message).into_owned() })
+                Err(Exit { status, message: String::from_utf8_lossy(message).into_owned() })
             }
             None => result,
         }
@@ -76,7 +74,7 @@ impl Ranks {
         path: &Path,
         own: MatRef<'_, T>,
         layout: Distribute,
-    ) -> Result<(), Trouble> {
+    ) -> Result<(), Exit> {
         let Some(communicator) = &self.communicator else {
             return write_matrix(path, own);
         };

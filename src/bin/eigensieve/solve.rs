@@ -7,6 +7,7 @@ use eigensieve::faer::MatRef;
 use eigensieve::{Certify, Failure, Kind, Scalar, Select, Solution, Solver, c64};
 
 use crate::args::{Distribute, Solve};
+use crate::exit::Exit;
 use crate::files::check_outputs;
 use crate::input::{Matrices, Sources};
 use crate::method::with;
@@ -14,9 +15,8 @@ use crate::output::{Listing, print_plan};
 use crate::progress::with_bar;
 use crate::ranks::Ranks;
 use crate::symmetry::Asymmetry;
-use crate::trouble::Trouble;
 
-pub(crate) fn run(args: &Solve, ranks: &Ranks) -> Result<(), Trouble> {
+pub(crate) fn run(args: &Solve, ranks: &Ranks) -> Result<(), Exit> {
     args.how_many.check()?;
     let interval = args.region.interval.as_ref().map(|ends| Select::from(ends[0]..=ends[1]));
     let is_general = args.left_vectors.is_some() || args.kappa.is_some();
@@ -27,9 +27,9 @@ pub(crate) fn run(args: &Solve, ranks: &Ranks) -> Result<(), Trouble> {
         Distribute::Rows
     });
     if args.slices.is_some() && select.is_none() {
-        return Err(Trouble::bad_input("only an interval can be sliced; leave out --slices"));
+        return Err(Exit::bad_input("only an interval can be sliced; leave out --slices"));
     } else if layout == Distribute::Slices && select.is_none() {
-        return Err(Trouble::bad_input("only an interval can be sliced; use --distribute rows"));
+        return Err(Exit::bad_input("only an interval can be sliced; use --distribute rows"));
     }
     let task = Task { args, ranks, layout };
     let outputs = task.outputs();
@@ -44,7 +44,7 @@ pub(crate) fn run(args: &Solve, ranks: &Ranks) -> Result<(), Trouble> {
 }
 
 /// The solution, whole or partial, and why it is partial.
-type Solved<T, K> = (Solution<T, K>, Option<Trouble>);
+type Solved<T, K> = (Solution<T, K>, Option<Exit>);
 
 struct Task<'a> {
     args: &'a Solve,
@@ -61,7 +61,7 @@ impl Task<'_> {
         &self,
         sources: Sources<'_>,
         select: Option<Select>,
-    ) -> Result<(), Trouble> {
+    ) -> Result<(), Exit> {
         let row_ranks = (self.layout == Distribute::Rows).then_some(self.ranks);
         let matrices = self.ranks.agree(sources.load::<S>(row_ranks))?;
         // A real target suits a general matrix too.
@@ -75,28 +75,24 @@ impl Task<'_> {
         }
     }
 
-    fn hermitian<T: Scalar>(
-        &self,
-        matrices: &Matrices<'_, T>,
-        select: Select,
-    ) -> Result<(), Trouble> {
+    fn hermitian<T: Scalar>(&self, matrices: &Matrices<'_, T>, select: Select) -> Result<(), Exit> {
         let started = Instant::now();
         let slice_ranks = self.ranks.communicator().filter(|_| self.layout == Distribute::Slices);
         let mut solver =
             with(Solver::hermitian(matrices.first(), select), matrices.second(), Solver::<T>::mass);
         solver = with(solver, self.args.slices, Solver::slices);
         solver = with(solver, slice_ranks.clone(), Solver::slices_across);
-        let Some((found, trouble)) = self.solve(solver, matrices, true)? else { return Ok(()) };
+        let Some((found, exit)) = self.solve(solver, matrices, true)? else { return Ok(()) };
         let seconds = started.elapsed().as_secs_f64();
 
         let gathered = slice_ranks.map(|ranks| found.gathered_values(&*ranks));
         let all = gathered.as_ref().unwrap_or(&found);
         let values = all.values().iter().map(|&value| c64::from(value.into())).collect();
         let listing = Listing::new("eigenvalues", values, false, all, seconds);
-        self.conclude([Some(found.vectors()), None], listing, trouble)
+        self.conclude([Some(found.vectors()), None], listing, exit)
     }
 
-    fn general<S: Scalar<Complex = c64>>(&self, matrices: &Matrices<'_, S>) -> Result<(), Trouble> {
+    fn general<S: Scalar<Complex = c64>>(&self, matrices: &Matrices<'_, S>) -> Result<(), Exit> {
         matrices.warn_of_triangles();
         let (args, started) = (self.args, Instant::now());
         let mut solver = match args.how_many.nearest() {
@@ -106,12 +102,12 @@ impl Task<'_> {
         solver = with(solver, matrices.second(), |solver, b| solver.mass(b));
         solver = with(solver, args.kappa, Solver::kappa);
         solver = with(solver, args.left_vectors.as_ref(), |solver, _| solver.left_vectors());
-        let Some((found, trouble)) = self.solve(solver, matrices, false)? else { return Ok(()) };
+        let Some((found, exit)) = self.solve(solver, matrices, false)? else { return Ok(()) };
         let seconds = started.elapsed().as_secs_f64();
         let mut listing =
             Listing::new("eigenvalues", found.values().to_vec(), true, &found, seconds);
         listing.conditions = found.condition_numbers();
-        self.conclude([Some(found.vectors()), found.left_vectors()], listing, trouble)
+        self.conclude([Some(found.vectors()), found.left_vectors()], listing, exit)
     }
 
     /// `None` if only the plan was asked for, and has been printed. Only bad input is an `Err`.
@@ -120,7 +116,7 @@ impl Task<'_> {
         mut solver: Solver<'_, T, K>,
         matrices: &Matrices<'_, S>,
         is_hermitian: bool,
-    ) -> Result<Option<Solved<T, K>>, Trouble> {
+    ) -> Result<Option<Solved<T, K>>, Exit> {
         let args = self.args;
         solver =
             with(args.method.apply(solver), args.method.builder(is_hermitian)?, Solver::subspace);
@@ -153,12 +149,10 @@ impl Task<'_> {
         if args.verbose && self.ranks.is_first() {
             found.report().attempts.iter().for_each(|attempt| eprintln!("{attempt}"));
         }
-        // A rank that only heard of the trouble takes its status from the one that had it.
+        // A rank that only heard of the failure takes its status from the one that had it.
         let own = error.filter(|error| !matches!(error, eigensieve::Error::Remote { .. }));
         match self.ranks.agree(own.map_or(Ok(()), |error| Err(matrices.explain(error)))) {
-            Err(trouble) if trouble.is_bad_input() && self.ranks.all(found.is_empty()) => {
-                Err(trouble)
-            }
+            Err(exit) if exit.is_bad_input() && self.ranks.all(found.is_empty()) => Err(exit),
             result => Ok(Some((found, result.err()))),
         }
     }
@@ -168,10 +162,10 @@ impl Task<'_> {
         &self,
         vectors: [Option<MatRef<'_, T>>; 2],
         listing: Listing<'_>,
-        trouble: Option<Trouble>,
-    ) -> Result<(), Trouble> {
+        exit: Option<Exit>,
+    ) -> Result<(), Exit> {
         let printed = if self.ranks.is_first() {
-            listing.print(self.args.input.common.json, trouble.as_ref(), &self.outputs())
+            listing.print(self.args.input.common.json, exit.as_ref(), &self.outputs())
         } else {
             Ok(())
         };
@@ -183,6 +177,6 @@ impl Task<'_> {
         let written: Vec<_> =
             files.map(|(path, vectors)| self.ranks.write(path, vectors, self.layout)).collect();
         written.into_iter().chain([printed]).collect::<Result<(), _>>()?;
-        trouble.map_or(Ok(()), |trouble| Err(Trouble { status: 1, ..trouble }))
+        exit.map_or(Ok(()), |exit| Err(Exit { status: 1, ..exit }))
     }
 }

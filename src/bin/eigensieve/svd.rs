@@ -6,19 +6,19 @@ use eigensieve::singular::SingularSolver;
 use eigensieve::{Scalar, Select, Solver, c64};
 
 use crate::args::Svd;
+use crate::exit::{Exit, whole_or_partial};
 use crate::files::{check_outputs, write_matrix};
 use crate::input::Sources;
 use crate::method::with;
 use crate::output::Listing;
 use crate::progress::with_bar;
-use crate::trouble::{Trouble, whole_or_partial};
 
-pub(crate) fn run(args: &Svd) -> Result<(), Trouble> {
+pub(crate) fn run(args: &Svd) -> Result<(), Exit> {
     args.how_many.check()?;
     let interval = args.interval.as_ref().map(|ends| Select::from(ends[0]..=ends[1]));
     let select = interval.or(args.how_many.select());
-    let select = select
-        .ok_or(Trouble::bad_input("singular values are real, so --target takes one number"))?;
+    let select =
+        select.ok_or(Exit::bad_input("singular values are real, so --target takes one number"))?;
     let paths: Vec<_> =
         [&args.common.file, &args.pair].into_iter().filter_map(Option::as_deref).collect();
     check_outputs(&[&args.vectors, &args.left_vectors], &paths)?;
@@ -30,7 +30,7 @@ pub(crate) fn run(args: &Svd) -> Result<(), Trouble> {
     }
 }
 
-fn solve<T: Scalar>(args: &Svd, sources: Sources<'_>, select: Select) -> Result<(), Trouble> {
+fn solve<T: Scalar>(args: &Svd, sources: Sources<'_>, select: Select) -> Result<(), Exit> {
     args.method.builder::<T>(true)?;
     let (matrices, started) = (sources.load::<T>(None)?, Instant::now());
     let solver = with(
@@ -46,7 +46,7 @@ fn solve<T: Scalar>(args: &Svd, sources: Sources<'_>, select: Select) -> Result<
         );
         with_bar(with(solver, args.common.seed, Solver::seed))
     });
-    let (found, trouble) = whole_or_partial(solver.solve(), |partial| partial.is_empty())?;
+    let (found, exit) = whole_or_partial(solver.solve(), |partial| partial.is_empty())?;
     let listing = Listing {
         field: "singular_values",
         values: found.values().iter().map(|&value| c64::from(value.into())).collect(),
@@ -59,11 +59,11 @@ fn solve<T: Scalar>(args: &Svd, sources: Sources<'_>, select: Select) -> Result<
         report: found.report(),
         seconds: started.elapsed().as_secs_f64(),
     };
-    listing.print(args.common.json, trouble.as_ref(), &[&args.vectors, &args.left_vectors])?;
+    listing.print(args.common.json, exit.as_ref(), &[&args.vectors, &args.left_vectors])?;
     for (path, vectors) in
         [(&args.vectors, found.right_vectors()), (&args.left_vectors, found.left_vectors())]
     {
         path.iter().try_for_each(|path| write_matrix(path, vectors))?;
     }
-    trouble.map_or(Ok(()), Err)
+    exit.map_or(Ok(()), Err)
 }

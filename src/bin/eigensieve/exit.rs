@@ -6,12 +6,12 @@ use std::path::Path;
 use eigensieve::{Error, Failure};
 
 #[derive(Debug)]
-pub(crate) struct Trouble {
+pub(crate) struct Exit {
     pub(crate) status: u8,
     pub(crate) message: String,
 }
 
-impl Trouble {
+impl Exit {
     pub(crate) fn bad_input(message: impl Into<String>) -> Self {
         Self { status: 2, message: message.into() }
     }
@@ -30,7 +30,7 @@ impl Trouble {
     }
 }
 
-impl From<Error> for Trouble {
+impl From<Error> for Exit {
     fn from(error: Error) -> Self {
         let unfinished = matches!(
             error,
@@ -50,12 +50,12 @@ impl From<Error> for Trouble {
 pub(crate) fn whole_or_partial<S>(
     result: Result<S, Failure<S>>,
     is_empty: impl Fn(&S) -> bool,
-) -> Result<(S, Option<Trouble>), Trouble> {
+) -> Result<(S, Option<Exit>), Exit> {
     match result.map_err(Failure::into_parts) {
         Ok(found) => Ok((found, None)),
-        Err((error, partial)) => match Trouble::from(error) {
-            trouble if trouble.is_bad_input() && is_empty(&partial) => Err(trouble),
-            trouble => Ok((partial, Some(Trouble { status: 1, ..trouble }))),
+        Err((error, partial)) => match Exit::from(error) {
+            exit if exit.is_bad_input() && is_empty(&partial) => Err(exit),
+            exit => Ok((partial, Some(Exit { status: 1, ..exit }))),
         },
     }
 }
