@@ -10,6 +10,7 @@ use crate::accuracy::Accuracy;
 use crate::dense;
 use crate::error::{Error, Result};
 use crate::krylov::Relation;
+use crate::memory::Lease;
 use crate::problem::Form;
 use crate::scalar::{Scalar, c64};
 
@@ -53,6 +54,8 @@ pub struct InverseKrylov<T> {
     start: Arc<Mat<T>>,
     /// The distance from the shift up to which that gain holds.
     distance: f64,
+    /// The basis's share of the budget, which a factorization made meanwhile must leave to it.
+    lease: Option<Arc<Lease>>,
 }
 
 impl<T: Scalar> InverseKrylov<T> {
@@ -98,7 +101,8 @@ impl<T: Scalar> InverseKrylov<T> {
         let room = problem.memory().krylov_room(room, inverse.is_real(), inverse.bytes());
         let relation =
             Relation::new(inverse, context.block.locked.as_ref(), error, start.as_ref(), room)?;
-        Ok(Self { relation, hermitian: problem.is_hermitian(), start: start.into(), distance })
+        let (hermitian, start) = (problem.is_hermitian(), start.into());
+        Ok(Self { relation, hermitian, start, distance, lease: None })
     }
 
     /// The same run, for a context whose region has changed since it began.
@@ -134,9 +138,10 @@ impl<T: Scalar> InverseKrylov<T> {
         let inverse = context.resolvents.invert_at(self.relation.shift)?;
         let entry_bytes = self.relation.bytes_per_entry();
         let memory = inverse.problem.memory();
-        memory.require(
-            memory.krylov_basis(columns as f64, entry_bytes as f64) + inverse.bytes() as f64,
-        )?;
+        let bytes = memory.krylov_basis(columns as f64, entry_bytes as f64);
+        memory.require(bytes + inverse.bytes() as f64)?;
+        self.lease = None;
+        self.lease = Some(inverse.problem.budget().lease(bytes)?.into());
         self.relation.step(inverse).map(|()| true)
     }
 
