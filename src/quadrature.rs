@@ -65,7 +65,7 @@ pub struct GaussLegendre(usize);
 /// Zolotarev's best rational approximation of the step function, for an interval.
 ///
 /// Its transition is far steeper than that of the other rules, but it does not decay further
-/// outside. It suits FEAST with a crowd of eigenvalues next to the interval.
+/// outside. It suits FEAST with many eigenvalues next to the interval.
 #[derive(Clone, Copy, Debug)]
 pub struct Zolotarev {
     nodes: usize,

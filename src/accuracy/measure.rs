@@ -94,11 +94,8 @@ impl Accuracy {
             (0..values.len()).map(|k| residuals[k] <= self.tolerance && is_resolved(k)).collect();
         let errors = readings.iter().map(|reading| reading.residual + reading.floor).collect();
         let conditions = vec![1.0; values.len()];
-        Ok(Measured {
-            pairs: Pairs { values, vectors, residuals, errors, conditions },
-            converged,
-            at_floor,
-        })
+        let pairs = Pairs { values, vectors, residuals, errors, conditions };
+        Ok(Measured { pairs, converged, at_floor })
     }
 
     /// The relative residuals alone, for vectors that have changed while their values have not.
@@ -111,12 +108,8 @@ impl Accuracy {
         let (width, mut residuals) = (chunk_width(problem), Vec::new());
         for (k, values) in values.chunks(width).enumerate() {
             let x = vectors.subcols(k * width, values.len());
-            residuals.extend(self.relative(
-                problem,
-                values,
-                x,
-                problem.residuals(x, &|j| T::from_c64(values[j]))?,
-            ));
+            let r = problem.residuals(x, &|j| T::from_c64(values[j]))?;
+            residuals.extend(self.relative(problem, values, x, r));
         }
         Ok(residuals)
     }
@@ -238,10 +231,8 @@ impl Accuracy {
             faer::zip!(sample.as_mut(), magnitudes.as_ref()).for_each(
                 |faer::unzip!(entry, size)| *entry = entry.times(self.scales.rounding(*size)),
             );
-            let (sizes, noise) = (
-                rows.norms(inverse.solve(r.to_owned())?.as_ref()),
-                rows.norms(inverse.solve(sample)?.as_ref()),
-            );
+            let sizes = rows.norms(inverse.solve(r.to_owned())?.as_ref());
+            let noise = rows.norms(inverse.solve(sample)?.as_ref());
             for (j, reading) in readings.iter_mut().enumerate() {
                 let distance = (values[j] - inverse.shift).norm();
                 let inverted = Reading {
@@ -265,10 +256,8 @@ fn move_to_quotients<T: Scalar>(
     x: MatRef<'_, T>,
 ) -> Result<()> {
     let r = problem.residuals(x, &|j| T::from_c64(values[j]))?;
-    let (steps, masses) = (
-        problem.rows().dots(x, r.as_ref()),
-        problem.rows().dots(x, problem.apply_mass(x)?.as_ref()),
-    );
+    let steps = problem.rows().dots(x, r.as_ref());
+    let masses = problem.rows().dots(x, problem.apply_mass(x)?.as_ref());
     for (j, value) in values.iter_mut().enumerate() {
         let step = steps[j].re / masses[j].re;
         value.re += if step.is_finite() { step } else { 0.0 };

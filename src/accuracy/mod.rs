@@ -29,7 +29,7 @@ pub(crate) const RESOLUTION: f64 = 1e-4;
 /// The same for a pencil, where a small residual says less about the value.
 const PENCIL_RESOLUTION: f64 = 1e-6;
 /// The margin in units of the target. The witnesses could not tell a nearer neighbour from a missing
-/// value, and a wider margin would make a crowd next door converge too.
+/// value, and a wider margin would make a dense cluster just outside converge too.
 const HERMITIAN_MARGIN: f64 = 100.0;
 /// The same with room for κ(X).
 const GENERAL_MARGIN: f64 = 1e5;

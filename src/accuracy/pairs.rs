@@ -19,13 +19,8 @@ pub(crate) struct Pairs<T> {
 
 impl<T: Scalar> Pairs<T> {
     pub(crate) fn none(rows: usize) -> Self {
-        Self {
-            values: Vec::new(),
-            vectors: Mat::zeros(rows, 0),
-            residuals: Vec::new(),
-            errors: Vec::new(),
-            conditions: Vec::new(),
-        }
+        let (values, residuals, errors, conditions) = Default::default();
+        Self { values, vectors: Mat::zeros(rows, 0), residuals, errors, conditions }
     }
 
     pub(crate) fn len(&self) -> usize {

@@ -117,14 +117,8 @@ impl Scales {
                 (least, norms.a / (norms.b.sqrt() * least.sqrt()))
             }
         };
-        Ok(Self {
-            hermitian,
-            pencil,
-            norms,
-            given: norms,
-            least_mass,
-            ..Self::of_norm::<T>(spectrum)
-        })
+        let plain = Self::of_norm::<T>(spectrum);
+        Ok(Self { hermitian, pencil, norms, given: norms, least_mass, ..plain })
     }
 
     /// Those of a search on the region's own scale, for rows of these `sizes`.
@@ -145,16 +139,9 @@ impl Scales {
         let is_bounded = matches!(problem.form(), Form::Definite { least: Some(_) });
         let (hermitian, pencil, local) =
             (problem.is_hermitian(), problem.is_pencil(), Some(sizes.softest));
-        Ok(Self {
-            hermitian,
-            pencil,
-            norms,
-            given: norms,
-            least_mass,
-            is_definite: !pencil || (hermitian && is_bounded && problem.has_definite_mass()),
-            local,
-            ..Self::of_norm::<T>(sizes.stiffest)
-        })
+        let is_definite = !pencil || (hermitian && is_bounded && problem.has_definite_mass());
+        let plain = Self::of_norm::<T>(sizes.stiffest);
+        Ok(Self { hermitian, pencil, norms, given: norms, least_mass, is_definite, local, ..plain })
     }
 
     /// Those of a matrix with this norm, and no mass matrix.
@@ -226,8 +213,8 @@ impl Scales {
             return (scale, residual_unit);
         }
         // A zero matrix has no scale of its own, so the region lends it one.
-        let reach = (region.centre().norm() + region.radius()).max(1.0);
-        (reach, reach)
+        let modulus = (region.centre().norm() + region.radius()).max(1.0);
+        (modulus, modulus)
     }
 }
 

@@ -17,29 +17,29 @@ const USEFUL_BOUND: f64 = 1.25;
 const PRINTED: f64 = 1e-12;
 
 /// `problem`, scaled if it `may_scale` and that helps, and with a Hermitian pencil's form made known.
-/// `reach` is about the largest |λ| that is wanted.
+/// `largest` is about the largest |λ| that is wanted.
 #[inline(never)]
 pub(crate) fn prepared<'a, T: Scalar>(
     problem: &Problem<'a, T>,
-    reach: f64,
+    largest: f64,
     may_scale: bool,
     random: Random,
 ) -> Result<Problem<'a, T>> {
     let memory = problem.memory();
     memory.require_preparation()?;
-    let prepared = in_its_form(problem, reach, may_scale, random)?;
+    let prepared = in_its_form(problem, largest, may_scale, random)?;
     let scaled = if prepared.is_equilibrated() { memory.copy() } else { 0.0 };
     Ok(prepared.holding(scaled + memory.kernel()))
 }
 
 fn in_its_form<'a, T: Scalar>(
     problem: &Problem<'a, T>,
-    reach: f64,
+    largest: f64,
     may_scale: bool,
     random: Random,
 ) -> Result<Problem<'a, T>> {
     if !problem.is_hermitian() {
-        return Ok(if may_scale { problem.balanced(reach) } else { problem.clone() });
+        return Ok(if may_scale { problem.balanced(largest) } else { problem.clone() });
     }
     let (Some(a), Some(b), false) =
         (problem.entries(), problem.mass_entries(), problem.has_mass_inverse())
@@ -51,13 +51,13 @@ fn in_its_form<'a, T: Scalar>(
     for &sign in signs {
         let n = problem.nrows();
         if let Some(form) = form_of(problem, &b, sign, random)? {
-            return Ok(problem.in_form(form, sign, reach, may_scale));
+            return Ok(problem.in_form(form, sign, largest, may_scale));
         }
         let has_full_diagonal = (0..n).all(|i| !a.get(i, i).is_zero());
         if has_full_diagonal
             && matches!(form_of(problem, &a, sign, random)?, Some(Form::Definite { .. }))
         {
-            return Ok(problem.in_form(Form::Buckling, sign, reach, may_scale));
+            return Ok(problem.in_form(Form::Buckling, sign, largest, may_scale));
         }
     }
     Err(Error::NotPositiveDefinite)

@@ -2,7 +2,6 @@
 
 use super::Facts;
 use crate::accuracy::{ISOLATION, WIDEST_PAD, is_finely_resolved};
-
 use crate::dense;
 use crate::error::{Error, Result};
 use crate::parallel;
@@ -82,11 +81,8 @@ impl<'c> Counter<'c> {
         let counts = self.in_parallel(points, &|point, together| {
             self.facts.measure.inertia(point, together, false)
         })?;
-        Ok(points
-            .iter()
-            .zip(counts)
-            .filter_map(|(&point, inertia)| Some((point, inertia?.below)))
-            .collect())
+        let counted = points.iter().zip(counts);
+        Ok(counted.filter_map(|(&point, inertia)| Some((point, inertia?.below))).collect())
     }
 
     /// Counts in the finite `interval`, widened by `pad`, or by up to `most` where a factorization

@@ -128,16 +128,13 @@ impl<'a, T: Scalar> Estimator<'a, T> {
     }
 
     fn check_probes(&self) -> Result<()> {
-        Error::require(
-            (2..=4096).contains(&self.probes),
-            "number of probes",
-            "it must be from 2 to 4096",
-        )
+        let is_in_range = (2..=4096).contains(&self.probes);
+        Error::require(is_in_range, "number of probes", "it must be from 2 to 4096")
     }
 
-    fn prepared(&self, reach: f64) -> Result<Problem<'a, T>> {
+    fn prepared(&self, largest: f64) -> Result<Problem<'a, T>> {
         self.problem.rows().require_equal_threads()?;
-        prepared(&self.problem, reach, true, self.random)
+        prepared(&self.problem, largest, true, self.random)
     }
 
     /// The spectral bounds, with the problem that they are of.
@@ -214,11 +211,8 @@ impl<'a, T: Scalar> Estimator<'a, T> {
         let (mut spectrum, problem) = self.spectrum(Some(interval))?;
         let width = spectrum.tight.angle(interval.0) - spectrum.tight.angle(interval.1);
         let degree = if width > 0.0 { (COUNT_PHASE / width) as usize } else { 0 };
-        let density = spectrum.measure(
-            &self.facts(&problem),
-            degree.max(2 * spectrum::LEAST_DEGREE as usize),
-            self.probes,
-        )?;
+        let degree = degree.max(2 * spectrum::LEAST_DEGREE as usize);
+        let density = spectrum.measure(&self.facts(&problem), degree, self.probes)?;
         Ok(density.count(interval.0..=interval.1))
     }
 

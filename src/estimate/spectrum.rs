@@ -182,10 +182,8 @@ impl Spectrum {
         interval: (f64, f64),
     ) -> Result<Arc<Density>> {
         let degree = self.resolving_degree(interval);
-        self.density_of_degree(
-            facts,
-            if degree < FILTER_PER_DENSITY * ROUGH_DEGREE { degree } else { ROUGH_DEGREE },
-        )
+        let is_cheap = degree < FILTER_PER_DENSITY * ROUGH_DEGREE;
+        self.density_of_degree(facts, if is_cheap { degree } else { ROUGH_DEGREE })
     }
 
     /// A density that resolves `interval`, or the few eigenvalues nearest to it.

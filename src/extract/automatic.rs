@@ -32,9 +32,9 @@ impl<T: Scalar> Extractor<T> for AutomaticExtractor {
         let poor = pairs()
             .filter(|&(&value, &r)| projection.wants(value) && r > 0.5 * projection.target())
             .count();
-        let reach =
+        let distance =
             dense::largest(pairs().map(|(value, r)| r.hypot((value - region.centre()).norm())));
-        let window_error = T::EPSILON * reach * (reach / region.radius());
+        let window_error = T::EPSILON * distance * (distance / region.radius());
         if poor > WINDOW_COST && projection.is_hermitian() && window_error < projection.target() {
             WindowRitz.extract(projection)
         } else if poor > WINDOW_COST && !projection.is_hermitian() && projection.dimension() > LARGE

@@ -54,10 +54,8 @@ impl<T: Scalar> Extractor<T> for HarmonicRitz {
             .map(|part| dense::product(part, inverse.as_ref(), threads));
         let reduced = dense::inner(q.as_ref(), j.as_ref(), threads);
         let vectors = dense::eigenvectors(reduced.as_ref(), projection.is_hermitian(), threads)?;
-        Ok(wanted(
-            projection,
-            &projection.pairs(dense::product(inverse.as_ref(), vectors.as_ref(), threads))?,
-        ))
+        let vectors = dense::product(inverse.as_ref(), vectors.as_ref(), threads);
+        Ok(wanted(projection, &projection.pairs(vectors)?))
     }
 
     fn name(&self) -> String {

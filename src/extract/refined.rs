@@ -76,10 +76,8 @@ impl<T: Scalar> Extractor<T> for RefinedRitz {
             }
             refine_together(projection, &members, starts.vectors(), gaps[c])
         };
-        Ok(Candidates::concat(
-            projection.dimension(),
-            &parallel::try_map(projection.threads(), (0..clusters.len()).collect(), join)?,
-        ))
+        let parts = parallel::try_map(projection.threads(), (0..clusters.len()).collect(), join)?;
+        Ok(Candidates::concat(projection.dimension(), &parts))
     }
 
     fn name(&self) -> String {
@@ -101,8 +99,8 @@ fn join_unresolved<T: Scalar>(
     for c in dense::order_by(clusters.len(), |c| value(&clusters[c])) {
         let mut members = std::mem::take(&mut clusters[c]);
         let several = members.iter().filter(|_| members.len() > 1);
-        let reach = 2.0 * dense::largest(several.map(|&k| blur(k)));
-        let (lower, mut upper) = (value(&members) - reach, value(&members) + reach);
+        let margin = 2.0 * dense::largest(several.map(|&k| blur(k)));
+        let (lower, mut upper) = (value(&members) - margin, value(&members) + margin);
         while let Some((end, below)) = groups.pop_if(|(end, _)| *end >= lower) {
             upper = upper.max(end);
             members.extend(below);

@@ -16,12 +16,12 @@ const CONTRACTION: f64 = 0.1;
 const GONE: f64 = 1e-14;
 
 /// The factors of a Hermitian matrix, and its number of positive eigenvalues.
-pub(crate) struct Inertia<W> {
+pub(crate) struct SignedFactors<W> {
     pub(crate) factored: Factored<W>,
     pub(crate) positive: usize,
 }
 
-impl<W: Scalar> Inertia<W> {
+impl<W: Scalar> SignedFactors<W> {
     /// `None` if the matrix is so near to singular that its factorization cannot be verified.
     ///
     /// The product M of the factors differs from the matrix K by rounding. If I − M⁻¹K is a

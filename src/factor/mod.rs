@@ -23,7 +23,7 @@ mod tests;
 pub(crate) use analysis::{Analysis, Fill};
 pub(crate) use footprint::Footprint;
 pub(crate) use graph::Graph;
-pub(crate) use inertia::Inertia;
+pub(crate) use inertia::SignedFactors;
 pub(crate) use orderings::Orderings;
 pub(crate) use shifted::{Factored, combination};
 

@@ -3,7 +3,7 @@
 use faer::Mat;
 
 use super::orderings::minimum_degree;
-use super::{Analysis, Factored, Graph, Inertia, Orderings, Symmetry};
+use super::{Analysis, Factored, Graph, Orderings, SignedFactors, Symmetry};
 use crate::dense;
 use crate::matrix::{LinearOperator, SparseMatrix};
 use crate::random::Random;
@@ -132,7 +132,7 @@ fn the_inertia_is_that_of_the_eigenvalues_at_any_scaling() {
         let scales: Vec<f64> = (0..196).map(|i| 10f64.powi(i % 7 * 2 - 6)).collect();
         for _ in 0..2 {
             let inertia =
-                Inertia::new(&analysis(&a), a.clone(), Random::new(1), 1, &Watch::default())
+                SignedFactors::new(&analysis(&a), a.clone(), Random::new(1), 1, &Watch::default())
                     .unwrap()
                     .unwrap();
             assert_eq!(inertia.positive, values.iter().filter(|&&value| value > 0.0).count());

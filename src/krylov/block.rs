@@ -75,16 +75,10 @@ impl Relation {
             true => Doubles::Real(PanelBasis::new(rows, room, problem.is_hermitian())),
             false => Doubles::Complex(PanelBasis::new(rows, room, problem.is_hermitian())),
         };
-        let hessenberg = Mat::new();
-        let mut this = Self {
-            shift: inverse.shift,
-            basis: Arc::new(basis),
-            hessenberg,
-            started: 0,
-            recent: 0,
-            drifted: false,
-            eigenpairs: OnceLock::new(),
-        };
+        let (shift, basis) = (inverse.shift, Arc::new(basis));
+        let (hessenberg, eigenpairs) = (Mat::new(), OnceLock::new());
+        let mut this =
+            Self { shift, basis, hessenberg, started: 0, recent: 0, drifted: false, eigenpairs };
         if locked.ncols() > 0 {
             let locked_noise = locked_noise.max(COLUMN_NOISE * T::EPSILON);
             this.push(problem, locked, locked_noise)?;

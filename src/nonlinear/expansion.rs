@@ -11,7 +11,7 @@ use crate::scalar::c64;
 /// A central difference over this share of the unit has ten correct digits.
 const STEP: f64 = 1e-5;
 
-enum Basis {
+enum Polynomials {
     /// (λ/unit)ᵏ.
     Powers,
     /// That of an interpolant in (λ − centre)/unit.
@@ -19,7 +19,7 @@ enum Basis {
 }
 
 pub(super) struct Expansion {
-    basis: Basis,
+    basis: Polynomials,
     unit: f64,
     /// [a, b], with a row per block and a column per term.
     pub(super) top: [Mat<c64>; 2],
@@ -35,7 +35,7 @@ impl Expansion {
         };
         let power = |is_there: bool, k: usize| if is_there { unit.powi(k as i32) } else { 0.0 };
         Self {
-            basis: Basis::Powers,
+            basis: Polynomials::Powers,
             unit,
             top: [
                 table(degree + 1, &|k, j| power(j == k, k)),
@@ -76,7 +76,12 @@ impl Expansion {
             dense::tabulate(blocks, blocks - 1, &|k, i| factor(k, i) / radius),
         ];
         let top = [a.clone(), Mat::zeros(blocks, a.ncols())];
-        Self { basis: Basis::Barycentric { interpolant, centre }, unit: radius, top, relations }
+        Self {
+            basis: Polynomials::Barycentric { interpolant, centre },
+            unit: radius,
+            top,
+            relations,
+        }
     }
 
     /// The number d of basis functions.
@@ -92,10 +97,10 @@ impl Expansion {
     /// φ(λ).
     pub(super) fn basis(&self, value: c64) -> Vec<c64> {
         match &self.basis {
-            Basis::Powers => {
+            Polynomials::Powers => {
                 (0..self.blocks()).map(|k| (value / self.unit).powu(k as u32)).collect()
             }
-            Basis::Barycentric { interpolant, centre } => {
+            Polynomials::Barycentric { interpolant, centre } => {
                 interpolant.basis((value - centre) / self.unit)
             }
         }
@@ -104,8 +109,8 @@ impl Expansion {
     /// `count` points at which the expansion holds, far apart.
     pub(super) fn typical_points(&self, count: usize) -> Vec<c64> {
         let point = |k: usize| match &self.basis {
-            Basis::Powers => self.unit * c64::cis(k as f64),
-            Basis::Barycentric { interpolant, centre } => {
+            Polynomials::Powers => self.unit * c64::cis(k as f64),
+            Polynomials::Barycentric { interpolant, centre } => {
                 centre + self.unit * interpolant.support[k % self.blocks()]
             }
         };

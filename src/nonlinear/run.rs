@@ -69,17 +69,22 @@ fn polynomial(
     };
     let norms = source.norms()?;
     let largest = largest_root(&norms);
-    let reach = match (&solver.wanted, ranking.map(|ranking| (ranking.anchor, ranking.count))) {
-        (Wanted::Region(region), _) => region.largest_modulus(),
-        // A structure's frequencies in a plane grow like the square root of their number.
-        (_, Some((Anchor::Target(c64::ZERO), count))) => {
-            largest * (count as f64 / order as f64).sqrt()
-        }
-        (_, Some((Anchor::Target(target), _))) => target.norm(),
-        _ => largest,
-    };
+    let wanted_modulus =
+        match (&solver.wanted, ranking.map(|ranking| (ranking.anchor, ranking.count))) {
+            (Wanted::Region(region), _) => region.largest_modulus(),
+            // A structure's frequencies in a plane grow like the square root of their number.
+            (_, Some((Anchor::Target(c64::ZERO), count))) => {
+                largest * (count as f64 / order as f64).sqrt()
+            }
+            (_, Some((Anchor::Target(target), _))) => target.norm(),
+            _ => largest,
+        };
     // A generous region says less about the size of the eigenvalues than the norms do.
-    let unit = dense::power_of_two(if largest > 0.0 { reach.min(largest) } else { reach });
+    let unit = dense::power_of_two(if largest > 0.0 {
+        wanted_modulus.min(largest)
+    } else {
+        wanted_modulus
+    });
     let search_with =
         |unit: f64| search(solver, &Model::of_polynomial(source, norms.clone(), unit)?, budget);
     let first = search_with(unit)?;

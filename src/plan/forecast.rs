@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::cost::{NEGLIGIBLE, SIDE_SHARE, USUAL_COUNT};
 use super::{CostModel, Inversion, SamplingTask, Task};
 use crate::error::Result;
-use crate::estimate::Density;
+use crate::estimate::{Density, Facts};
 
 /// The symbolic analysis is only made if it costs at most this share of the best other method. That is
 /// less than for other steps, since it is mostly wasted where it is that expensive.
@@ -47,21 +47,19 @@ pub(crate) struct Work {
 }
 
 impl Forecast {
+    /// Without any estimate, only the dense solve has a known cost.
+    pub(super) fn of_dense(facts: &Facts<'_>, costs: CostModel, accuracy: f64) -> Self {
+        let block_size = facts.block_size;
+        Self { costs, inversion: None, density: None, count: None, accuracy, block_size }
+    }
+
     /// Makes only those estimates that are cheap beside the best method known so far.
     pub(crate) fn new(task: &mut Task<'_>) -> Result<Self> {
         let (facts, interval, is_local) = (task.facts, task.interval(), task.accuracy.is_local());
-        let mut this = Self {
-            costs: if is_local {
-                CostModel::without_mass_solves(facts)
-            } else {
-                CostModel::new(facts)?
-            },
-            inversion: None,
-            density: None,
-            count: task.sizing.count,
-            accuracy: task.accuracy.relative_target(),
-            block_size: facts.block_size,
-        };
+        let costs =
+            if is_local { CostModel::without_mass_solves(facts) } else { CostModel::new(facts)? };
+        let mut this = Self::of_dense(facts, costs, task.accuracy.relative_target());
+        this.count = task.sizing.count;
         if facts.is_hermitian && !is_local && this.best(interval, facts.threads).1 > NEGLIGIBLE {
             let density = task.spectrum.rough_density(facts, interval)?;
             facts.measure.watch().expect(density.between(task.spectrum.angles(interval)));
@@ -126,12 +124,8 @@ impl Forecast {
         Some(match method {
             Method::Dense => {
                 let bytes = costs.memory.subspace(costs.order as usize);
-                Work {
-                    products: costs.order + count,
-                    seconds: costs.whole_space(),
-                    bytes,
-                    ..checks
-                }
+                let products = costs.order + count;
+                Work { products, seconds: costs.whole_space(), bytes, ..checks }
             }
             Method::Sampling => {
                 let task = self.sampling(interval, threads)?;
@@ -143,13 +137,12 @@ impl Forecast {
                 let plan = self.inversion?;
                 let slices =
                     if count <= plan.capacity() { 1.0 } else { (count / plan.slice_size()).ceil() };
+                let in_turn = slices * plan.one_run(count / slices, threads);
                 Work {
                     slices: slices as usize,
                     solves: slices * plan.columns(count / slices),
                     factorizations: slices as usize,
-                    seconds: plan
-                        .seconds(count, threads)
-                        .min(slices * plan.one_run(count / slices, threads)),
+                    seconds: plan.seconds(count, threads).min(in_turn),
                     bytes: slices.min(threads as f64) * plan.bytes(count / slices),
                     ..checks
                 }

@@ -2,7 +2,6 @@
 
 use super::cost::{LEAST_COUNT, NEGLIGIBLE};
 use super::scale::{inverting_wins, is_stiff};
-
 use super::{CostModel, Inversion, Options};
 use crate::error::Result;
 use crate::estimate::{END_DOUBT, Facts};
@@ -73,12 +72,8 @@ impl Locator {
         let has_origin = is_target
             || (facts.form != Form::Buckling && (has_extremes || wanted.anchor == Anchor::Lowest));
         let plan = Inversion::new(facts, &region)?;
-        if !(has_origin
-            && count <= plan.capacity()
-            && means.inverts
-            && facts.solver.inertia
-            && width > 0.0)
-        {
+        let can_pilot = has_origin && means.inverts && facts.solver.inertia && width > 0.0;
+        if !can_pilot || count > plan.capacity() {
             return Ok(Self::Inertia);
         }
         // A few values may be mostly zero modes, which no shift can be amid.

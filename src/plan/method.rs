@@ -42,33 +42,21 @@ impl Choice {
         let choice =
             |method, reason| Self { method, reason, pass: 1, first_pass: 0.0, spent: 0.0, dense };
         if facts.supplier == Supplier::User && facts.must_use_solver() {
-            let named = match facts.solver.iterative && !is_local {
-                true => choice(
-                    Method::Contour { is_direct: false },
-                    "the named solver iterates, and a contour keeps its shifts away from the eigenvalues",
-                ),
-                false => choice(
-                    Method::ShiftInvert,
-                    "a shifted solver is named, and one shift needs the fewest of its factorizations",
-                ),
+            let named = if facts.solver.iterative && !is_local {
+                let reason = "the named solver iterates, and a contour avoids the eigenvalues";
+                choice(Method::Contour { is_direct: false }, reason)
+            } else {
+                choice(Method::ShiftInvert, "one shift needs the least of the named solver")
             };
             return Ok(Self { dense: f64::INFINITY, ..named });
         } else if is_local || facts.must_use_solver() {
             // A Krylov space has at least two columns per eigenvalue.
             let is_most = |count: f64| 2.0 * count >= LARGE_SUBSPACE * facts.order as f64;
-            return Ok(
-                match dense <= NEGLIGIBLE
-                    || (dense.is_finite() && task.sizing.count.is_some_and(is_most))
-                {
-                    true => {
-                        choice(Method::Dense, "a Krylov space would be most of the whole space")
-                    }
-                    false => choice(
-                        Method::ShiftInvert,
-                        "it is the cheapest method on the inverted pencil",
-                    ),
-                },
-            );
+            let is_large = dense.is_finite() && task.sizing.count.is_some_and(is_most);
+            return Ok(match dense <= NEGLIGIBLE || is_large {
+                true => choice(Method::Dense, "a Krylov space would be most of the whole space"),
+                false => choice(Method::ShiftInvert, "it is cheapest on the inverted pencil"),
+            });
         }
         let (method, first_pass, reason) = cheapest(task)?;
         Ok(Self { first_pass, ..choice(method, reason) })
@@ -89,22 +77,16 @@ impl Choice {
                 self.dense = f64::INFINITY;
                 if facts.is_stored || !facts.is_hermitian { contour } else { Method::Dense }
             }
+            Method::ShiftInvert if has_stalled && self.dense <= QUICK_DENSE => Method::Dense,
             // A contour sees all of the region alike.
-            Method::ShiftInvert if has_stalled => {
-                if self.dense <= QUICK_DENSE {
-                    Method::Dense
-                } else {
-                    contour
-                }
-            }
+            Method::ShiftInvert if has_stalled => contour,
             method => {
                 let width = columns as f64 / (LARGE_SUBSPACE * facts.order as f64);
                 self.spent +=
                     f64::max(self.first_pass * growth * growth, self.dense * width.powi(3));
+                let in_all = self.first_pass + self.spent;
                 match method {
-                    _ if self.dense.is_finite() && self.first_pass + self.spent >= self.dense => {
-                        Method::Dense
-                    }
+                    _ if self.dense.is_finite() && in_all >= self.dense => Method::Dense,
                     Method::Sampling if self.pass > PATIENCE && growth > 1.0 => Method::Moments,
                     method => method,
                 }

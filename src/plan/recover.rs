@@ -121,12 +121,8 @@ impl Recovery {
         if cells.is_empty() {
             *plans = Vec::from_iter(self.replacement(plan, latest, kept));
         } else {
-            plans.extend(
-                cells
-                    .into_iter()
-                    .rev()
-                    .map(|cell| Plan { division: Division::Cell(cell), ..plan.clone() }),
-            );
+            let of_cell = |cell| Plan { division: Division::Cell(cell), ..plan.clone() };
+            plans.extend(cells.into_iter().rev().map(of_cell));
         }
     }
 
@@ -194,11 +190,8 @@ impl Recovery {
         self.windows += 1;
         let is_allowed = self.windows < MOST_WINDOWS
             && (kept.trouble == Some(Trouble::TooFewValues) || self.poor_edges <= MOST_POOR_EDGES);
-        let wider = ranking.widened(
-            window,
-            &kept.keys,
-            std::mem::replace(&mut self.earlier, kept.keys.len()),
-        );
+        let earlier = std::mem::replace(&mut self.earlier, kept.keys.len());
+        let wider = ranking.widened(window, &kept.keys, earlier);
         is_allowed.then(|| Plan::first(ranking.region(wider, self.is_hermitian), Some(wider)))
     }
 }

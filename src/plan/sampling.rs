@@ -4,7 +4,6 @@ use std::f64::consts::PI;
 
 use super::{CostModel, Schedule};
 use crate::estimate::Density;
-
 use crate::rounding::NOISE;
 
 /// Below the first β the side lobes spoil the band, and at the second they are at rounding level.
@@ -101,7 +100,7 @@ impl SamplingTask<'_> {
         warm.plan((WARM_SHARPNESS * cold.degree as f64 * warm.beta() / cold.beta) as usize)
     }
 
-    /// The time of the best plan. A density too coarse for the window may hide a crowd of
+    /// The time of the best plan. A density too coarse for the window may hide a dense cluster of
     /// eigenvalues there, so it is not trusted to promise a cheap wide filter.
     pub(super) fn forecast(&self) -> f64 {
         let width = self.window.1 - self.window.0;

@@ -4,7 +4,6 @@ use std::sync::Arc;
 
 use super::cost::{LEAST_COUNT, NEGLIGIBLE, SIDE_SHARE};
 use super::method::BEARABLE;
-
 use super::{CostModel, Forecast, Inversion, Options};
 use crate::accuracy::ISOLATION;
 use crate::chebyshev::Bounds;
@@ -116,14 +115,7 @@ pub(super) fn inverting_wins(
     let mut rival = costs.whole_space();
     if first < last {
         let density = Some(Arc::new(spectrum.even_density(facts.order, (lower, upper), count)));
-        let forecast = Forecast {
-            costs,
-            inversion: None,
-            density,
-            count: None,
-            accuracy: tolerance,
-            block_size: facts.block_size,
-        };
+        let forecast = Forecast { density, ..Forecast::of_dense(facts, costs, tolerance) };
         let slices = std::iter::successors(Some(1.0), |slices| {
             (count / slices > 2.0 * LEAST_COUNT).then_some(2.0 * slices)
         });
@@ -168,9 +160,6 @@ pub(super) fn cuts_by_scale(interval: (f64, f64), sizes: RowSizes, epsilon: f64)
         scales.take_while(|&scale| 0.0 < scale && limit.sqrt() * scale < largest).collect();
     let signed = scales.iter().rev().map(|scale| -scale).chain(scales.iter().copied());
     // No cut comes within a factor of two of an end.
-    signed
-        .filter(|&cut| {
-            [0.5 * cut, 2.0 * cut].iter().all(|near| interval.0 < *near && *near < interval.1)
-        })
-        .collect()
+    let is_inside = |point: f64| interval.0 < point && point < interval.1;
+    signed.filter(|&cut| is_inside(0.5 * cut) && is_inside(2.0 * cut)).collect()
 }

@@ -56,11 +56,8 @@ impl Slices {
                         || Inversion::new(facts, &task.accuracy.working).is_ok_and(is_cheap)));
             // The margin of a wide interval may reach over many scales beyond its small end.
             let (lower, upper) = task.accuracy.asked.real_extent();
-            let inner = cuts_by_scale(
-                (lower.max(interval.0), upper.min(interval.1)),
-                facts.row_sizes()?,
-                facts.epsilon,
-            );
+            let finite = (lower.max(interval.0), upper.min(interval.1));
+            let inner = cuts_by_scale(finite, facts.row_sizes()?, facts.epsilon);
             let cuts = if inner.is_empty() {
                 cuts(task, slices)?
             } else {
@@ -75,11 +72,8 @@ impl Slices {
             task.spectrum.extend_into(interval)?;
             let density = task.spectrum.rough_density(facts, interval)?;
             let count = density.count(interval.0..=interval.1).estimate;
-            require_room(
-                task,
-                options,
-                if density.resolves(interval) { count / 2.0 } else { 0.0 },
-            )?;
+            let at_least = if density.resolves(interval) { count / 2.0 } else { 0.0 };
+            require_room(task, options, at_least)?;
         }
         if !facts.is_hermitian || !(may_choose || options.is_sliced() || may_count) {
             return Ok(Self { cuts: cuts(task, 1)?, are_counted: must_count, count: 0.0 });

@@ -1,10 +1,8 @@
 //! The memory that work on a problem may take.
 
 use super::Problem;
-
 use crate::matrix::Entries;
 use crate::memory::{Budget, Grant, Memory, Sparse};
-
 use crate::ranks::{Communicator, gather};
 use crate::scalar::Scalar;
 

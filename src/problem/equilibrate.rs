@@ -48,16 +48,16 @@ fn moduli<T: Scalar>(
     combination(n, &entries(of(a)), b.map(of).map(entries).as_ref(), weights)
 }
 
-/// The diagonal [L, R] that bring a general pencil nearer to a normal one, for |λ| up to `reach`.
+/// The diagonal [L, R] that bring a general pencil nearer to a normal one, for |λ| up to `wanted`.
 #[inline(never)]
 pub(crate) fn scales_of_a_pencil<T: Scalar>(
     n: usize,
     a: &Entries<'_, T>,
     b: &Entries<'_, T>,
-    reach: f64,
+    wanted: f64,
 ) -> [Vec<f64>; 2] {
     // A unit diagonal leaves only a similarity to choose, however the rows and columns were scaled.
-    let mut moduli = moduli(n, a, Some(b), power_of_two(1.0 / reach));
+    let mut moduli = moduli(n, a, Some(b), power_of_two(1.0 / wanted));
     let mut right: Vec<f64> = (0..n).map(|i| power_of_two(1.0 / moduli.get(i, i).sqrt())).collect();
     let mut left = right.clone();
     moduli.scale(&left, &right);
@@ -101,21 +101,21 @@ impl<T: Scalar> Problem<'_, T> {
     }
 
     /// The stored Hermitian pencil, known to have this `form` once both matrices are multiplied by
-    /// `sign`. `reach` is about the largest |λ| that is wanted.
+    /// `sign`. `wanted` is about the largest |λ| that is wanted.
     ///
     /// If it `may_scale`, the matrix of the inner product gets a diagonal near 1. A row whose mass
     /// is nothing beside its stiffness is scaled by that stiffness, lest its entries overflow.
     #[inline(never)]
-    pub(crate) fn in_form(&self, form: Form, sign: f64, reach: f64, may_scale: bool) -> Self {
+    pub(crate) fn in_form(&self, form: Form, sign: f64, wanted: f64, may_scale: bool) -> Self {
         let (Some(a), Some(b), n) = (self.entries(), self.mass_entries(), self.nrows()) else {
             return self.clone();
         };
         let (stiffness, mass) = (diagonal(n, &a), diagonal(n, &b));
         let ratios = (0..n).map(|i| stiffness[i] / mass[i]).filter(|ratio| ratio.is_normal());
         let softest = ratios.reduce(f64::min).unwrap_or(1.0);
-        let typical = if reach.is_finite() { softest.max(reach) } else { softest };
+        let typical = if wanted.is_finite() { softest.max(wanted) } else { softest };
         // Such a row's eigenvalue is further off than the region's can feel, or than `T` can square.
-        let unfelt = softest.max(reach) / T::EPSILON.powi(2);
+        let unfelt = softest.max(wanted) / T::EPSILON.powi(2);
         let limit = unfelt.min(f64::max(range::<T>().powi(2), typical / T::EPSILON));
         let is_massless = |&i: &usize| mass[i] == 0.0 || stiffness[i] > limit * mass[i];
         let massless: Arc<[usize]> =
@@ -142,10 +142,10 @@ impl<T: Scalar> Problem<'_, T> {
         }
     }
 
-    /// A stored general problem, scaled to be as near to normal as is cheap to find. `reach` is
+    /// A stored general problem, scaled to be as near to normal as is cheap to find. `wanted` is
     /// about the largest |λ| that is wanted.
     #[inline(never)]
-    pub(crate) fn balanced(&self, reach: f64) -> Self {
+    pub(crate) fn balanced(&self, wanted: f64) -> Self {
         let (Some(a), n) = (self.entries().filter(|_| self.is_stored()), self.nrows()) else {
             return self.clone();
         };
@@ -156,7 +156,7 @@ impl<T: Scalar> Problem<'_, T> {
             return self
                 .scaled(Scaling { left: right.iter().map(|scale| 1.0 / scale).collect(), right });
         };
-        let [left, right] = scales_of_a_pencil(n, &a, &b, reach);
+        let [left, right] = scales_of_a_pencil(n, &a, &b, wanted);
         self.scaled(Scaling { left, right })
     }
 

@@ -10,7 +10,7 @@ use super::operand::on_vectors_of;
 use crate::dense;
 use crate::error::{Error, Result};
 use crate::factor::{
-    Analysis, Factored, Fill, Footprint, Graph, Inertia, Orderings, Symmetry, combination,
+    Analysis, Factored, Fill, Footprint, Graph, Orderings, SignedFactors, Symmetry, combination,
 };
 use crate::matrix::{Entries, SparseMatrix};
 use crate::memory::Sparse;
@@ -251,7 +251,8 @@ impl<T: Scalar> Problem<'_, T> {
         let (footprint, mut positive) = (self.footprint(Symmetry::Hermitian)?, 0);
         let factored = footprint.within(&self.budget(), &mut || {
             let (analysis, matrix) = (footprint.analysis, self.shifted(point.into())?);
-            let inertia = Inertia::new(analysis, matrix, random, self.threads(), self.watch())?;
+            let inertia =
+                SignedFactors::new(analysis, matrix, random, self.threads(), self.watch())?;
             positive = inertia.as_ref().map_or(0, |inertia| inertia.positive);
             Ok(inertia.map(|inertia| inertia.factored))
         })?;

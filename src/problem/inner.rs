@@ -8,7 +8,6 @@ use crate::dense;
 use crate::error::{Error, Result};
 use crate::kernel::Panels;
 use crate::matrix::Entries;
-
 use crate::scalar::Scalar;
 
 impl<T: Scalar> Problem<'_, T> {

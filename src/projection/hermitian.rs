@@ -45,10 +45,9 @@ impl<T: Scalar> HermitianForm<T> {
             };
             let shifted = Residuals::new(problem, &mut columns, dropped, &|_| shift)?.projected();
             let half = dense::product(shifted.as_ref(), inverse.as_ref(), rows.threads);
-            let (offsets, vectors) = dense::eigh(
-                dense::gram(inverse.as_ref(), half.as_ref(), rows.threads).as_ref(),
-                rows.threads,
-            )?;
+            let reduced = dense::gram(inverse.as_ref(), half.as_ref(), rows.threads);
+            let (offsets, vectors) = dense::eigh(reduced.as_ref(), rows.threads)?;
+            drop(reduced);
             (offsets, dense::product(inverse.as_ref(), vectors.as_ref(), rows.threads))
         };
         if identity {

@@ -277,10 +277,8 @@ impl<T: Scalar> Projection<T> {
         } else {
             let images = [self.j(), self.h()].map(|part| dense::product(part, basis, 1));
             let images = dense::beside(self.h().nrows(), &images.each_ref().map(Mat::as_ref));
-            let pencil = SmallPencil::from_columns(
-                dense::triangle(images.as_ref(), 1).as_ref(),
-                basis.ncols(),
-            );
+            let triangle = dense::triangle(images.as_ref(), 1);
+            let pencil = SmallPencil::from_columns(triangle.as_ref(), basis.ncols());
             dense::cast(pencil.reduced(self.region(), self.singular)?.eigenpairs()?.1.as_ref())
         };
         Ok(self.evaluate(dense::product(basis, rotation.as_ref(), self.threads)))
@@ -321,10 +319,8 @@ impl<T: Scalar> Projection<T> {
     pub(crate) fn folded(&self, shift: f64) -> Result<Option<(Vec<f64>, Mat<T>)>> {
         let Some(form) = &self.hermitian else { return Ok(None) };
         let (squares, vectors) = dense::eigh(form.shifted_gram(shift, 0.0).as_ref(), self.threads)?;
-        Ok(Some((
-            squares.iter().map(|square| form.unit * square.max(0.0).sqrt()).collect(),
-            vectors,
-        )))
+        let values = squares.iter().map(|square| form.unit * square.max(0.0).sqrt());
+        Ok(Some((values.collect(), vectors)))
     }
 
     /// For a Hermitian problem, Θz and Rz: the upper and the lower half of Hz.

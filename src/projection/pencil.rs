@@ -35,10 +35,7 @@ impl<T: Scalar> SmallPencil<T> {
 
     /// The value that minimizes ‖Hz − λJz‖ for each column z, and that minimum over ‖Jz‖.
     pub(super) fn evaluate(&self, z: MatRef<'_, T>, threads: usize) -> Vec<(c64, f64)> {
-        let (mut hz, mut jz) = (
-            dense::product(self.h.as_ref(), z, threads),
-            dense::product(self.j.as_ref(), z, threads),
-        );
+        let [mut hz, mut jz] = [&self.h, &self.j].map(|a| dense::product(a.as_ref(), z, threads));
         let lengths = dense::column_norms(jz.as_ref());
         dense::normalize(&mut jz);
         let dots = dense::column_dots(jz.as_ref(), hz.as_ref());
@@ -63,7 +60,7 @@ impl<T: Scalar> SmallPencil<T> {
         if !singular {
             return Ok(Reduced { matrix: divide(j, h), shift: None });
         }
-        // A shift far beyond the pencil's own scale would drown H in rounding.
+        // A shift far beyond the pencil's own scale would leave H below rounding level.
         let (inner, scale) = (region.nearest(c64::ZERO), h.norm_max() / j.norm_max());
         let huge = scale > 0.0 && region.radius() > HUGE_REGION * (scale + inner.norm());
         let (centre, radius) =

@@ -167,12 +167,8 @@ impl<T: Scalar> Projection<T> {
                 Some(cluster) if cluster.residual <= good => {
                     let norm = cluster.projector_norm();
                     let kappa = dense::largest(members.iter().map(|&k| conditions[k]));
-                    discs.push((
-                        cluster.mean,
-                        cluster.radius(norm * level),
-                        kappa,
-                        cluster.residual,
-                    ));
+                    let radius = cluster.radius(norm * level);
+                    discs.push((cluster.mean, radius, kappa, cluster.residual));
                     clusters.push(cluster);
                 }
                 _ => {
@@ -237,11 +233,8 @@ impl<T: Scalar> Projection<T> {
         let vectors = dense::select(system.vectors.as_ref(), &members);
         let right = dense::orthonormal_frame(vectors.as_ref(), 0..count, 1);
         let coordinates = dense::inner(vectors.as_ref(), right.as_ref(), 1);
-        let duals = dense::product(
-            dense::select(system.duals.as_ref(), &members).as_ref(),
-            coordinates.as_ref(),
-            1,
-        );
+        let duals = dense::select(system.duals.as_ref(), &members);
+        let duals = dense::product(duals.as_ref(), coordinates.as_ref(), 1);
         let quick = self.cluster_of(right.as_ref(), duals)?;
         if quick.as_ref().is_some_and(|cluster| {
             cluster.residual <= self.target() && cluster.is_semisimple(self.target())
@@ -315,8 +308,9 @@ impl<T: Scalar> Projection<T> {
         let outer_radius = order
             .get(k)
             .map_or(f64::INFINITY, |&next| distances[order[k - 1]].midpoint(distances[next]));
+        let basis = self.evaluate(q);
         Ok(Some(InvariantCluster {
-            basis: self.evaluate(q),
+            basis,
             pairs,
             mean,
             residual,

@@ -2,7 +2,7 @@
 
 use super::SingularSolver;
 use super::factor::{Factor, cross_product};
-use super::routes::{self, Attempt};
+use super::routes::{self, Partial};
 use crate::dense;
 use crate::error::{Error, Result};
 use crate::memory::Grant;
@@ -20,7 +20,7 @@ pub(super) fn solve<T: Scalar>(
     solver: &SingularSolver<'_, T>,
     grant: &Grant,
     count: ByCount,
-) -> Result<Attempt<T>> {
+) -> Result<Partial<T>> {
     let (rows, columns) = (solver.a.nrows(), solver.a.ncols());
     let wanted = count.among(if solver.b.is_some() { columns } else { rows.min(columns) })?;
     let (mut window, mut wasted, mut earlier) =

@@ -6,7 +6,6 @@ use faer::{Mat, MatRef};
 
 use crate::dense;
 use crate::error::{Error, Result};
-
 use crate::matrix::{Entries, LinearOperator, SparseMatrix, from_block_fn};
 use crate::memory::{Budget, Sparse};
 use crate::random::{DEFAULT_SEED, Random};

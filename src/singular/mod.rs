@@ -144,10 +144,10 @@ impl<'a, T: Scalar> SingularSolver<'a, T> {
 }
 
 precompiled! {
-    fn search<T>(solver: &SingularSolver<'_, T>) -> Result<routes::Attempt<T>> = by_interval_or_count
+    fn search<T>(solver: &SingularSolver<'_, T>) -> Result<routes::Partial<T>> = by_interval_or_count
 }
 
-fn by_interval_or_count<T: Scalar>(solver: &SingularSolver<'_, T>) -> Result<routes::Attempt<T>> {
+fn by_interval_or_count<T: Scalar>(solver: &SingularSolver<'_, T>) -> Result<routes::Partial<T>> {
     let (threads, bytes) = Solver::resources_set_by(&solver.configure);
     let grant = &Grant::with_the_caller(threads, bytes);
     let longest = solver.a.nrows().max(solver.a.ncols()).max(solver.b.map_or(0, |b| b.nrows()));

@@ -26,11 +26,11 @@ const RESOLUTION: f64 = 1e-6;
 /// A value below this share of the tightest usual residual is a zero with a rounding error.
 const NEGLIGIBLE: f64 = 0.1;
 
-pub(super) type Attempt<T> = (Triplets<T>, Option<Error>);
+pub(super) type Partial<T> = (Triplets<T>, Option<Error>);
 
 /// The problem in the form that is solved: factors of norm 1, a tall A, and for a pair the factor
 /// with the smaller values first.
-struct Task<'t, T: Scalar> {
+struct Oriented<'t, T: Scalar> {
     solver: &'t SingularSolver<'t, T>,
     interval: (f64, f64),
     pair: Pair<'t, T>,
@@ -50,7 +50,7 @@ pub(super) fn solve<T: Scalar>(
     solver: &SingularSolver<'_, T>,
     grant: &Grant,
     interval: (f64, f64),
-) -> Result<Attempt<T>> {
+) -> Result<Partial<T>> {
     let (lower, upper) = interval;
     Region::interval(lower, upper).validate()?;
     let valid = (2.0 * LEAST_TOLERANCE * T::EPSILON..1.0).contains(&solver.tolerance);
@@ -89,8 +89,17 @@ pub(super) fn solve<T: Scalar>(
         problem,
         negligible: NEGLIGIBLE * aim.min(T::DEFAULT_TOLERANCE),
     };
-    let task =
-        Task { solver, interval, pair, cross, metric, swapped, range, aim, threads: grant.threads };
+    let task = Oriented {
+        solver,
+        interval,
+        pair,
+        cross,
+        metric,
+        swapped,
+        range,
+        aim,
+        threads: grant.threads,
+    };
 
     let mut attempt = None;
     if range.0 >= (2.0 * LEAST_TOLERANCE * T::EPSILON / aim).min(0.2) {
@@ -108,14 +117,14 @@ fn blur<T: Scalar>() -> f64 {
     100.0 * T::EPSILON.sqrt()
 }
 
-impl<T: Scalar> Task<'_, T> {
+impl<T: Scalar> Oriented<'_, T> {
     /// Also tells whether a triplet missed the tolerance, so that another route may do better.
-    fn attempt(&self, route: Route) -> Result<(Attempt<T>, bool)> {
+    fn attempt(&self, route: Route) -> Result<(Partial<T>, bool)> {
         let (tolerance, (lower, upper)) = (self.aim, self.range);
         let mut budget = self.pair.problem.budget();
         let augmented =
             (route == Route::Augmented).then(|| self.pair.a.augmented(&mut budget)).transpose()?;
-        let (least, reach) = (LEAST_TOLERANCE * T::EPSILON, (1.1 * upper).max(blur::<T>()));
+        let (least, limit) = (LEAST_TOLERANCE * T::EPSILON, (1.1 * upper).max(blur::<T>()));
         // Near c = 1 a pair's values are as blurred as near 0, so they too are taken together.
         let top = |upper: f64| {
             if self.metric.is_some() && 1.0 - upper * upper <= blur::<T>().powi(2) {
@@ -133,7 +142,7 @@ impl<T: Scalar> Task<'_, T> {
             ),
             None => (
                 self.cross,
-                -reach.min(1.0).powi(2)..=top(reach),
+                -limit.min(1.0).powi(2)..=top(limit),
                 least.max(0.05 * T::DEFAULT_TOLERANCE),
             ),
         };
@@ -165,7 +174,7 @@ impl<T: Scalar> Task<'_, T> {
             budget.lease(self.pair.problem.memory().triplets(pairs.len(), left_rows))?;
         let components = match route {
             Route::Augmented => self.pair.split(pairs.vectors())?,
-            Route::Corrected if error.is_none() => self.correct(&pairs, reach)?,
+            Route::Corrected if error.is_none() => self.correct(&pairs, limit)?,
             _ => self.pair.complete(pairs.vectors(), None)?,
         };
         let (mut found, missed) = self.collect(components)?;
@@ -184,14 +193,14 @@ impl<T: Scalar> Task<'_, T> {
         Ok(((found, error), missed))
     }
 
-    /// Refines `pairs`, which are all with c up to `reach`.
-    fn correct(&self, pairs: &Solution<T>, reach: f64) -> Result<Components<T>> {
+    /// Refines `pairs`, which are all with c up to `limit`.
+    fn correct(&self, pairs: &Solution<T>, limit: f64) -> Result<Components<T>> {
         // If the search could afford a factorization, one more makes the corrections converge at once.
         let affordable =
             pairs.report().factorizations > 0 || pairs.completeness() == Completeness::Certified;
         let (mut budget, threads) = (self.pair.problem.budget(), self.pair.problem.threads());
         let shifted = affordable
-            .then(|| shifted_sum(self.cross, reach.min(1.0).powi(2), self.metric, &mut budget))
+            .then(|| shifted_sum(self.cross, limit.min(1.0).powi(2), self.metric, &mut budget))
             .transpose()?
             .flatten();
         let factored = shifted

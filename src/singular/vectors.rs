@@ -8,7 +8,6 @@ use faer::{Mat, MatRef};
 use super::factor::Factor;
 use crate::dense;
 use crate::error::Result;
-
 use crate::orthogonal::project_out;
 use crate::problem::{Problem, conjugate_gradients};
 use crate::random::{DEFAULT_SEED, Random};

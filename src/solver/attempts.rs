@@ -38,11 +38,8 @@ pub(super) fn solve<T: Scalar>(
         job.recipient.is_some() && job.options.ranks.is_none() && ranking.is_none();
     let mut runner =
         Runner::new(Request { hands_out_slices, spectrum: spectrum.as_ref(), ..request }, pilot);
-    let mut recovery = Recovery::new(
-        original.is_hermitian(),
-        ranking,
-        hands_out_slices && original.is_hermitian(),
-    );
+    let is_hermitian = original.is_hermitian();
+    let mut recovery = Recovery::new(is_hermitian, ranking, hands_out_slices && is_hermitian);
     let (mut region, mut plans) = (plan.region.clone(), vec![plan]);
 
     while let Some(plan) = plans.pop() {

@@ -6,7 +6,6 @@ use crate::accuracy::{Accuracy, Pairs, cluster};
 use crate::dense;
 use crate::error::Result;
 use crate::problem::Problem;
-
 use crate::scalar::{Scalar, c64};
 
 /// Makes conjugate pairs exact conjugates, and gives real eigenvalues real vectors wherever those

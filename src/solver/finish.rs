@@ -5,7 +5,6 @@ use super::setting::Setting;
 use super::{buckling, conjugates};
 use crate::accuracy::Accuracy;
 use crate::dense;
-
 use crate::problem::Form;
 use crate::region::Region;
 use crate::scalar::Scalar;

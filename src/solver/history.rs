@@ -101,15 +101,8 @@ impl fmt::Display for Pass {
         if !self.details.is_empty() {
             write!(f, ": {}", self.details)?;
         }
-        write!(
-            f,
-            "): dimension {}, kept {} of {}, ",
-            self.dimension, self.retained, self.candidates
-        )?;
-        write!(
-            f,
-            "{} converged, worst residual {:.1e}; {:?}",
-            self.converged, self.worst_residual, self.next
-        )
+        let Self { dimension, retained, candidates, converged, worst_residual, next, .. } = self;
+        write!(f, "): dimension {dimension}, kept {retained} of {candidates}, ")?;
+        write!(f, "{converged} converged, worst residual {worst_residual:.1e}; {next:?}")
     }
 }

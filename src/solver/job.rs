@@ -8,11 +8,8 @@ use super::history::Pass;
 use super::report::Outcome;
 use super::warm_start::WarmStart;
 use crate::accuracy::Pairs;
-
 use crate::error::{Error, Result};
-
 use crate::extract::{AutomaticExtractor, Extractor};
-
 use crate::plan::{Certify, Means, Options};
 use crate::random::{DEFAULT_SEED, Random};
 use crate::scalar::Scalar;

@@ -75,16 +75,11 @@ pub(super) fn attach<T: Scalar>(
             continue;
         } else if own.len() != others.len() {
             let advice = "the left and right searches disagree, so move the boundary away from the eigenvalues";
-            return Err(Error::NotConverged {
-                passes: outcome.report.passes,
-                converged: right.len(),
-                advice,
-            });
+            let passes = outcome.report.passes;
+            return Err(Error::NotConverged { passes, converged: right.len(), advice });
         }
-        let y = dense::select(
-            left.vectors.as_ref(),
-            &others.iter().map(|k| k - right.len()).collect::<Vec<_>>(),
-        );
+        let partners: Vec<_> = others.iter().map(|k| k - right.len()).collect();
+        let y = dense::select(left.vectors.as_ref(), &partners);
         let weighted = problem.apply_mass(dense::select(right.vectors.as_ref(), &own).as_ref())?;
         let mut inverse = Mat::identity(own.len(), own.len());
         Lu::new(dense::cast(rows.inner(weighted.as_ref(), y.as_ref()).as_ref()).as_ref())
@@ -96,11 +91,8 @@ pub(super) fn attach<T: Scalar>(
     }
     let conditions = rows.norms(matched.as_ref());
     if let Some(k) = conditions.iter().position(|condition| !condition.is_finite()) {
-        return Err(Error::IllConditioned {
-            kappa: 1.0 / T::EPSILON,
-            value: right.values[k],
-            error: right.errors[k],
-        });
+        let (value, error) = (right.values[k], right.errors[k]);
+        return Err(Error::IllConditioned { kappa: 1.0 / T::EPSILON, value, error });
     }
     (outcome.left, outcome.conditions) = (Some(matched), Some(conditions));
     Ok(())

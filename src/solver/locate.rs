@@ -142,10 +142,7 @@ pub(super) fn locate<'p, T: Scalar>(
     {
         return Ok(plan.into());
     }
-    let plan = Plan {
-        division: Division::AfterPilot,
-        scale: facts.is_hermitian.then_some(Scale::Region),
-        ..plan
-    };
+    let scale = facts.is_hermitian.then_some(Scale::Region);
+    let plan = Plan { division: Division::AfterPilot, scale, ..plan };
     Ok(Located { pilot: Some(context), ..plan.into() })
 }

@@ -82,11 +82,8 @@ fn with_request<T: Scalar, R: Send>(
         }
         job.agree(if problem.order() > 0 { probe_mass_inverse(&problem) } else { Ok(()) })?;
         let probed = job.shifted_solver.as_deref().map(Probed);
-        work(Request::new(
-            job,
-            &problem,
-            probed.as_ref().map(|solver| solver as &dyn ShiftedSolver<T>),
-        ))
+        let solver = probed.as_ref().map(|solver| solver as &dyn ShiftedSolver<T>);
+        work(Request::new(job, &problem, solver))
     };
     let in_pool = || parallel::in_pool(grant.threads, work);
     match &job.progress {
@@ -107,10 +104,9 @@ fn validate<T: Scalar>(job: &Job<'_, T>, problem: &Problem<'_, T>, wanted: &Want
         }
         if let Some(start) = &job.start {
             Error::require_size("the starting block", problem.nrows(), start.nrows())?;
-            start
-                .is_all_finite()
-                .then_some(())
-                .ok_or(Error::NonFinite { what: "the starting block" })?;
+            if !start.is_all_finite() {
+                return Err(Error::NonFinite { what: "the starting block" });
+            }
         }
         let resumed = job.resumed.as_ref().filter(|pairs| pairs.len() > 0);
         resumed.map_or(Ok(()), |pairs| {

@@ -118,11 +118,8 @@ fn of_middle_slice<T: Scalar>(mut setting: Setting<'_, T>) -> Result<Option<Plan
     let work = method.and_then(|method| forecast.work(method, interval, facts.threads));
     let (each, memory) = (forecast.count(interval), facts.memory);
     let count = each.unwrap_or(USUAL_COUNT);
-    let held = if request.keeps_vectors() {
-        count * (slices / ranks).saturating_sub(together) as f64
-    } else {
-        0.0
-    };
+    let finished = (slices / ranks).saturating_sub(together);
+    let held = if request.keeps_vectors() { count * finished as f64 } else { 0.0 };
     let bytes = work.map_or(memory.subspace(2 * count as usize), |work| work.bytes);
     Ok(Some(PlanSummary {
         builder,

@@ -45,18 +45,10 @@ fn weighted_solutions<T: Scalar>(
 ) -> Result<Mat<c64>> {
     // A real problem returns real parts, so the imaginary ones are asked for as Re(−iY).
     let turns: &[c64] = if T::IS_COMPLEX { &[c64::ONE] } else { &[c64::ONE, c64::I] };
-    let weight = |j: usize, k: usize| {
-        if k % nodes.len() == j {
-            nodes[j].weight * turns[k / nodes.len()].conj()
-        } else {
-            c64::ZERO
-        }
-    };
-    let series = RationalSeries::new(
-        nodes.iter().map(|node| node.point).collect(),
-        turns.len() * nodes.len(),
-        weight,
-    );
+    let (count, poles) = (nodes.len(), nodes.iter().map(|node| node.point).collect());
+    let weight =
+        |j: usize, k: usize| nodes[j].weight * turns[k / count].conj() * f64::from(k % count == j);
+    let series = RationalSeries::new(poles, turns.len() * count, weight);
     let (parts, width) = (context.rational(&series, start)?, nodes.len() * start.ncols());
     let entry = |i, j| {
         turns.iter().enumerate().map(|(k, turn)| parts[(i, k * width + j)].to_c64() * turn).sum()
@@ -83,13 +75,12 @@ impl<T: Scalar> SubspaceBuilder<T> for ContourArnoldi {
     fn build(&self, context: &mut BuildContext<'_, T>) -> Result<Subspace<T>> {
         let (problem, centre, radius) =
             (context.problem(), context.region().centre(), context.region().radius());
+        let threads = problem.threads();
         self.0.on_clear_contour(context, |context, nodes, start, count| {
             let (solutions, width) =
                 (weighted_solutions(context, nodes, start.as_ref())?, start.ncols());
             let combine = |alpha: &Mat<c64>| -> Mat<T> {
-                dense::cast(
-                    dense::product(solutions.as_ref(), alpha.as_ref(), problem.threads()).as_ref(),
-                )
+                dense::cast(dense::product(solutions.as_ref(), alpha.as_ref(), threads).as_ref())
             };
             let mut alpha = dense::tabulate(solutions.ncols(), width, &|i, j| {
                 if i % width == j { c64::ONE } else { c64::ZERO }
@@ -101,31 +92,21 @@ impl<T: Scalar> SubspaceBuilder<T> for ContourArnoldi {
                 let last = blocks[blocks.len() - 1].as_ref();
                 let factor = orthonormalizer(problem, last, floor)?;
                 alpha = dense::product(alpha.as_ref(), dense::cast(factor.as_ref()).as_ref(), 1);
-                earlier.push((
-                    dense::product(last, factor.as_ref(), problem.threads()),
-                    alpha.clone(),
-                ));
+                earlier.push((dense::product(last, factor.as_ref(), threads), alpha.clone()));
                 alpha = dense::tabulate(alpha.nrows(), width, &|i, j| {
                     alpha[(i, j)] * (nodes[i / width].point - centre) / radius
                 });
                 let mut next = combine(&alpha);
                 for (vectors, coefficients) in &earlier {
                     let overlap = problem.deflate(vectors.as_ref(), next.as_mut())?;
-                    dense::add_product(
-                        alpha.as_mut(),
-                        -1.0,
-                        coefficients.as_ref(),
-                        dense::cast(overlap.as_ref()).as_ref(),
-                        1,
-                    );
+                    let (overlap, known) = (dense::cast(overlap.as_ref()), coefficients.as_ref());
+                    dense::add_product(alpha.as_mut(), -1.0, known, overlap.as_ref(), 1);
                 }
                 blocks.push(next);
                 floor = T::EPSILON.sqrt();
             }
-            Ok(Subspace::new(dense::beside(
-                problem.nrows(),
-                &blocks.iter().map(Mat::as_ref).collect::<Vec<_>>(),
-            )))
+            let blocks: Vec<_> = blocks.iter().map(Mat::as_ref).collect();
+            Ok(Subspace::new(dense::beside(problem.nrows(), &blocks)))
         })
     }
 

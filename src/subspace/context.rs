@@ -169,15 +169,10 @@ impl<'p, T: Scalar> BuildContext<'p, T> {
     /// If a shifted solve fails.
     #[inline(never)]
     pub fn capacity_for(&mut self, nodes: &[Node]) -> Result<usize> {
+        let (problem, random) = (self.problem, self.facts.random);
         let count = match self.sizing.count {
             Some(count) => count,
-            None => cautious(trace_count(
-                self.problem,
-                &mut self.resolvents,
-                nodes,
-                LANES,
-                self.facts.random,
-            )?),
+            None => cautious(trace_count(problem, &mut self.resolvents, nodes, LANES, random)?),
         };
         self.sizing.count = Some(count);
         self.problem.watch().expect(count);
@@ -265,8 +260,7 @@ impl<'p, T: Scalar> BuildContext<'p, T> {
     pub(super) fn useful_moments(&self, moments: usize, columns: usize) -> usize {
         let enough = moments.saturating_mul(columns).div_ceil(self.least_width.max(columns).max(1));
         // The second moment is what tells the eigenvalues of the region apart.
-        let with_second = enough.max(2);
-        with_second.min(moments)
+        enough.clamp(moments.min(2), moments)
     }
 
     /// The last pass's orthonormal basis, if the starting block has gained no new column since.

@@ -97,11 +97,8 @@ impl ContourMoments {
             }
         };
         let finite = exact.iter().all(|node| node.point.is_finite() && node.weight.is_finite());
-        Error::require(
-            finite && !exact.is_empty(),
-            "quadrature rule",
-            "it must give finite nodes",
-        )?;
+        let is_usable = finite && !exact.is_empty();
+        Error::require(is_usable, "quadrature rule", "it must give finite nodes")?;
         let mut dilations = context.recall().map_or(0, |Dilations(count)| count);
         loop {
             let (factor, centre) = (OFF_CENTRE * dilations as f64, region.centre());
@@ -115,14 +112,10 @@ impl ContourMoments {
                 let width = (columns / self.moments as f64).ceil() as usize;
                 let (start, moments) =
                     (context.start(width)?, context.useful_moments(self.moments, width));
-                let details = format!(
-                    "{} nodes, {moments} moments of {} vectors",
-                    nodes.len(),
-                    start.ncols()
-                );
-                Ok(build(context, &nodes, start, moments)?
-                    .filtered(gain::<T>(&nodes, &region))
-                    .details(details))
+                let (count, width) = (nodes.len(), start.ncols());
+                let details = format!("{count} nodes, {moments} moments of {width} vectors");
+                let subspace = build(context, &nodes, start, moments)?;
+                Ok(subspace.filtered(gain::<T>(&nodes, &region)).details(details))
             });
             match attempt {
                 Err(Error::SingularShift { .. }) if dilations < MOST_SHIFTS => dilations += 1,
@@ -155,18 +148,13 @@ impl<T: Scalar> SubspaceBuilder<T> for ContourMoments {
     #[inline(never)]
     fn build(&self, context: &mut BuildContext<'_, T>) -> Result<Subspace<T>> {
         let (centre, radius) = (context.region().centre(), context.region().radius());
-        let suited = if context.region().as_interval().is_some() {
-            MomentBasis::Chebyshev
-        } else {
-            MomentBasis::Monomial
-        };
-        let basis = self.basis.unwrap_or(suited);
+        let on_an_interval = context.region().as_interval().map(|_| MomentBasis::Chebyshev);
+        let basis = self.basis.or(on_an_interval).unwrap_or(MomentBasis::Monomial);
         let polynomial = |k: usize, zeta: c64| match basis {
             MomentBasis::Monomial => zeta.powu(k as u32),
             MomentBasis::Chebyshev => {
-                (0..k)
-                    .fold((zeta, c64::ONE), |(below, value), _| (value, 2.0 * zeta * value - below))
-                    .1
+                let step = |(below, value), _| (value, 2.0 * zeta * value - below);
+                (0..k).fold((zeta, c64::ONE), step).1
             }
         };
         self.on_clear_contour(context, |context, nodes, start, moments| {

@@ -168,11 +168,8 @@ impl ChebyshevMoments {
         moments: usize,
     ) -> Result<ChebyshevSeries> {
         let phase = degree as f64 * (last - first);
-        Error::require(
-            phase <= LARGEST_PHASE,
-            "degree",
-            "it is thousands of times more than this interval needs",
-        )?;
+        let excess = "it is thousands of times more than this interval needs";
+        Error::require(phase <= LARGEST_PHASE, "degree", excess)?;
         // Each moment adds π to the phase, and up to three times that near the ends, where Tₖ turns
         // fastest. With four points to π radians, a panel is exact to rounding.
         let panels =
@@ -194,11 +191,8 @@ impl ChebyshevMoments {
         }
         let damping = context.damping.unwrap_or(&*self.damping);
         let factors: Vec<f64> = (0..=degree).map(|j| damping.factor(j, degree)).collect();
-        Error::require(
-            factors.iter().all(|factor| factor.is_finite()),
-            "damping",
-            "a factor is not finite",
-        )?;
+        let are_finite = factors.iter().all(|factor| factor.is_finite());
+        Error::require(are_finite, "damping", "a factor is not finite")?;
         let mut series = ChebyshevSeries::new(context.bounds());
         for mut moment in coefficients {
             moment[0] /= 2.0;
@@ -217,12 +211,8 @@ pub(super) fn angles<T: Scalar>(context: &BuildContext<'_, T>) -> (f64, f64) {
 
 /// The least modulus of the first polynomial of `series` between two angles.
 pub(super) fn gain(series: &ChebyshevSeries, (first, last): (f64, f64)) -> f64 {
-    let at = |k: usize| {
-        series.evaluate(
-            0,
-            series.bounds().value(first + (last - first) * k as f64 / GAIN_SAMPLES as f64),
-        )
-    };
+    let angle = |k: usize| first + (last - first) * k as f64 / GAIN_SAMPLES as f64;
+    let at = |k: usize| series.evaluate(0, series.bounds().value(angle(k)));
     // A change of sign hides a zero between the samples.
     (0..=GAIN_SAMPLES).map(at).fold(f64::INFINITY, f64::min).max(0.0)
 }

@@ -7,7 +7,7 @@ use super::convergence::most_columns;
 use super::shift_invert::{HeadStart, room};
 use super::shifts::{CLEARANCE_RANGE, MOST_SHIFTS, offset};
 use super::{BuildContext, InverseKrylov};
-use crate::dense;
+
 use crate::error::{Error, Result};
 use crate::kernel::LANES;
 use crate::plan::{OFF_TARGET, Start};
@@ -43,10 +43,10 @@ pub(crate) struct Pilot {
 }
 
 /// The window of the wanted values, and whether the run has placed them and is worth going on with.
-type Located = (Window, bool);
+type Placed = (Window, bool);
 
 enum Placement {
-    Found(Located),
+    Found(Placed),
     MoveTo(c64),
 }
 
@@ -76,32 +76,30 @@ impl Pilot {
     pub(crate) fn run<T: Scalar>(
         &self,
         context: &mut BuildContext<'_, T>,
-    ) -> Result<Option<Located>> {
+    ) -> Result<Option<Placed>> {
         if let Start::Within { may_move } = self.start
-            && let Some(located) = self.run_within(context, may_move)?
+            && let Some(placed) = self.run_within(context, may_move)?
         {
-            return Ok(Some(located));
+            return Ok(Some(placed));
         }
         let outward = if self.wanted.anchor == Anchor::Highest { 1.0 } else { -1.0 };
         let mut shift = self.origin + outward * OFF_CENTRE * self.radius;
         let mut last_clear: Option<c64> = None;
         for attempt in 1..=2 * MOST_SHIFTS {
-            let verdict = match self.factorize(context, shift)? {
+            let placement = match self.factorize(context, shift)? {
                 Some(0) => self.follow(context, shift, 0, attempt),
                 _ => Err(Error::SingularShift { shift }),
             };
-            shift = match verdict {
-                Ok(Placement::Found(located)) => return Ok(Some(located)),
+            let stretch = (0.5 * ACCELERATION).powi(attempt as i32);
+            shift = match placement {
+                Ok(Placement::Found(placed)) => return Ok(Some(placed)),
                 Ok(Placement::MoveTo(next)) => {
                     last_clear = Some(shift);
                     next
                 }
                 Err(Error::SingularShift { .. }) => match last_clear {
                     Some(clear) => 0.5 * (clear + shift),
-                    None => {
-                        self.origin
-                            + (0.5 * ACCELERATION).powi(attempt as i32) * (shift - self.origin)
-                    }
+                    None => self.origin + stretch * (shift - self.origin),
                 },
                 Err(error) => return Err(error),
             };
@@ -114,7 +112,7 @@ impl Pilot {
         &self,
         context: &mut BuildContext<'_, T>,
         may_move: bool,
-    ) -> Result<Option<Located>> {
+    ) -> Result<Option<Placed>> {
         let mut shift = c64::from(FIRST_WITHIN * self.radius);
         for attempt in 1..MOST_SHIFTS {
             let Some(before) = self.factorize(context, shift)? else { return Ok(None) };
@@ -124,7 +122,7 @@ impl Pilot {
                 continue;
             }
             match self.follow(context, shift, before, attempt)? {
-                Placement::Found(located) => return Ok(Some(located)),
+                Placement::Found(placed) => return Ok(Some(placed)),
                 Placement::MoveTo(next) if before > 0 => shift = next,
                 Placement::MoveTo(_) => break,
             }
@@ -187,13 +185,9 @@ impl Pilot {
 
     fn look<T: Scalar>(&self, krylov: &InverseKrylov<T>, before: usize) -> Result<Look> {
         let keyed = |(value, residual): (c64, f64)| (self.wanted.key(value), residual);
-        let all: Vec<_> = krylov
-            .ritz_values()?
-            .into_iter()
-            .map(keyed)
-            .filter(|value| value.0.is_finite())
-            .collect();
-        let all = dense::pick(&all, &dense::order_by(all.len(), |k| all[k].0));
+        let mut all: Vec<_> = krylov.ritz_values()?.into_iter().map(keyed).collect();
+        all.retain(|value| value.0.is_finite());
+        all.sort_by(|a, b| a.0.total_cmp(&b.0));
         let own = if self.beyond_all.is_some() { self.wanted.key(krylov.shift()) } else { 0.0 };
         // Any further Ritz value before the shift is a θ of zero with a rounding error.
         let seen = all.partition_point(|value| value.0 < own);
@@ -215,8 +209,8 @@ impl Pilot {
         let is_too_near = CLEARANCE_RANGE.0 * near < own_range;
         if self.beyond_all.is_none() {
             let (distance, range) = ((shift - self.origin).norm(), first + spread);
-            let is_too_far = // Values that spread by too little beside their distance from the shift are one cluster.
- distance > OFF_TARGET * range && CLEARANCE_RANGE.1 * range > distance;
+            // Values that spread by too little beside their distance from the shift are one cluster.
+            let is_too_far = distance > OFF_TARGET * range && CLEARANCE_RANGE.1 * range > distance;
             let next = self.origin + offset(attempt) * range.min(own_range);
             return (is_too_near || is_too_far).then_some(next);
         }

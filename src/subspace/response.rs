@@ -45,25 +45,16 @@ pub fn filter_response(
     if n == 0 {
         return Ok(Vec::new());
     }
-    let diagonal = SparseMatrix::from_triplets(
-        n,
-        n,
-        points.iter().enumerate().map(|(i, &point)| (i, i, point)),
-    )?;
+    let entries = points.iter().enumerate().map(|(i, &point)| (i, i, point));
+    let diagonal = SparseMatrix::from_triplets(n, n, entries)?;
     let problem = Problem::general(&diagonal)?.within(usize::MAX);
     let mut spectrum = Spectrum::of_hull((bounds.lower(), bounds.upper()))?;
     spectrum.set_bounds(bounds);
     let scale = bounds.lower().abs().max(bounds.upper().abs());
     let accuracy = Accuracy::exact::<c64>(region, scale, c64::DEFAULT_TOLERANCE);
     let sizing = Sizing { count: Some(1.0), block: Some(1), ..Sizing::default() };
-    let mut context = BuildContext::new(
-        &problem,
-        (&AutomaticSolver, Supplier::Default),
-        Random::new(DEFAULT_SEED),
-        accuracy,
-        spectrum,
-        sizing,
-    );
+    let (solver, random) = ((&AutomaticSolver as _, Supplier::Default), Random::new(DEFAULT_SEED));
+    let mut context = BuildContext::new(&problem, solver, random, accuracy, spectrum, sizing);
     context.resolvents.accept_near_poles();
     context.block.seed_with(&problem, Mat::ones(n, 1))?;
     let subspace = builder.build(&mut context)?;

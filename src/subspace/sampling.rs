@@ -102,13 +102,8 @@ impl<T: Scalar> SubspaceBuilder<T> for ChebyshevSampling {
         }
 
         let (window, accuracy) = (angles(context), context.accuracy());
-        let task = SamplingTask {
-            density: &density,
-            costs: CostModel::new(&context.facts)?,
-            window,
-            accuracy,
-            block,
-        };
+        let costs = CostModel::new(&context.facts)?;
+        let task = SamplingTask { density: &density, costs, window, accuracy, block };
         let SamplingPlan { beta, degree, step, schedule, work, share, bytes, seconds, .. } =
             match self.degree {
                 Some(degree) => task.plan(degree),
@@ -128,14 +123,8 @@ impl<T: Scalar> SubspaceBuilder<T> for ChebyshevSampling {
         let rounding =
             0.5 * ROUNDING * T::EPSILON * length.sqrt() / f64::midpoint(step.0, step.1).sin();
         let noise = rounding.clamp(LEAST_NOISE * accuracy, accuracy);
-        let mut run = RunEnd {
-            bounds: context.bounds(),
-            schedule,
-            share,
-            length: 0.0,
-            noise,
-            iterate: filtered.clone(),
-        };
+        let (bounds, iterate) = (context.bounds(), filtered.clone());
+        let mut run = RunEnd { bounds, schedule, share, length: 0.0, noise, iterate };
         let mut columns = run.sample(context, length, block)?;
         columns.subcols_mut(0, block).copy_from(&filtered);
         let details = format!(

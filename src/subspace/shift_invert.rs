@@ -3,7 +3,6 @@
 use faer::Mat;
 
 use super::convergence::{GROWTH_RANGE, LEAST_COLUMNS_PER_VALUE, converge, most_columns};
-
 use super::{BuildContext, InverseKrylov, Subspace, SubspaceBuilder};
 use crate::dense;
 use crate::error::Result;
@@ -104,26 +103,18 @@ impl<T: Scalar> SubspaceBuilder<T> for ShiftInvert {
         let earlier = context.recall::<Run<T>>();
         let unconverged = earlier.as_ref().and_then(|run| run.unconverged);
         let earlier = earlier.filter(|run| run.block == block && run.krylov.relation.can_step());
-        let goes_on = earlier.is_some();
+        let (goes_on, least) = (earlier.is_some(), (LEAST_STEPS * width) as f64);
         let (mut krylov, goal) = match earlier {
             Some(Run { krylov, .. }) => {
                 let columns = krylov.dimension() as f64;
                 // The driver wants more than the checks can see, so the run grows by the most.
-                let goal =
-                    columns + f64::max(GROWTH_RANGE.1 * columns, (LEAST_STEPS * width) as f64);
-                (krylov, goal)
+                (krylov, columns + least.max(GROWTH_RANGE.1 * columns))
             }
             None => {
                 let (count, locked) =
                     (context.sizing.count.unwrap_or(0.0), context.block.locked.ncols() as f64);
-                (
-                    self.begin(context, &start, unconverged)?,
-                    locked
-                        + f64::max(
-                            LEAST_COLUMNS_PER_VALUE * (count - locked),
-                            (LEAST_STEPS * width) as f64,
-                        ),
-                )
+                let goal = locked + least.max(LEAST_COLUMNS_PER_VALUE * (count - locked));
+                (self.begin(context, &start, unconverged)?, goal)
             }
         };
         let usual = usual_columns(context.sizing.count.unwrap_or(USUAL_COUNT));

@@ -65,10 +65,8 @@ impl<T: Scalar> BuildContext<'_, T> {
             let far = FAR_OFFSETS.get(k.wrapping_sub(1)).filter(|_| !self.facts.is_hermitian);
             let offset = far.copied().unwrap_or(offset(k));
             drop(result);
-            result = attempt(
-                self,
-                middle + span * if is_point { offset.signum() + offset } else { offset },
-            );
+            let offset = if is_point { offset.signum() + offset } else { offset };
+            result = attempt(self, middle + span * offset);
             match &result {
                 Ok((_, nearest)) if *nearest < clear => {}
                 Err(Error::SingularShift { .. }) => {}

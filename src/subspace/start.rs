@@ -28,15 +28,8 @@ pub(crate) struct StartBlock<T> {
 impl<T: Scalar> StartBlock<T> {
     pub(crate) fn new(rows: usize, random: Random) -> Self {
         let (columns, locked) = (Mat::zeros(rows, 0), Mat::zeros(rows, 0));
-        Self {
-            columns,
-            witnesses: Mat::new(),
-            width: 0,
-            locked,
-            fresh: 0,
-            drawn: 0,
-            random: random.named("start"),
-        }
+        let (witnesses, random) = (Mat::new(), random.named("start"));
+        Self { columns, witnesses, width: 0, locked, fresh: 0, drawn: 0, random }
     }
 
     fn orthonormalize(&self, problem: &Problem<'_, T>, columns: Mat<T>) -> Result<Mat<T>> {
@@ -159,12 +152,8 @@ impl<T: Scalar> StartBlock<T> {
         let random = self.random.named("locked");
         let weights =
             dense::tabulate(self.locked.ncols(), count, &|i, j| random.fork(j).entry::<T>(i, true));
-        problem.rows().add_combination(
-            witnesses.as_mut(),
-            1.0,
-            self.locked.as_ref(),
-            weights.as_ref(),
-        );
+        let locked = self.locked.as_ref();
+        problem.rows().add_combination(witnesses.as_mut(), 1.0, locked, weights.as_ref());
         witnesses
     }
 }

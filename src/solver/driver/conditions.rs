@@ -52,11 +52,8 @@ impl<'e, T: Scalar> Estimate<'e, T> {
                 dense::cast(projected.space.reduce(problem, projection, full.as_ref())?.as_ref());
         }
         let filtered = projected.amplification * (projection.dimension() as f64).sqrt();
-        Ok(Self {
-            projection,
-            witnesses,
-            most: if projected.is_unfiltered { f64::INFINITY } else { filtered },
-        })
+        let most = if projected.is_unfiltered { f64::INFINITY } else { filtered };
+        Ok(Self { projection, witnesses, most })
     }
 
     /// The norm of the spectral projector with these `duals`.

@@ -100,12 +100,8 @@ pub(super) fn decide<T: Scalar>(
 fn worst_conditioned<T: Scalar>(projected: &Projected<T>) -> Doubt {
     let (projection, accuracy) = (&projected.projection, &projected.projection.accuracy);
     let conditions = dense::column_norms(projection.sensitivity.duals.as_ref());
-    let wanted = projection
-        .ritz()
-        .values()
-        .iter()
-        .zip(conditions)
-        .filter(|(value, _)| projection.wants(**value));
+    let ritz = projection.ritz().values().iter().zip(conditions);
+    let wanted = ritz.filter(|(value, _)| projection.wants(**value));
     let worst = wanted.max_by(|a, b| a.1.total_cmp(&b.1)).map(|(&value, kappa)| (value, kappa));
     let (value, kappa) = worst.unwrap_or((accuracy.working.centre(), 1.0));
     let kappa = kappa.max(projected.amplification).min(1.0 / T::EPSILON);

@@ -57,7 +57,7 @@ pub(super) fn weigh<T: Scalar>(
         Some(_) => spare == 0,
         None => copies.is_none_or(|copies| 0 < block.width && block.width <= copies),
     };
-    let verdict = |holds: bool, level: Completeness| Evidence {
+    let evidence_of = |holds: bool, level: Completeness| Evidence {
         proof: holds.then_some(level),
         block_exhausted,
         ..Evidence::default()
@@ -65,15 +65,15 @@ pub(super) fn weigh<T: Scalar>(
 
     if let Some(matches) = certificate.and_then(|count| matches_certificate(count, &verified.pairs))
     {
-        return Ok(verdict(matches, Completeness::Certified));
+        return Ok(evidence_of(matches, Completeness::Certified));
     }
     if projected.is_whole {
         let wanted = projection.ritz().values().iter().filter(|&&value| projection.wants(value));
-        return Ok(verdict(verified.pairs.len() >= wanted.count(), Completeness::Certified));
+        return Ok(evidence_of(verified.pairs.len() >= wanted.count(), Completeness::Certified));
     }
     // More unconverged pairs than a block, and no converged one, cannot all be ghosts.
     if block_exhausted || (verified.pairs.len() == 0 && verified.unconverged.len() > LANES) {
-        return Ok(verdict(false, Completeness::Unknown));
+        return Ok(evidence_of(false, Completeness::Unknown));
     }
     let Some(gain) = projected.gain else {
         // Without witnesses, all that can be asked is that two passes in a row agree. A builder that
@@ -81,13 +81,13 @@ pub(super) fn weigh<T: Scalar>(
         let done = state.settled.is_some_and(|count| count > 0)
             && state.settled == verified.settled()
             && !holds_an_eigenvalue(projection, &verified.converged);
-        return Ok(verdict(done, Completeness::Unknown));
+        return Ok(evidence_of(done, Completeness::Unknown));
     };
 
     let count = block.witness_count().min(copies.unwrap_or(0) + SPARE_WITNESSES);
     let witnesses = block.witnesses(problem, projected.filtered.as_ref(), gain, count);
     let weight = hidden_weight(context, projected, verified, witnesses.as_ref(), threshold(spare))?;
-    let mut evidence = verdict(weight <= threshold(spare), Completeness::Probable);
+    let mut evidence = evidence_of(weight <= threshold(spare), Completeness::Probable);
     if verified.unconverged.is_empty() && weight.is_finite() {
         evidence.digits = -weight.max(T::EPSILON).log10();
     }

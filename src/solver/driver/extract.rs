@@ -55,9 +55,6 @@ pub(super) fn removal<T: Scalar>(
     k: usize,
     reason: Reason,
 ) -> Removal {
-    Removal {
-        value: pairs.values()[k],
-        residual: pairs.residuals()[k] / projection.scale(),
-        reason,
-    }
+    let residual = pairs.residuals()[k] / projection.scale();
+    Removal { value: pairs.values()[k], residual, reason }
 }

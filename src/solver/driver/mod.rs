@@ -86,15 +86,16 @@ impl<T: Scalar> Search<'_, T> {
         state: &mut State<T>,
         report: &mut Report,
     ) -> Result<()> {
-        context.problem().watch().start_search();
+        let problem = context.problem();
+        problem.watch().start_search();
         if self.seeded {
             state.seed(self.job, context)?;
         }
         loop {
             let passed = self.pass(context, state)?;
             let record = self.record(context, state, &passed);
-            let observed = self.job.observe(&record).and(context.problem().watch().check());
-            let observed = context.problem().rows().agree(observed);
+            let observed = self.job.observe(&record).and(problem.watch().check());
+            let observed = problem.rows().agree(observed);
             report.history.push(record);
 
             let Passed { projected, verified, decision, .. } = passed;
@@ -103,11 +104,7 @@ impl<T: Scalar> Search<'_, T> {
             if let Some(end) = decision.end(state.pairs.len(), context.pass) {
                 if self.job.options.must_resolve {
                     let neighbours = projected.projection.ritz().values();
-                    context.accuracy.require_resolved(
-                        context.problem(),
-                        &state.pairs,
-                        neighbours,
-                    )?;
+                    context.accuracy.require_resolved(problem, &state.pairs, neighbours)?;
                 }
                 report.completeness = end?;
                 return Ok(());

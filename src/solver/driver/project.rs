@@ -145,11 +145,12 @@ fn projection_of<T: Scalar>(
 ) -> Result<(Projection<T>, Space<T>, usize)> {
     let (problem, accuracy) = (context.problem(), context.accuracy.clone());
     let mut least_dimension = 0;
-    let relation = match (subspace.relation.take(), subspace.columns.take()) {
+    let random = context.facts.random.fork(context.pass);
+    let columns = subspace.columns.take().filter(|_| subspace.relation.is_none());
+    let columns = columns.map(|columns| with_locked(job, context, columns)).transpose()?;
+    let relation = match (subspace.relation.take(), columns) {
         (Some(relation), _) => relation,
         (None, Some(columns)) if accuracy.is_local() => {
-            let (columns, random) =
-                (with_locked(job, context, columns)?, context.facts.random.fork(context.pass));
             inverted_on(context, independent_columns(problem, columns, subspace.noise, random)?)?
         }
         (None, None) if accuracy.is_local() => {
@@ -158,12 +159,7 @@ fn projection_of<T: Scalar>(
         }
         (None, columns) => {
             let basis = match columns {
-                Some(columns) => Basis::new(
-                    problem,
-                    with_locked(job, context, columns)?,
-                    subspace.noise,
-                    context.facts.random.fork(context.pass),
-                )?,
+                Some(columns) => Basis::new(problem, columns, subspace.noise, random)?,
                 None => Basis::whole(problem)?,
             };
             let (projection, basis) = Projection::new(problem, basis, accuracy)?;

@@ -52,12 +52,8 @@ pub(super) fn measure_purified<T: Scalar>(
     let unconverged = dense::indices_where(measured.pairs.len(), &mut |k| !measured.converged[k]);
     let vectors =
         purified(inverse, dense::select(measured.pairs.vectors.as_ref(), &unconverged).as_ref())?;
-    let again = accuracy.measure(
-        problem,
-        Some(inverse),
-        dense::pick(&measured.pairs.values, &unconverged),
-        vectors,
-    )?;
+    let values = dense::pick(&measured.pairs.values, &unconverged);
+    let again = accuracy.measure(problem, Some(inverse), values, vectors)?;
     for (j, &k) in unconverged.iter().enumerate().filter(|&(j, _)| again.converged[j]) {
         measured.replace(k, &again, j);
     }

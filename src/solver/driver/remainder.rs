@@ -87,11 +87,8 @@ impl<'a, T: Scalar> Remainder<'a, T> {
             Some(inverted) => {
                 let preimage =
                     inverted.preimage.as_ref().map(|preimage| times(preimage, converged.vectors()));
-                (
-                    &inverted.pencil,
-                    preimage.unwrap_or_else(|| converged.vectors().to_owned()),
-                    witnesses.to_owned(),
-                )
+                let found = preimage.unwrap_or_else(|| converged.vectors().to_owned());
+                (&inverted.pencil, found, witnesses.to_owned())
             }
         };
         let (m, k) = vectors.shape();
@@ -102,15 +99,12 @@ impl<'a, T: Scalar> Remainder<'a, T> {
                     (unconverged(projection, converged), projection.sensitivity.duals.as_ref());
                 let ritz = projection.ritz().select(&unconverged);
                 let witnesses: Mat<c64> = dense::cast(witnesses.get(..m, ..));
+                let duals = dense::select(duals, &unconverged);
                 Expansion {
                     shift: inverted.shift,
                     values: ritz.values().to_vec(),
                     vectors: dense::inner(rest.as_ref(), ritz.vectors(), threads),
-                    weights: dense::inner(
-                        dense::select(duals, &unconverged).as_ref(),
-                        witnesses.as_ref(),
-                        1,
-                    ),
+                    weights: dense::inner(duals.as_ref(), witnesses.as_ref(), 1),
                 }
             });
         let images = [
@@ -119,10 +113,8 @@ impl<'a, T: Scalar> Remainder<'a, T> {
             times(&pencil.h, rest.as_ref()),
             witnesses,
         ];
-        let triangle = dense::triangle(
-            dense::beside(pencil.j.nrows(), &images.each_ref().map(Mat::as_ref)).as_ref(),
-            threads,
-        );
+        let images = dense::beside(pencil.j.nrows(), &images.each_ref().map(Mat::as_ref));
+        let triangle = dense::triangle(images.as_ref(), threads);
         let deflated = triangle.get(k..pencil.j.nrows().min(triangle.nrows()), k..);
         let (pencil, witnesses) =
             (SmallPencil::from_columns(deflated, q), deflated.get(.., 2 * q..).to_owned());
@@ -143,13 +135,8 @@ impl<'a, T: Scalar> Remainder<'a, T> {
         }
         let mut witnesses = dense::inner(rest.as_ref(), witnesses, threads);
         witnesses.resize_with(2 * q, witnesses.ncols(), |_, _| T::zero());
-        Self {
-            projection,
-            converged,
-            pencil: SmallPencil { h, j: Mat::identity(2 * q, q) },
-            witnesses,
-            expansion: None,
-        }
+        let pencil = SmallPencil { h, j: Mat::identity(2 * q, q) };
+        Self { projection, converged, pencil, witnesses, expansion: None }
     }
 
     /// Whether an eigenvalue is proven to be missing.
@@ -204,11 +191,8 @@ impl<'a, T: Scalar> Remainder<'a, T> {
         dense::scale_columns(triangle.as_mut(), |_| 1.0 / radius);
         let inverse = dense::invert_triangle(triangle.as_ref());
         let q = inverse.ncols();
-        dense::cholesky(
-            (Mat::<T>::identity(q, q) - dense::gram(inverse.as_ref(), inverse.as_ref(), 1))
-                .as_ref(),
-        )
-        .is_none()
+        let gram = dense::gram(inverse.as_ref(), inverse.as_ref(), 1);
+        dense::cholesky((Mat::<T>::identity(q, q) - gram).as_ref()).is_none()
     }
 
     /// The most weight that an eigenvector of the region can have in a witness. It stops early at a

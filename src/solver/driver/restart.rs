@@ -116,10 +116,8 @@ fn still_converged<T: Scalar>(
     if context.accuracy.is_local() {
         context.at_a_clear_shift(None, &|context, shift| {
             context.resolvents.invert_at(shift)?;
-            Ok((
-                (),
-                values.iter().map(|value| (value - shift).norm()).fold(f64::INFINITY, f64::min),
-            ))
+            let distances = values.iter().map(|value| (value - shift).norm());
+            Ok(((), distances.fold(f64::INFINITY, f64::min)))
         })?;
     }
     // A solution's vectors are scaled for the user, which the search's inner product may not agree with.

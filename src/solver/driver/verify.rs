@@ -77,10 +77,8 @@ pub(super) fn verify<T: Scalar>(
         Candidates::concat(projection.dimension(), &parts.collect::<Vec<_>>())
     };
     let checked = with_clusters(&|cluster| pairs_of(projection, cluster).clone());
-    let (values, vectors) = (
-        checked.values().to_vec(),
-        projected.space.vectors(problem, projection, checked.vectors())?,
-    );
+    let values = checked.values().to_vec();
+    let vectors = projected.space.vectors(problem, projection, checked.vectors())?;
     let mut measured = match inverse {
         Some(inverse) => measure_purified(accuracy, inverse, values, vectors)?,
         None => accuracy.measure(problem, None, values, vectors)?,
@@ -104,16 +102,14 @@ pub(super) fn verify<T: Scalar>(
     if !problem.is_hermitian() {
         kappa = options.kappa.unwrap_or(converged.condition()?.max(projected.amplification));
     }
+    let unconverged = [unchecked, checked.filter(|k| !is_converged[k])];
     let record = |&k: &usize| removal(projection, &promising, k, Reason::Dependent);
     Ok(Verified {
         converged,
         pairs: pairs.retain(|_, k| is_converged[k]),
         span,
         doubt,
-        unconverged: Candidates::concat(
-            projection.dimension(),
-            &[unchecked, checked.filter(|k| !is_converged[k])],
-        ),
+        unconverged: Candidates::concat(projection.dimension(), &unconverged),
         dependent: dependent.iter().map(record).collect(),
         worst_residual,
         kappa,
@@ -131,11 +127,9 @@ fn make_independent<T: Scalar>(
 ) -> Result<(Candidates<T>, Vec<usize>)> {
     let (count, threads) = (pairs.len(), projection.threads());
     let order = dense::order_by(count, |k| pairs.residuals()[k]);
+    let vectors = |members: &[usize]| dense::select(pairs.vectors(), members);
     let among = |members: &[usize], threshold: f64| -> Vec<usize> {
-        let kept = independent(
-            dense::select(pairs.vectors(), members).as_ref(),
-            &vec![threshold; members.len()],
-        );
+        let kept = independent(vectors(members).as_ref(), &vec![threshold; members.len()]);
         kept.into_iter().map(|k| members[k]).collect()
     };
     let dropped = |kept: &[usize]| (0..count).filter(|k| !kept.contains(k)).collect();
@@ -155,25 +149,16 @@ fn make_independent<T: Scalar>(
         return Ok((pairs.clone(), Vec::new()));
     }
     // Gram–Schmidt serves while no vector can have a large part along all the others.
+    let sorted = || dense::tabulate(count, count, &|i, j| gram[(order[i], order[j])]);
     if 2.0 * loss * count as f64 <= HERMITIAN_INDEPENDENCE
-        && let Some(triangle) = dense::cholesky(
-            dense::tabulate(count, count, &|i, j| gram[(order[i], order[j])]).as_ref(),
-        )
+        && let Some(triangle) = dense::cholesky(sorted().as_ref())
     {
         // Gram–Schmidt, best first, moves each vector by its overlap r/gap, and so its residual by r.
         let inverse = dense::invert_triangle(triangle.as_ref());
-        let vectors = dense::product(
-            dense::select(pairs.vectors(), &order).as_ref(),
-            inverse.as_ref(),
-            threads,
-        );
+        let vectors = dense::product(vectors(&order).as_ref(), inverse.as_ref(), threads);
         return Ok((projection.evaluate(vectors), Vec::new()));
     }
     let kept = among(&order, HERMITIAN_INDEPENDENCE);
-    let basis = dense::orthonormal_frame(
-        dense::select(pairs.vectors(), &kept).as_ref(),
-        0..kept.len(),
-        threads,
-    );
+    let basis = dense::orthonormal_frame(vectors(&kept).as_ref(), 0..kept.len(), threads);
     Ok((projection.ritz_within(basis.as_ref())?, dropped(&kept)))
 }

@@ -7,7 +7,6 @@ use super::{Layout, join_failure};
 use crate::accuracy::Pairs;
 use crate::dense;
 use crate::error::Result;
-
 use crate::ranks::{Distribution, Rows, gather};
 use crate::region::Region;
 use crate::scalar::Scalar;
@@ -91,15 +90,12 @@ pub(super) fn orthogonalize<T: Scalar>(
             job.agree(result)?;
         }
         // With a loose tolerance the corrections are large enough to spoil a slice's own basis.
-        let spoilt =
+        let mut spoilt =
             parts.iter_mut().zip(&mut moved).filter(|(_, moved)| **moved > T::EPSILON.sqrt());
-        job.agree(spoilt.map(|(pairs, moved)| (pairs, std::mem::take(moved))).try_for_each(
-            |(pairs, _)| {
-                problem
-                    .orthonormalized(pairs.vectors.as_ref())
-                    .map(|vectors| pairs.vectors = vectors)
-            },
-        ))?;
+        job.agree(spoilt.try_for_each(|(pairs, moved)| {
+            (pairs.vectors, *moved) = (problem.orthonormalized(pairs.vectors.as_ref())?, 0.0);
+            Ok(())
+        }))?;
         if distance + 1 == layout.slices || is_orthonormal(setting, layout, parts)? {
             break;
         }

@@ -49,20 +49,13 @@ pub(super) fn solve<T: Scalar>(setting: &Setting<'_, T>) -> Result<Outcome<T>> {
     inner.tolerance *= if keeps_vectors { 0.5 } else { 1.0 };
     inner.sizing = Sizing { block: setting.sizing.block, ..Sizing::default() };
     // The last slices are searched while the vectors of all others are held.
-    let held = if keeps_vectors {
-        count * layout.each.saturating_sub(together) as f64 / slices as f64
-    } else {
-        0.0
-    };
+    let finished = if keeps_vectors { layout.each.saturating_sub(together) } else { 0 };
+    let held = count * finished as f64 / slices as f64;
     let left = problem.memory().left_by(problem.memory().vectors(held));
     let search = |slice: usize| {
         let problem = problem.clone().within(left).shared_among(together).counted_apart();
-        let searched = inner.search(
-            &problem,
-            &Region::interval(zones[slice].0, zones[slice + 1].1),
-            slice,
-            None,
-        );
+        let region = Region::interval(zones[slice].0, zones[slice + 1].1);
+        let searched = inner.search(&problem, &region, slice, None);
         let mut outcome = searched.unwrap_or_else(|error| Outcome::failed(problem.nrows(), error));
         outcome.report.products = problem.products();
         if !keeps_vectors && !streams {
@@ -117,14 +110,11 @@ fn overlap_zones<T: Scalar>(setting: &Setting<'_, T>, cuts: &[f64]) -> Vec<(f64,
         let accuracy = setting.accuracy(&Region::interval(cuts[k], cuts[k + 1]));
         accuracy.map_or(0.0, |accuracy| accuracy.working.radius())
     };
-    let reach = |k: usize| {
-        if k == 0 || k == cuts.len() - 1 {
-            0.0
-        } else {
-            2.0 * OVERLAP * radius(k - 1).min(radius(k))
-        }
+    let overlap = |k: usize| match k == 0 || k == cuts.len() - 1 {
+        true => 0.0,
+        false => 2.0 * OVERLAP * radius(k - 1).min(radius(k)),
     };
-    (0..cuts.len()).map(|k| (cuts[k] - reach(k), cuts[k] + reach(k))).collect()
+    (0..cuts.len()).map(|k| (cuts[k] - overlap(k), cuts[k] + overlap(k))).collect()
 }
 
 /// Makes the figures of `report` those of all ranks. Its history stays this rank's.
@@ -139,9 +129,6 @@ fn share_report(ranks: &dyn crate::ranks::Communicator, report: &mut Report) {
 }
 
 fn join_failure(converged: usize) -> Error {
-    Error::NotConverged {
-        passes: 1,
-        converged,
-        advice: "two slices could not be joined, so use one slice",
-    }
+    let advice = "two slices could not be joined, so use one slice";
+    Error::NotConverged { passes: 1, converged, advice }
 }

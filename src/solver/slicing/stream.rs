@@ -4,7 +4,6 @@ use super::boundaries::widest_gap;
 use super::{Layout, join_failure};
 use crate::error::Result;
 use crate::parallel;
-
 use crate::region::Region;
 use crate::scalar::Scalar;
 use crate::solver::finish::finish;
