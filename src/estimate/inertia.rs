@@ -153,7 +153,6 @@ impl<'c> Counter<'c> {
     ///
     /// An infinite end moves in to within a factor of the last eigenvalue. So does one that lies far
     /// on the other side of zero, where a shift at the centre would see the spectrum as one point.
-
     pub(crate) fn hull(&self, (lower, upper): (f64, f64)) -> Result<(f64, f64)> {
         let (facts, sizes, far) = (self.facts, self.facts.row_sizes()?, self.far()?);
         let trimmed = |end: f64, other: f64, direction: f64| -> Result<f64> {
@@ -194,7 +193,6 @@ impl<'c> Counter<'c> {
     }
 
     /// The count in the closed `interval`, to the resolution that the entries have.
-
     pub(crate) fn exact(&self, (lower, upper): (f64, f64)) -> Result<usize> {
         let (facts, sizes, far) = (self.facts, self.facts.row_sizes()?, self.far()?);
         let finite = |end: f64, other: f64| match end.is_finite() {

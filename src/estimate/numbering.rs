@@ -81,7 +81,6 @@ impl Counter<'_> {
     }
 
     /// A window that holds the wanted eigenvalues, and few others.
-
     pub(crate) fn window(&self, wanted: Ranking) -> Result<Window> {
         // Keys that have lost half their digits beside the softest row count as one order of magnitude.
         let softest = self.facts.row_sizes()?.softest;
@@ -121,7 +120,6 @@ impl Counter<'_> {
 
 impl Spectrum {
     /// A window that probably holds the wanted eigenvalues, from a density that resolves it.
-
     pub(crate) fn window(&mut self, facts: &Facts<'_>, wanted: Ranking) -> Result<Window> {
         let count = wanted.end() as f64;
         // A window that is too small costs a second solve. One probe counts k values with a variance of 2k.

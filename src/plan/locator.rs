@@ -60,12 +60,14 @@ impl Locator {
         let region = Region::interval(guess.0, guess.1);
         if facts.must_use_solver() && is_target && width > 0.0 {
             return Ok(pilot(Start::BesideTheOrigin));
-        } else if !has_inertia || (!means.solves && !means.inverts && facts.has_definite_mass) {
-            return Ok(Self::Density(guess));
-        } else if !needs_solves
-            && means.is_automatic
-            && !is_stiff(facts, &region)?
-            && !inverting_wins(facts, &region, Some(count), options.tolerance)?
+        }
+        let must_multiply =
+            !has_inertia || (!means.solves && !means.inverts && facts.has_definite_mass);
+        let may_multiply = !needs_solves && means.is_automatic;
+        if must_multiply
+            || (may_multiply
+                && !is_stiff(facts, &region)?
+                && !inverting_wins(facts, &region, Some(count), options.tolerance)?)
         {
             return Ok(Self::Density(guess));
         }

@@ -53,7 +53,6 @@ struct Term {
 pub(crate) struct Resolvents<'p, T: Scalar> {
     problem: &'p Problem<'p, T>,
     solver: &'p dyn ShiftedSolver<T>,
-
     pub(crate) budget: usize,
     kept: Vec<(c64, Box<dyn Factorization + 'p>)>,
     inverse: Option<Inverse<'p, T>>,

@@ -12,7 +12,6 @@ use crate::scalar::Scalar;
 /// Keeps the pairs of the closed region, in order and in the user's coordinates.
 pub(super) fn finish<T: Scalar>(
     setting: &Setting<'_, T>,
-
     region: &Region,
     mut outcome: Outcome<T>,
 ) -> Outcome<T> {

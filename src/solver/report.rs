@@ -170,7 +170,6 @@ pub(crate) struct Outcome<T> {
     pub(crate) conditions: Option<Vec<f64>>,
     pub(crate) report: Report,
     pub(crate) error: Option<Error>,
-
     pub(crate) warm_start: WarmStart,
 }
 
@@ -184,7 +183,6 @@ impl<T: Scalar> Outcome<T> {
             conditions: None,
             report: Report::empty(),
             error: None,
-
             warm_start: WarmStart::default(),
         }
     }

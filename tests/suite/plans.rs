@@ -62,7 +62,7 @@ fn the_plan_is_the_method_that_runs() {
         "shift-invert",
     );
     assert_planned(seeded::general(&general, disc()), "shift-invert");
-    assert_planned(seeded::general(&tiny, disc()), "dense");
+    assert_planned(seeded::general(&tiny, Region::disc(5.0, 2.5)), "dense");
 }
 
 /// `a`, with its products counted in `products`.
