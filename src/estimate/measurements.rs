@@ -50,6 +50,8 @@ pub(crate) trait Measurements: Send + Sync {
     /// The entries that a solve with B reads, if it has factors.
     fn mass_fill(&self) -> Result<Option<usize>>;
     fn fill(&self) -> Result<Fill>;
+    /// Whether the symbolic analysis has been made, so that the fill costs nothing more.
+    fn is_analysed(&self) -> bool;
     /// Whether zB − A needs an LU factorization, at a real or at a complex z.
     fn needs_lu(&self, real_shift: bool) -> bool;
     /// `None` if it cannot be verified. It shares the threads and the memory with `together` − 1 others.
@@ -107,6 +109,10 @@ impl<T: Scalar> Measurements for Subject<'_, T> {
         let tells = self.solver.capabilities(self.problem).factor_size;
         let size = if tells { self.solver } else { &SparseDirect }.factor_size(self.problem)?;
         Ok(Fill { entries: size.entries, operations: size.operations })
+    }
+
+    fn is_analysed(&self) -> bool {
+        self.problem.known_orderings().is_some()
     }
 
     fn needs_lu(&self, real_shift: bool) -> bool {

@@ -66,7 +66,8 @@ impl Forecast {
             this.density = Some(density);
         }
         let affordable = NEGLIGIBLE.max(ANALYSIS_SHARE * this.best(interval, facts.threads).1);
-        if is_local || this.costs.analysis().is_some_and(|analysis| analysis <= affordable) {
+        let is_cheap = |analysis: f64| analysis <= affordable || facts.measure.is_analysed();
+        if is_local || this.costs.analysis().is_some_and(is_cheap) {
             this.inversion = Inversion::new(facts, &task.accuracy.working).ok();
         }
         Ok(this)

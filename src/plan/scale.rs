@@ -16,6 +16,8 @@ use crate::rounding::stiffness_limit;
 /// An interval below this share of the stiffest row is narrow: the ends of the spectrum do not matter
 /// to a shift in it.
 const NARROW: f64 = 0.1;
+/// A guessed density may be far off, so shift-invert must win by this factor to spare the measured one.
+const MARGIN: f64 = 1.5;
 
 /// What errors are relative to.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -127,8 +129,7 @@ pub(super) fn inverting_wins(
     // A coupled mass needs the analysis anyway.
     let is_worth_analysing = facts.has_coupled_mass
         || costs.analysis().is_some_and(|seconds| seconds <= SIDE_SHARE * rival);
-    // A guessed density may be far off, so it must win by a factor of two.
-    let wins = |plan: Inversion| 2.0 * plan.seconds(count, facts.threads) < rival;
+    let wins = |plan: Inversion| MARGIN * plan.seconds(count, facts.threads) < rival;
     Ok(is_worth_analysing && Inversion::new(facts, region).is_ok_and(wins))
 }
 
