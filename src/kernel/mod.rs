@@ -15,6 +15,7 @@ mod sweep;
 mod tests;
 mod tiles;
 mod triangle;
+pub(crate) mod vector;
 
 use std::sync::atomic::{AtomicUsize, Ordering};
 

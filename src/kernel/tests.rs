@@ -267,3 +267,25 @@ fn mapping_pages_changes_no_number() {
     assert!(numbers.iter().enumerate().all(|(k, &number)| number == k));
     assert_eq!(super::pages::zeros::<c64>(40_001, 9, 2), Mat::<c64>::zeros(40_001, 9));
 }
+
+fn one_vector_matches<T: Scalar>() {
+    for (arch, (rows, columns)) in dense::instruction_sets()
+        .into_iter()
+        .flat_map(|arch| [(2, 1), (37, 4), (1003, 11)].map(|shape| (arch, shape)))
+    {
+        let (x, mut y) = (block::<T>(rows + 1, columns), block::<T>(rows, 1));
+        let x = x.get(1.., ..);
+        let c = super::vector::inner(arch, x, y.as_ref(), 1);
+        assert_close(c.as_ref(), (x.adjoint() * &y).as_ref(), T::EPSILON);
+        let expected = &y - x * &c;
+        super::vector::add_product(arch, y.as_mut(), -1.0, x, c.as_ref(), 1);
+        assert_close(y.as_ref(), expected.as_ref(), T::EPSILON);
+    }
+}
+
+#[test]
+fn products_with_one_vector_match_the_plain_ones() {
+    one_vector_matches::<f64>();
+    one_vector_matches::<c64>();
+    one_vector_matches::<f32>();
+}

@@ -3,11 +3,12 @@
 use std::ops::Range;
 
 use faer::{Mat, MatMut, MatRef};
+use pulp::Arch;
 
 use super::{Distribution, gather, require_equal_threads};
 use crate::dense;
 use crate::error::Result;
-use crate::kernel::pages;
+use crate::kernel::{pages, vector};
 use crate::parallel;
 use crate::random::Random;
 use crate::scalar::{Scalar, c64, parts};
@@ -16,6 +17,8 @@ use crate::scalar::{Scalar, c64, parts};
 const ENTRIES_PER_THREAD: usize = 1 << 15;
 /// The rows of `f64` in a cache line.
 const ROWS_PER_LINE: usize = 8;
+/// A block is transformed in place this many rows at a time, which stay in the cache.
+const WIDE_CHUNK: usize = 512;
 /// The entries per column of the sketching matrix. Eight suffice even for a diagonal operator,
 /// whose eigenvectors each live on one row.
 const SKETCH_ENTRIES: usize = 8;
@@ -97,9 +100,10 @@ impl Rows {
     fn for_each_strip<T: Scalar>(
         &self,
         y: MatMut<'_, T>,
+        columns: usize,
         work: &(dyn Fn(Range<usize>, MatMut<'_, T>) + Sync),
     ) {
-        let (mut tasks, strips, mut rest) = (Vec::new(), self.strips(y.ncols()), y);
+        let (mut tasks, strips, mut rest) = (Vec::new(), self.strips(columns), y);
         for strip in strips {
             let (top, bottom) = rest.split_at_row_mut(strip.len());
             tasks.push((strip, top));
@@ -162,7 +166,7 @@ impl Rows {
     #[inline(never)]
     pub(crate) fn inner<T: Scalar>(&self, x: MatRef<'_, T>, y: MatRef<'_, T>) -> Mat<T> {
         self.sum_of_strips(x.ncols().max(y.ncols()), &|rows, threads| {
-            dense::inner(x.get(rows.clone(), ..), y.get(rows, ..), threads)
+            vector::inner(Arch::new(), x.get(rows.clone(), ..), y.get(rows, ..), threads)
         })
     }
 
@@ -211,9 +215,11 @@ impl Rows {
         x: MatRef<'_, T>,
         c: MatRef<'_, T>,
     ) {
-        let threads = self.threads / self.strips(y.ncols()).len();
-        self.for_each_strip(y, &|rows, y| {
-            dense::add_product(y, factor, x.get(rows, ..), c, threads)
+        // With one vector, the work is that of reading X.
+        let columns = if y.ncols() == 1 { x.ncols() } else { y.ncols() };
+        let threads = self.threads / self.strips(columns).len();
+        self.for_each_strip(y, columns, &|rows, y| {
+            vector::add_product(Arch::new(), y, factor, x.get(rows, ..), c, threads)
         });
     }
 
@@ -225,8 +231,8 @@ impl Rows {
         chosen: &[usize],
         map: &(dyn Fn(MatRef<'_, T>, MatMut<'_, T>) + Sync),
     ) {
-        const WIDE_CHUNK: usize = 512;
-        self.for_each_strip(x.as_mut(), &|_, mut strip| {
+        let columns = x.ncols();
+        self.for_each_strip(x.as_mut(), columns, &|_, mut strip| {
             let mut buffer = Mat::zeros(WIDE_CHUNK.min(strip.nrows()), chosen.len());
             for top in (0..strip.nrows()).step_by(WIDE_CHUNK) {
                 let count = WIDE_CHUNK.min(strip.nrows() - top);
@@ -238,6 +244,24 @@ impl Rows {
             }
         });
         x.truncate(self.local, chosen.len());
+    }
+
+    /// Overwrites the first columns of X with X·C, a few rows at a time.
+    #[inline(never)]
+    pub(crate) fn rotate<T: Scalar>(&self, x: MatMut<'_, T>, c: MatRef<'_, T>) {
+        self.for_each_strip(x, c.nrows(), &|_, mut strip| {
+            let mut buffer = Mat::zeros(WIDE_CHUNK.min(strip.nrows()), c.ncols());
+            for top in (0..strip.nrows()).step_by(WIDE_CHUNK) {
+                let count = WIDE_CHUNK.min(strip.nrows() - top);
+                let rows = strip.as_mut().subrows_mut(top, count);
+                dense::product_into(
+                    buffer.get_mut(..count, ..),
+                    rows.as_ref().get(.., ..c.nrows()),
+                    c,
+                );
+                rows.get_mut(.., ..c.ncols()).copy_from(buffer.get(..count, ..));
+            }
+        });
     }
 
     /// The R of X = QR, by a tall-skinny QR over threads and ranks.
