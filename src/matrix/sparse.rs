@@ -10,11 +10,11 @@ use super::{Entries, LinearOperator, check_shapes};
 use crate::chebyshev::{Bounds, ChebyshevSeries};
 use crate::error::{Error, Result};
 use crate::kernel::{Kernel, MAX_ORDER, Pattern, panel};
+use crate::parallel;
 use crate::scalar::{Scalar, convert};
-use crate::{dense, parallel};
 
 /// A thread needs about this many entries of a product with one vector to repay being woken.
-const ENTRIES_PER_TASK: usize = 100_000;
+const ENTRIES_PER_TASK: usize = 25_000;
 
 /// A sparse matrix in compressed rows, whose products run on the tuned kernel.
 ///
@@ -82,8 +82,33 @@ impl<T: Scalar> SparseMatrix<T> {
             let reason = format!("({i}, {j}) lies outside a {nrows} x {ncols} matrix");
             Err(Error::InvalidOption { name: "entry", reason })
         };
-        let entries = triplets.into_iter().map(checked).collect::<Result<_>>()?;
-        Ok(Self::from_checked(nrows, ncols, entries))
+        // Entries that come in order, as those of another sparse matrix do, need no list and no sorting.
+        let mut entries = triplets.into_iter().map(checked);
+        let (mut starts, mut columns, mut values, mut last) =
+            (vec![0], Vec::new(), Vec::new(), None);
+        let expected = entries.size_hint().0;
+        drop((columns.try_reserve_exact(expected), values.try_reserve_exact(expected)));
+        let disorderly = loop {
+            let Some((i, j, value)) = entries.next().transpose()? else { break None };
+            if last.replace((i, j)) >= Some((i, j)) {
+                break Some((i, j, value));
+            } else if !value.is_zero() {
+                starts.resize(i as usize + 1, columns.len());
+                columns.push(j);
+                values.push(value);
+            }
+        };
+        starts.resize(nrows + 1, columns.len());
+        columns.shrink_to_fit();
+        values.shrink_to_fit();
+        let ordered = Self::from_parts(ncols, starts, columns, values);
+        let Some(next) = disorderly else { return Ok(ordered) };
+        let mut all =
+            Vec::from_iter(ordered.triplets().map(|(i, j, value)| (i as u32, j as u32, value)));
+        drop(ordered);
+        all.push(next);
+        entries.try_for_each(|entry| entry.map(|entry| all.push(entry)))?;
+        Ok(Self::from_checked(nrows, ncols, all))
     }
 
     /// Copies the entries of a stored matrix of any supported type.
@@ -235,10 +260,18 @@ impl<T: Scalar> SparseMatrix<T> {
             None => x.col(0).iter().copied().collect(),
         };
         let tasks = threads.min(self.nonzeros() / ENTRIES_PER_TASK).max(1);
-        let height = y.nrows().div_ceil(tasks);
-        parallel::map(tasks, dense::column_blocks(y.transpose_mut(), height), |(first, strip)| {
-            for y in strip.row_iter_mut() {
-                (first..).zip(y.iter_mut()).for_each(|(i, y)| *y = self.row_times(i, &x));
+        // Each task gets as many entries, since some rows may be far longer than others.
+        let (mut strips, mut rest) = (Vec::new(), y.col_mut(0));
+        for task in (0..tasks).rev() {
+            let first =
+                self.starts.partition_point(|&start| start < task * self.nonzeros() / tasks);
+            let (top, bottom) = rest.split_at_row_mut(first);
+            strips.push((first, bottom));
+            rest = top;
+        }
+        parallel::map(tasks, strips, |(first, mut y)| {
+            for i in 0..y.nrows() {
+                y[i] = self.row_times(first + i, &x);
             }
         });
     }
