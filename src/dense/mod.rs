@@ -3,6 +3,7 @@
 mod factor;
 mod householder;
 mod prefetch;
+mod schur;
 #[cfg(test)]
 mod tests;
 
@@ -17,6 +18,7 @@ pub(crate) use factor::{
     svd, triangle,
 };
 pub(crate) use prefetch::Prefetcher;
+pub(crate) use schur::sorted_schur;
 
 use crate::scalar::{Scalar, convert};
 

@@ -1,9 +1,13 @@
-//! The small factorizations on tight clusters, at orders where faer divides and conquers.
+//! The small factorizations on tight clusters, at orders where faer divides and conquers, and the Schur form.
 
 use faer::{Mat, MatRef};
 
-use super::{blend, column_norms, eigh, inner, largest, orthonormal_frame, product, svd, tabulate};
+use super::{
+    blend, column_norms, eigh, inner, largest, orthonormal_frame, product, sorted_schur, svd,
+    tabulate,
+};
 use crate::random::Random;
+use crate::scalar::{Scalar, c64};
 
 const ORDERS: std::ops::Range<usize> = 130..240;
 const ACCURACY: f64 = 1e-12;
@@ -59,5 +63,44 @@ fn eigenpairs_of_steeply_graded_matrices_are_found() {
         let (values, vectors) = eigh(a.as_ref(), 1).unwrap();
         let error = error(&a, vectors.as_ref(), &values, vectors.as_ref());
         assert!(error < ACCURACY, "order {order}: {error:e}");
+    }
+}
+
+/// Checks A·Q = Q·T, that Q is unitary and T block triangular, and that the values descend in size.
+fn assert_schur<W: Scalar>(a: &Mat<W>, slack: f64) {
+    let n = a.nrows();
+    let (values, form, q) = sorted_schur(a.as_ref(), false, &|value| -value.norm()).unwrap();
+    let size: f64 = a.norm_max().into();
+    let residual: f64 = (a * &q - &q * &form).norm_max().into();
+    let loss: f64 = (q.adjoint() * &q - Mat::<W>::identity(n, n)).norm_max().into();
+    assert!(residual <= ACCURACY * size && loss <= ACCURACY, "{residual:e} {loss:e}");
+    let below = if W::IS_COMPLEX { 1 } else { 2 };
+    assert!((0..n).all(|j| (j + below..n).all(|i| form[(i, j)].is_zero())));
+    assert!((2..n).all(|i| form[(i, i - 1)].is_zero() || form[(i - 1, i - 2)].is_zero()));
+    assert!(
+        values.windows(2).all(|pair| pair[1].norm() <= pair[0].norm() + slack * size),
+        "{values:?}"
+    );
+    let trace: c64 = (0..n).map(|i| a[(i, i)].to_c64()).sum();
+    assert!((values.iter().sum::<c64>() - trace).norm() <= ACCURACY * size * n as f64);
+}
+
+#[test]
+fn schur_forms_are_sorted_and_stay_real() {
+    for n in (1..12).chain([40, 61]) {
+        let random = Random::new(n as u64);
+        assert_schur(
+            &tabulate(n, n, &|i, j| 1e200 * random.fork(j).entry::<f64>(i, true)),
+            ACCURACY,
+        );
+        assert_schur(&tabulate(n, n, &|i, j| random.fork(j).entry::<c64>(i, false)), ACCURACY);
+        // Plain shifts never converge on a cyclic permutation.
+        assert_schur(&tabulate(n, n, &|i, j| f64::from(i == (j + 1) % n)), ACCURACY);
+        assert_schur(&Mat::<f64>::zeros(n, n), 0.0);
+        let q = frame(n, "schur");
+        let copies_of_a_pair =
+            tabulate(n, n, &|i, j| if i / 2 == j / 2 { 1.0 + i as f64 - j as f64 } else { 0.0 });
+        assert_schur(&(&q * copies_of_a_pair * q.transpose()), 1e-6);
+        assert_schur(&(&q * tabulate(n, n, &|i, j| f64::from(i + 1 == j)) * q.transpose()), 1.0);
     }
 }
