@@ -12,7 +12,7 @@
 //! | to | use |
 //! |---|---|
 //! | solve, with nothing to tune | [`eigh`] (Hermitian), [`eig`] (general) |
-//! | ask for the lowest k, or the nearest k | [`Select`], [`eig_nearest`] |
+//! | ask for the lowest, largest, rightmost or nearest k | [`Select`], [`eig_by_count`], [`eig_nearest`] |
 //! | solve a pencil, or choose parts and options | [`Solver`], [`Preset`] |
 //! | solve a polynomial or nonlinear problem | [`nonlinear`] |
 //! | find singular values | [`singular`] |
@@ -34,6 +34,7 @@ pub mod estimate;
 pub mod extract;
 mod factor;
 pub mod gallery;
+mod goal;
 pub mod io;
 mod kernel;
 mod krylov;
@@ -73,7 +74,7 @@ pub use scalar::{RealScalar, Scalar, c32, c64};
 pub use select::Select;
 pub use solver::{
     Attempt, Completeness, Failure, General, Hermitian, Kind, Pass, PlanSummary, Preset, Removal,
-    Report, Solution, Solver, Step, eig, eig_nearest, eigh,
+    Report, Solution, Solver, Step, eig, eig_by_count, eig_nearest, eigh,
 };
 pub use sprs;
 pub use spurious::SpuriousFilter;
@@ -86,6 +87,7 @@ pub use watch::{Progress, Reply, Stage};
 #[doc = include_str!("../docs/choosing-a-method.md")]
 #[doc = include_str!("../docs/coming-from.md")]
 #[doc = include_str!("../docs/counts-and-sequences.md")]
+#[doc = include_str!("../docs/ends.md")]
 #[doc = include_str!("../docs/mpi.md")]
 #[doc = include_str!("../docs/nonlinear.md")]
 #[doc = include_str!("../docs/promises.md")]

@@ -6,6 +6,9 @@ use crate::scalar::{Scalar, c64};
 pub(crate) const DEFAULT_SEED: u64 = 2003;
 /// The accepted chance that random vectors mislead a solve into a false statement.
 pub(crate) const RISK: f64 = 1e-8;
+/// The same for a search by Ritz values. It has one random vector and not a block, so each digit of
+/// certainty costs a tenth of a solve.
+pub(crate) const SINGLE_RISK: f64 = 1e-6;
 /// A stochastic estimate is taken to be within this many standard errors of the truth.
 pub(crate) const STANDARD_ERRORS: f64 = 3.0;
 

@@ -7,12 +7,12 @@ use crate::error::{Error, Result};
 use crate::region::Region;
 use crate::scalar::c64;
 
-/// Which real eigenvalues, or singular values, are wanted.
+/// Which eigenvalues, or singular values, are wanted.
 ///
 /// Any closed range converts to it: `a..=b`, `..=b`, `a..` and `..`. A selection by count has the same
 /// promise as an interval: no value is missing that comes before the last one. Values that tie with
 /// the last one, to within their error bounds, are returned too, and
-/// [`Report::extra`](crate::Report::extra) counts them.
+/// [`Report::extra`](crate::Report::extra) counts them; [`exactly`](Self::exactly) leaves them out.
 ///
 /// ```
 /// use eigensieve::{Select, eigh, gallery::Laplacian};
@@ -27,14 +27,64 @@ use crate::scalar::c64;
 pub struct Select(pub(crate) Wanted);
 
 impl Select {
-    /// The `count` lowest values.
+    /// The `count` lowest values. Complex values are ordered by their real parts.
     pub fn lowest(count: usize) -> Self {
         Self::numbers(..count)
     }
 
-    /// The `count` highest values.
+    /// The `count` highest values. Complex values are ordered by their real parts.
     pub fn highest(count: usize) -> Self {
-        Self(Wanted::Count(ByCount { anchor: Anchor::Highest, skip: 0, count: Some(count) }))
+        Self(Wanted::first(count, Anchor::Highest))
+    }
+
+    /// The `count` values with the least real parts: another name for [`lowest`](Self::lowest).
+    pub fn leftmost(count: usize) -> Self {
+        Self::lowest(count)
+    }
+
+    /// The `count` values with the greatest real parts: another name for [`highest`](Self::highest).
+    pub fn rightmost(count: usize) -> Self {
+        Self::highest(count)
+    }
+
+    /// The `count` values with the greatest |λ|.
+    pub fn largest_magnitude(count: usize) -> Self {
+        Self(Wanted::first(count, Anchor::Largest))
+    }
+
+    /// The `count` values of a general problem with the greatest imaginary parts.
+    pub fn largest_imaginary(count: usize) -> Self {
+        Self(Wanted::first(count, Anchor::Top))
+    }
+
+    /// The `count` values of a general problem with the least imaginary parts, the most negative first.
+    pub fn smallest_imaginary(count: usize) -> Self {
+        Self(Wanted::first(count, Anchor::Bottom))
+    }
+
+    /// The `count` values nearest to a complex `target`.
+    pub fn nearest_complex(count: usize, target: c64) -> Self {
+        Self(Wanted::nearest(count, target))
+    }
+
+    /// Returns exactly as many values as were asked for, even if others tie with the last one. It still
+    /// promises that nothing is missing *before* the last value. It changes nothing for an interval.
+    ///
+    /// That is far cheaper if the last value has many copies, which need not be found.
+    ///
+    /// ```
+    /// use eigensieve::{Select, SparseMatrix, eigh};
+    ///
+    /// let identity = SparseMatrix::from_triplets(4000, 4000, (0..4000).map(|i| (i, i, 1.0)))?;
+    /// assert_eq!(eigh(&identity, Select::highest(3).exactly())?.len(), 3);
+    /// # Ok::<(), eigensieve::Error>(())
+    /// ```
+    #[must_use]
+    pub fn exactly(mut self) -> Self {
+        if let Wanted::Count(count) = &mut self.0 {
+            count.is_exact = true;
+        }
+        self
     }
 
     /// The `count` values nearest to `target`.
@@ -54,7 +104,7 @@ impl Select {
             Bound::Excluded(&end) => Some(end.saturating_sub(skip)),
             Bound::Unbounded => None,
         };
-        Self(Wanted::Count(ByCount { anchor: Anchor::Lowest, skip, count }))
+        Self(Wanted::Count(ByCount { anchor: Anchor::Lowest, skip, count, is_exact: false }))
     }
 }
 
@@ -90,7 +140,11 @@ pub(crate) enum Wanted {
 
 impl Wanted {
     pub(crate) fn nearest(count: usize, target: c64) -> Self {
-        Self::Count(ByCount { anchor: Anchor::Target(target), skip: 0, count: Some(count) })
+        Self::first(count, Anchor::Target(target))
+    }
+
+    fn first(count: usize, anchor: Anchor) -> Self {
+        Self::Count(ByCount { anchor, skip: 0, count: Some(count), is_exact: false })
     }
 }
 
@@ -100,17 +154,18 @@ pub(crate) struct ByCount {
     anchor: Anchor,
     skip: usize,
     count: Option<usize>,
+    is_exact: bool,
 }
 
 impl ByCount {
     /// The selection among `available` values.
     pub(crate) fn among(self, available: usize) -> Result<Ranking> {
-        let Self { anchor, skip, count } = self;
+        let Self { anchor, skip, count, is_exact } = self;
         let count = count.unwrap_or(available.saturating_sub(skip));
         Error::require(count > 0, "count", "it must ask for at least one value")?;
         let is_finite = !matches!(anchor, Anchor::Target(target) if !target.is_finite());
         Error::require(is_finite, "target", "it must be finite")?;
-        let ranking = Ranking { anchor, skip, count };
+        let ranking = Ranking { anchor, skip, count, is_exact };
         if ranking.end() > available { Err(ranking.beyond(available)) } else { Ok(ranking) }
     }
 }
@@ -121,6 +176,11 @@ pub(crate) enum Anchor {
     Lowest,
     Highest,
     Target(c64),
+    /// The greatest magnitude.
+    Largest,
+    /// The greatest and the least imaginary part.
+    Top,
+    Bottom,
 }
 
 /// The `count` values that follow the first `skip`, in the order of their *keys*.
@@ -129,6 +189,8 @@ pub(crate) struct Ranking {
     pub(crate) anchor: Anchor,
     pub(crate) skip: usize,
     pub(crate) count: usize,
+    /// Whether the values that tie with the last one are left out.
+    pub(crate) is_exact: bool,
 }
 
 /// The keys that are searched.
@@ -167,6 +229,16 @@ impl Ranking {
         self.skip.saturating_add(self.count)
     }
 
+    /// The same selection among values that are all real.
+    pub(crate) fn on_the_real_axis(self) -> Result<Self> {
+        let reason = "all values are real, so they have no order by imaginary part";
+        Error::require(!matches!(self.anchor, Anchor::Top | Anchor::Bottom), "selection", reason)?;
+        Ok(match self.anchor {
+            Anchor::Target(target) => Self { anchor: Anchor::Target(target.re.into()), ..self },
+            _ => self,
+        })
+    }
+
     /// About the largest |λ| that is wanted, as far as scaling needs to know it.
     pub(crate) fn scaling_modulus(self) -> f64 {
         match self.anchor {
@@ -183,21 +255,25 @@ impl Ranking {
         Error::InvalidOption { name: "count", reason }
     }
 
-    /// λ, −λ, or the distance from the target.
+    /// What the values are sorted by. It changes by no more than the value does.
     pub(crate) fn key(self, value: c64) -> f64 {
         match self.anchor {
             Anchor::Lowest => value.re,
             Anchor::Highest => -value.re,
             Anchor::Target(target) => (value - target).norm(),
+            Anchor::Largest => -value.norm(),
+            Anchor::Top => -value.im,
+            Anchor::Bottom => value.im,
         }
     }
 
-    /// The real values whose keys lie between `from` and `to`.
+    /// An interval that holds the real values whose keys lie between `from` and `to`.
     pub(crate) fn interval(self, from: f64, to: f64) -> (f64, f64) {
         match self.anchor {
             Anchor::Lowest => (from, to),
             Anchor::Highest => (-to, -from),
             Anchor::Target(target) => (target.re - to, target.re + to),
+            Anchor::Largest | Anchor::Top | Anchor::Bottom => (f64::NEG_INFINITY, f64::INFINITY),
         }
     }
 
@@ -210,24 +286,24 @@ impl Ranking {
         }
     }
 
-    /// The keys that a wanted value or a tie may have, if `window` surely holds all of them. `found`
-    /// has the key and the error bound of each of its values.
-    pub(crate) fn cut(self, window: Window, found: &[[f64; 2]]) -> Option<(f64, f64)> {
-        let sorted = dense::pick(found, &dense::order_by(found.len(), |k| found[k][0]));
-        let first = sorted.get(self.skip - window.before)?;
-        let last = sorted.get(self.end() - 1 - window.before)?;
+    /// The indices of the answer among the values of `window`, ascending, if that surely holds all of them.
+    /// `found` has the key and the error bound of each value.
+    pub(crate) fn chosen(self, window: Window, found: &[[f64; 2]]) -> Option<Vec<usize>> {
+        let order = dense::order_by(found.len(), |k| found[k][0]);
+        let wanted = order.get(self.skip - window.before..self.end() - window.before)?;
+        let (first, last) = (found[*wanted.first()?], found[*wanted.last()?]);
         let (low, high) = (first[0] - first[1], last[0] + last[1]);
         // A copy that was not found would have about the same bound.
         let holds_all = window.to == f64::INFINITY || high + last[1] < window.to;
-        (holds_all && !is_blurred_at_its_start(window, found)).then_some((low, high))
+        let is_tied =
+            |[key, error]: [f64; 2]| key == high || (low <= key + error && key - error <= high);
+        let is_chosen =
+            &mut |k: usize| if self.is_exact { wanted.contains(&k) } else { is_tied(found[k]) };
+        (holds_all && !is_blurred_at_its_start(window, found))
+            .then(|| dense::indices_where(found.len(), is_chosen))
     }
 
-    /// Whether a value with this key and error bound belongs to the answer, given the [`cut`](Self::cut).
-    pub(crate) fn admits((low, high): (f64, f64), [key, error]: [f64; 2]) -> bool {
-        key == high || (low <= key + error && key - error <= high)
-    }
-
-    /// The next window, after one that gave no [`cut`](Self::cut), and held `earlier` values the last time.
+    /// The next window, after one from which nothing could be [`chosen`](Self::chosen), and held `earlier` values the last time.
     pub(crate) fn widened(self, window: Window, found: &[[f64; 2]], earlier: usize) -> Window {
         if is_blurred_at_its_start(window, found) {
             return Window::up_to(window.to, window.step);

@@ -122,6 +122,11 @@ impl Watch {
         counted.map(drop).map_err(|_| Error::ProductLimit { limit })
     }
 
+    /// Whether the limit allows no more than this many further `products`.
+    pub(crate) fn allows_only(&self, products: usize) -> bool {
+        self.max_products.is_some_and(|limit| limit.saturating_sub(self.products()) <= products)
+    }
+
     /// Takes back `products` that were allowed and not made.
     pub(crate) fn refund(&self, products: usize) {
         self.products.fetch_sub(products, Ordering::Relaxed);
@@ -224,6 +229,11 @@ impl Watch {
     pub(crate) fn plan(&self, work: usize) {
         let mut state = self.state();
         state.planned = state.planned.max(self.done.load(Ordering::Relaxed)).saturating_add(work);
+    }
+
+    /// Replaces the plan by this much `work` beyond what is done.
+    pub(crate) fn replan(&self, work: usize) {
+        self.state().planned = self.done.load(Ordering::Relaxed).saturating_add(work);
     }
 
     /// Makes the plan hold at least this much `work` beyond what is done.

@@ -23,7 +23,7 @@ impl From<Doubt> for Error {
     }
 }
 
-fn small_share(epsilon: f64) -> f64 {
+pub(super) fn small_share(epsilon: f64) -> f64 {
     SMALL[usize::from(epsilon > f64::EPSILON)]
 }
 
@@ -115,7 +115,7 @@ impl Accuracy {
         Ok(())
     }
 
-    fn remedy<T: Scalar>(&self, problem: &Problem<'_, T>) -> &'static str {
+    pub(super) fn remedy<T: Scalar>(&self, problem: &Problem<'_, T>) -> &'static str {
         if self.is_local() {
             "rounding the entries alone moves it that far, so use a coarser mesh, softer links or a higher precision"
         } else if problem.is_stored() {

@@ -7,13 +7,15 @@ mod copies;
 mod doubt;
 mod measure;
 mod pairs;
+mod ranked;
 mod scales;
 
 pub(crate) use copies::{COPY_DISTANCE, INDEPENDENT, ISOLATION, chains, cluster, copies};
 pub(crate) use doubt::{Doubt, is_finely_resolved};
 pub(crate) use measure::{Measured, chunk_width};
 pub(crate) use pairs::Pairs;
-pub(crate) use scales::Scales;
+pub(crate) use ranked::Aim;
+pub(crate) use scales::{Scales, allowed_asymmetry};
 
 use crate::chebyshev::Bounds;
 use crate::dense;

@@ -6,6 +6,7 @@ use crate::dense;
 use crate::error::{Error, Result};
 use crate::krylov::arnoldi;
 use crate::matrix::Entries;
+use crate::orthogonal::Map;
 use crate::problem::{Form, Problem, RowSizes};
 use crate::random::Random;
 use crate::region::Region;
@@ -16,6 +17,12 @@ use crate::scalar::Scalar;
 const NORM_STEPS: usize = 12;
 /// The asymmetry, in units of ε, that rounding alone can put into those steps.
 const ROUNDING_ASYMMETRY: f64 = 256.0;
+
+/// The largest relative entry of H − Hᴴ for a projection H of an operator that is Hermitian to the
+/// `tolerance`. An entry and its mirror image may each be off by that much.
+pub(crate) fn allowed_asymmetry<T: Scalar>(tolerance: f64) -> f64 {
+    f64::max(2.0 * tolerance, ROUNDING_ASYMMETRY * T::EPSILON)
+}
 
 /// The least eigenvalue of an inner product with a unit diagonal is taken as ε to this power, where
 /// it is not known. A matrix much nearer to singular would leave its pairs no correct digits.
@@ -43,10 +50,9 @@ impl Norms {
             let mut size = dense::svd(hessenberg.as_ref())?.values[0];
             let square = hessenberg.get(..hessenberg.ncols(), ..);
             let asymmetry = (square - square.adjoint()).norm_max() / size;
-            let allowed = tolerance.max(ROUNDING_ASYMMETRY * T::EPSILON);
             match entries {
                 Some(entries) => entries.for_each(|_, _, value| size = size.max(value.modulus())),
-                None if problem.is_hermitian() && asymmetry > allowed => {
+                None if problem.is_hermitian() && asymmetry > allowed_asymmetry::<T>(tolerance) => {
                     return Err(Error::NotHermitian { what, asymmetry });
                 }
                 None => {}
@@ -83,6 +89,8 @@ pub(crate) struct Scales {
     /// If the region is searched on its own scale, through the inverted pencil: the size of the
     /// softest rows. No eigenvalue is known better than ε times this.
     pub(crate) local: Option<f64>,
+    /// Whether ‖A‖ is only the most that a search has [seen](Self::seeing) so far.
+    is_provisional: bool,
 }
 
 impl Scales {
@@ -121,6 +129,50 @@ impl Scales {
         Ok(Self { hermitian, pencil, norms, given: norms, least_mass, ..plain })
     }
 
+    /// Those of a search by Ritz values, which finds ‖A‖ as it goes unless `is_norm_given`. A Hermitian
+    /// pencil solves with B only if it `may_solve`.
+    pub(crate) fn for_ranking<T: Scalar>(
+        problem: &Problem<'_, T>,
+        is_norm_given: bool,
+        may_solve: bool,
+        tolerance: f64,
+        random: Random,
+    ) -> Result<Self> {
+        let hermitian = problem.is_hermitian();
+        if !problem.is_pencil() && !problem.is_equilibrated() {
+            return Ok(Self {
+                hermitian,
+                is_provisional: !is_norm_given,
+                ..Self::of_norm::<T>(0.0)
+            });
+        } else if may_solve || !hermitian {
+            return Self::new(problem, tolerance, random);
+        }
+        let norms = Norms::new(problem, tolerance, random)?;
+        let least_mass =
+            extreme_ritz_values(problem, &|x| problem.apply_mass(x), 2 * NORM_STEPS, random)?.0;
+        if least_mass <= 0.0 {
+            return Err(Error::NotPositiveDefinite);
+        }
+        Ok(Self {
+            hermitian,
+            pencil: true,
+            norms,
+            given: norms,
+            least_mass,
+            ..Self::of_norm::<T>(norms.a / norms.b)
+        })
+    }
+
+    /// Takes in that B⁻¹A has stretched some vector by `norm`.
+    pub(super) fn seeing(mut self, norm: f64) -> Self {
+        self.spectral_radius = self.spectral_radius.max(norm);
+        if self.is_provisional {
+            (self.norms.a, self.given.a) = (self.spectral_radius, self.spectral_radius);
+        }
+        self
+    }
+
     /// Those of a search on the region's own scale, for rows of these `sizes`.
     pub(crate) fn local<T: Scalar>(
         problem: &Problem<'_, T>,
@@ -157,6 +209,7 @@ impl Scales {
             is_definite: true,
             spectral_radius: norm,
             local: None,
+            is_provisional: false,
         }
     }
 
@@ -218,12 +271,22 @@ impl Scales {
     }
 }
 
-fn least_mass_eigenvalue<T: Scalar>(problem: &Problem<'_, T>, random: Random) -> Result<f64> {
-    let inverse = |x: MatRef<'_, T>| problem.solve_mass(x);
-    let hessenberg = arnoldi(problem.rows(), &inverse, NORM_STEPS, random.named("mass"))?;
+/// The least and the greatest Ritz value of a Hermitian map, after so many `steps`.
+fn extreme_ritz_values<T: Scalar>(
+    problem: &Problem<'_, T>,
+    apply: &Map<'_, T>,
+    steps: usize,
+    random: Random,
+) -> Result<(f64, f64)> {
+    let hessenberg = arnoldi(problem.rows(), apply, steps, random.named("mass"))?;
     let (values, _) = dense::eigh(hessenberg.get(..hessenberg.ncols(), ..), 1)?;
-    let greatest = values[values.len() - 1];
-    if values[0] < -T::EPSILON.sqrt() * greatest || greatest <= 0.0 {
+    Ok((values[0], values[values.len() - 1]))
+}
+
+fn least_mass_eigenvalue<T: Scalar>(problem: &Problem<'_, T>, random: Random) -> Result<f64> {
+    let (least, greatest) =
+        extreme_ritz_values(problem, &|x| problem.solve_mass(x), NORM_STEPS, random)?;
+    if least < -T::EPSILON.sqrt() * greatest || greatest <= 0.0 {
         return Err(Error::NotPositiveDefinite);
     }
     Ok(1.0 / greatest)

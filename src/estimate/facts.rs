@@ -46,6 +46,7 @@ pub(crate) struct Facts<'f> {
     pub(crate) has_definite_mass: bool,
     pub(crate) has_coupled_mass: bool,
     pub(crate) has_foldable_mass: bool,
+    pub(crate) has_preconditioner: bool,
     /// Of the vectors' scalar.
     pub(crate) epsilon: f64,
     pub(crate) is_complex: bool,
@@ -87,6 +88,7 @@ impl<'f> Facts<'f> {
             has_definite_mass: problem.has_definite_mass(),
             has_coupled_mass: problem.has_coupled_mass(),
             has_foldable_mass: problem.has_foldable_mass(),
+            has_preconditioner: problem.has_preconditioner(),
             epsilon: T::EPSILON,
             is_complex: T::IS_COMPLEX,
             block_size: block_size::<T>,

@@ -35,6 +35,9 @@ pub(crate) trait Measurements: Send + Sync {
     fn watch(&self) -> &Watch;
     fn row_sizes(&self) -> Result<RowSizes>;
     fn proven_bounds(&self) -> Option<Bounds>;
+    /// Ranges that are proven to hold the real and the imaginary parts of a general spectrum.
+    fn spectral_box(&self) -> Option<[(f64, f64); 2]>;
+    fn is_badly_balanced(&self) -> bool;
     /// Whether the whole diagonal of A is known to have this `sign`, as a stiffness matrix's is positive.
     fn diagonal_has(&self, sign: f64) -> bool;
     fn lanczos(&self, random: Random) -> Result<LanczosRun<'_>>;
@@ -74,6 +77,14 @@ impl<T: Scalar> Measurements for Subject<'_, T> {
 
     fn proven_bounds(&self) -> Option<Bounds> {
         self.problem.proven_bounds()
+    }
+
+    fn spectral_box(&self) -> Option<[(f64, f64); 2]> {
+        self.problem.spectral_box()
+    }
+
+    fn is_badly_balanced(&self) -> bool {
+        self.problem.is_badly_balanced()
     }
 
     fn diagonal_has(&self, sign: f64) -> bool {

@@ -1,9 +1,18 @@
-//! Krylov runs: short ones on the problem itself for estimates, and block Arnoldi on its inverse.
+//! Krylov runs: short ones for estimates, block Arnoldi on the inverted pencil, and Krylov–Schur on any transform.
 
 mod block;
+mod conditions;
+mod decomposition;
+mod exclusion;
+mod pace;
+mod restarted;
 mod short;
 #[cfg(test)]
 mod tests;
 
 pub(crate) use block::Relation;
+pub(crate) use decomposition::Transform;
+pub(crate) use exclusion::{DISC_SHARE, WantedSet};
+pub(crate) use pace::Pace;
+pub(crate) use restarted::{Check, Demands, Ending, Found, Knowledge, krylov_schur, usual_size};
 pub(crate) use short::{Lanczos, arnoldi};

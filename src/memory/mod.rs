@@ -102,6 +102,16 @@ impl Memory {
         basis + self.vectors(KRYLOV_COPIES * columns) + self.small_matrices(columns)
     }
 
+    /// A restarted basis whose entries take `entry_bytes`, the images of the half that it hands over, and
+    /// the pairs that come of those.
+    pub(crate) fn restarted(self, columns: usize, entry_bytes: usize) -> f64 {
+        let (columns, copies) =
+            (columns as f64, if self.is_standard { HERMITIAN_COPIES } else { SECOND_MATRICES });
+        entry_bytes as f64 * self.rows as f64 * columns
+            + self.vectors(copies * columns + PANEL)
+            + self.small_matrices(columns)
+    }
+
     /// The columns, up to `wanted`, that such a basis may reserve beside so many bytes of `factors`.
     /// Room that is never written costs nothing, except under a `ulimit`.
     pub(crate) fn krylov_room(self, wanted: usize, is_real: bool, factors: usize) -> usize {

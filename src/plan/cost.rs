@@ -208,6 +208,15 @@ impl CostModel {
         self.shifted(fill, self.on_the_axis, 2.0, 2.0 * (6 * LANES) as f64)
     }
 
+    /// One step of Krylov–Schur with this many `columns`. A single vector costs half as much as a panel.
+    /// Gram–Schmidt streams three quarters of the basis twice, and every tenth step looks at the Ritz values.
+    pub(super) fn restarted_step(&self, columns: f64) -> f64 {
+        let product = 0.5 * LANES as f64 * self.product / self.arithmetic;
+        let streamed = 1.5 * columns * self.order * self.on_the_axis.entry_bytes();
+        (self.on_the_axis.field() * product + STREAMED_BYTE * streamed) / self.threads
+            + 0.1 * self.eigen(columns)
+    }
+
     /// Orthogonalizing a Krylov basis of this many `columns`, and forming `pairs` vectors of it.
     pub(super) fn krylov(&self, arithmetic: Arithmetic, columns: f64, pairs: f64) -> f64 {
         // A sweep streams half of the basis twice, for a panel of vectors. A general run needs a second.

@@ -22,6 +22,8 @@ pub(crate) enum Method {
     Contour {
         is_direct: bool,
     },
+    KrylovSchur,
+    Davidson,
 }
 
 /// All that the choice of a method, and of a number of slices, rests on.
@@ -148,7 +150,7 @@ impl Forecast {
                     ..checks
                 }
             }
-            Method::Moments | Method::Contour { .. } => return None,
+            _ => return None,
         })
     }
 }

@@ -53,7 +53,7 @@ impl Locator {
             Anchor::Target(target) => ((target.re - 0.5 * edge, target.re + 0.5 * edge), target.re),
             Anchor::Lowest if (0.0..=END_DOUBT * width).contains(&low) => ((0.0, edge), 0.0),
             Anchor::Lowest => ((low, low + edge), low - END_DOUBT * width),
-            Anchor::Highest => ((high - edge, high), high + END_DOUBT * width),
+            _ => ((high - edge, high), high + END_DOUBT * width),
         };
         let is_target = matches!(wanted.anchor, Anchor::Target(_));
         let pilot = |start| Self::Pilot { origin: origin.into(), radius: edge, start };

@@ -8,6 +8,7 @@ mod inversion;
 mod locator;
 mod method;
 mod options;
+mod ranked;
 mod recover;
 mod sampling;
 mod scale;
@@ -23,7 +24,8 @@ pub(crate) use inversion::{Inversion, OFF_TARGET, has_real_shift, usual_columns}
 pub(crate) use locator::{Locator, Start};
 pub(crate) use method::{Choice, GENTLE_GROWTH, USUAL_MOMENTS};
 pub use options::Certify;
-pub(crate) use options::{Means, Options};
+pub(crate) use options::{ForTriplets, Means, Options};
+pub(crate) use ranked::{Ranked, first_plans};
 pub use recover::Trouble;
 pub(crate) use recover::{Findings, Recovery};
 pub(crate) use sampling::{SamplingPlan, SamplingTask};
@@ -52,6 +54,11 @@ pub(crate) struct Plan {
 /// How a plan divides its region.
 #[derive(Clone, Debug)]
 pub(crate) enum Division {
+    /// It has no region to divide, but ranks Ritz values.
+    Ranked(Ranked),
+    /// The window of a selection by count is yet to be found. If that would take the density of states,
+    /// this plan runs instead.
+    Unlocated(Option<Ranked>),
     /// Not at all: the search goes on with the Krylov space of the pilot run.
     AfterPilot,
     /// As [`Slices::choose`] says. One shift may then meet too many eigenvalues.
@@ -69,6 +76,11 @@ impl Plan {
         Self { region, window, is_unbalanced: false, scale: None, division: Division::Chosen }
     }
 
+    /// A plan for a selection by count, which has no region yet.
+    pub(crate) fn without_region(division: Division) -> Self {
+        Self { division, ..Self::first(Region::outside(0.0, 0.0), None) }
+    }
+
     /// Whether it searches again what an earlier plan has searched to its end.
     pub(crate) fn is_second_opinion(&self) -> bool {
         self.is_unbalanced || self.scale == Some(Scale::Norm)
@@ -77,6 +89,11 @@ impl Plan {
 
 impl fmt::Display for Plan {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match &self.division {
+            Division::Ranked(ranked) => return ranked.fmt(f),
+            Division::Unlocated(_) => return f.write_str("locate the wanted values"),
+            _ => {}
+        }
         let region =
             if let Division::Cell(cell) = &self.division { &cell.region() } else { &self.region };
         match (region.as_interval(), region.bounding_box()) {
@@ -85,7 +102,7 @@ impl fmt::Display for Plan {
         }
         f.write_str(match self.division {
             Division::AfterPilot => ", going on with the pilot run",
-            Division::Chosen => "",
+            Division::Chosen | Division::Ranked(_) | Division::Unlocated(_) => "",
             Division::ByCount(_) => ", in slices",
             Division::Cell(_) => ", as one cell of the region",
             Division::Whole => ", undivided",

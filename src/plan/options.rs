@@ -45,6 +45,19 @@ pub(crate) struct Options {
     pub(crate) must_resolve: bool,
     /// Whether the values just outside the region are returned too, for a caller that will move them.
     pub(crate) keeps_margin: bool,
+    /// Whether a selection by count that is found by Ritz values must be shown to be complete.
+    pub(crate) checks_completeness: bool,
+    pub(crate) for_triplets: Option<ForTriplets>,
+}
+
+/// A search for the largest singular values. Its operator is matrix-free, and its caller has other means
+/// if ranking Ritz values does not serve.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct ForTriplets {
+    /// Whether the eigenvalues are their squares.
+    pub(crate) is_squared: bool,
+    /// Whether the matrix is stored, so that those means include a factorization.
+    pub(crate) is_stored: bool,
 }
 
 impl Options {
@@ -87,4 +100,6 @@ pub(crate) struct Means {
     pub(crate) solves: bool,
     /// It can go on with a Krylov space of the inverted pencil.
     pub(crate) inverts: bool,
+    /// It finds the wanted values by ranking Ritz values, and needs no region for that.
+    pub(crate) ranks: bool,
 }

@@ -1,5 +1,6 @@
 //! What can go wrong with a plan, and the plans that answer it. No other place repeats a search.
 
+use std::collections::VecDeque;
 use std::fmt;
 
 use super::cost::LEAST_COUNT;
@@ -83,6 +84,8 @@ pub(crate) struct Findings {
     pub(crate) keys: Vec<[f64; 2]>,
     /// The region after clipping, if it came to a search.
     pub(crate) searched: Option<Region>,
+    /// Whether the input is to blame, so that no other method would do better.
+    pub(crate) is_refused: bool,
     pub(crate) was_balanced: bool,
     pub(crate) was_on_its_own_scale: bool,
 }
@@ -101,11 +104,18 @@ pub(crate) struct Recovery {
     divisions: usize,
     /// The pairs that cells have found.
     pub(crate) found_in_cells: usize,
+    /// The plans that follow a search by Ritz values which fails.
+    fallbacks: VecDeque<Plan>,
 }
 
 impl Recovery {
-    pub(crate) fn new(is_hermitian: bool, ranking: Option<Ranking>, streams: bool) -> Self {
-        Self { is_hermitian, ranking, streams, ..Self::default() }
+    pub(crate) fn new(
+        is_hermitian: bool,
+        ranking: Option<Ranking>,
+        streams: bool,
+        fallbacks: VecDeque<Plan>,
+    ) -> Self {
+        Self { is_hermitian, ranking, streams, fallbacks, ..Self::default() }
     }
 
     /// Answers the trouble in the `latest` findings, which are those of `plan`. `kept` are those of
@@ -153,6 +163,13 @@ impl Recovery {
         let has_failed = !matches!(kept.trouble, None | Some(ParallelVectors));
         match (&plan.division, trouble) {
             (_, Interrupted) => None,
+            (Division::Ranked(_), Failed) if latest.is_refused => None,
+            (Division::Ranked(ranked), Unresolved)
+                if ranked.is_last_resort && self.is_hermitian =>
+            {
+                None
+            }
+            (Division::Ranked(_), _) => self.fallbacks.pop_front(),
             // A search that starts afresh has more means.
             (Division::AfterPilot, trouble) if trouble != TooFewValues => Some(first),
             (Division::Chosen, TooManyValues(seen)) => {

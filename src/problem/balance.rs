@@ -14,7 +14,7 @@ const SETTLED: f64 = 1.1;
 /// A similarity is only taken if it lowers the squared norm to this share,
 const WORTHWHILE_NORM: f64 = 0.99;
 /// and if its scales spread by this factor, since κ(X) cannot fall by more than that.
-const WORTHWHILE_SPREAD: f64 = 16.0;
+pub(super) const WORTHWHILE_SPREAD: f64 = 16.0;
 
 /// A link that is weaker than this beside its diagonal entries says nothing about the scales.
 const WEAKEST_LINK: f64 = 1e-5;

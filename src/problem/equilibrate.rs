@@ -160,6 +160,23 @@ impl<T: Scalar> Problem<'_, T> {
         self.scaled(Scaling { left, right })
     }
 
+    /// Whether balancing would make a stored general matrix far smaller. It makes each row as long as its
+    /// column, so about as long as their geometric mean.
+    pub(crate) fn is_badly_balanced(&self) -> bool {
+        let Some(a) = self.entries().filter(|_| self.is_stored()) else { return false };
+        let (mut rows, mut columns, mut largest) =
+            (vec![0.0; self.nrows()], vec![0.0; self.nrows()], 0f64);
+        a.for_each(|i, j, value| {
+            let size = value.to_c64().l1_norm();
+            (rows[i], columns[j], largest) = (rows[i] + size, columns[j] + size, largest.max(size));
+        });
+        let balanced = rows
+            .iter()
+            .zip(&columns)
+            .fold(0f64, |most, (row, column): (&f64, &f64)| most.max(row.sqrt() * column.sqrt()));
+        self.is_pencil() || (balanced > 0.0 && largest > balance::WORTHWHILE_SPREAD * balanced)
+    }
+
     pub(crate) fn is_equilibrated(&self) -> bool {
         self.scaling.is_some()
     }

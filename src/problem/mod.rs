@@ -10,6 +10,7 @@ mod folded;
 mod inner;
 pub(crate) mod operand;
 mod polynomial;
+mod preconditioner;
 mod sizes;
 
 use std::fmt;
@@ -46,6 +47,7 @@ pub struct Problem<'a, T: Scalar> {
     a: Operand<'a, T>,
     b: Option<Operand<'a, T>>,
     mass_inverse: Option<Operand<'a, T>>,
+    preconditioner: Option<Operand<'a, T>>,
     hermitian: bool,
     real: bool,
     rows: Rows,
@@ -113,6 +115,7 @@ impl<'a, T: Scalar> Problem<'a, T> {
             a,
             b: None,
             mass_inverse: None,
+            preconditioner: None,
             hermitian,
             real,
             rows,
@@ -200,6 +203,18 @@ impl<'a, T: Scalar> Problem<'a, T> {
         Self { a: self.a.adjoint(), b, factors: self.factors.for_same_pattern(), ..self.clone() }
     }
 
+    /// The standard problem of B, through which a general pencil solves with it.
+    pub(crate) fn of_mass(&self) -> Option<Self> {
+        let (rows, watch, budget) =
+            (self.rows.clone(), Arc::clone(&self.watch), Some(self.budget()));
+        Some(Self { rows, watch, budget, ..Self::unchecked(self.b.clone()?, false, self.real) })
+    }
+
+    /// The same Hermitian pencil, whose B is taken to have no eigenvalue below `least`.
+    pub(crate) fn with_least_mass(self, least: f64) -> Self {
+        Self { form: Form::Definite { least: Some(least) }, ..self }
+    }
+
     /// The order n, over all ranks.
     pub fn order(&self) -> usize {
         self.rows.total()
@@ -273,6 +288,27 @@ impl<'a, T: Scalar> Problem<'a, T> {
     /// If the operator fails, or its result is not finite. The same holds for all products here.
     pub fn apply(&self, x: MatRef<'_, T>) -> Result<Mat<T>> {
         self.image(x, |y| self.apply_into(x, y))
+    }
+
+    /// The product with A for vectors of the scalar `W`. If that is real, so must A be.
+    pub(crate) fn product_in<W: Scalar>(&self) -> impl Fn(MatRef<'_, W>) -> Result<Mat<W>> {
+        // A real general matrix is held as complex, which would make each product four times the work.
+        let real = match self.entries() {
+            Some(Entries::Sparse(matrix)) if T::IS_COMPLEX && !W::IS_COMPLEX => {
+                Some(matrix.cast::<W>())
+            }
+            _ => None,
+        };
+        move |x| {
+            let Some(matrix) = &real else {
+                return operand::on_vectors_of(x, &|x| self.apply(x.as_ref()));
+            };
+            self.count_products(x.ncols())?;
+            self.advance(x.ncols())?;
+            let mut y = self.rows.zeros(x.ncols());
+            matrix.product_into(x, y.as_mut(), self.threads());
+            Ok(y)
+        }
     }
 
     /// B·`x`; a copy of `x` if there is no mass matrix.

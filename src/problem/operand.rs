@@ -197,15 +197,24 @@ struct Complexified<'a, S>(&'a dyn LinearOperator<S>);
 
 impl<S: Scalar> Complexified<'_, S> {
     fn by_parts<C: Scalar>(
+        &self,
         x: MatRef<'_, C>,
         mut y: MatMut<'_, C>,
         product: impl Fn(MatRef<'_, S>, MatMut<'_, S>) -> Result<()>,
     ) -> Result<()> {
         let rows = y.nrows();
-        y.copy_from(on_vectors_of(x, &|x: Mat<S>| {
+        let image = |x: Mat<S>| {
             let mut image = Mat::zeros(rows, x.ncols());
             product(x.as_ref(), image.as_mut()).map(|()| image)
-        })?);
+        };
+        // Ranks must pass blocks of one width, and one of them cannot tell that a vector is real.
+        let is_real = self.0.distribution().is_none()
+            && x.col_iter().all(|column| column.iter().all(|entry| entry.to_c64().im == 0.0));
+        y.copy_from(if is_real {
+            dense::cast(image(dense::cast(x))?.as_ref())
+        } else {
+            on_vectors_of(x, &image)?
+        });
         Ok(())
     }
 }
@@ -220,11 +229,11 @@ impl<C: Scalar, S: Scalar<Complex = C>> LinearOperator<C> for Complexified<'_, S
     }
 
     fn apply(&self, x: MatRef<'_, C>, y: MatMut<'_, C>) -> Result<()> {
-        Self::by_parts(x, y, |x, y| self.0.apply(x, y))
+        self.by_parts(x, y, |x, y| self.0.apply(x, y))
     }
 
     fn apply_adjoint(&self, x: MatRef<'_, C>, y: MatMut<'_, C>) -> Result<()> {
-        Self::by_parts(x, y, |x, y| self.0.apply_adjoint(x, y))
+        self.by_parts(x, y, |x, y| self.0.apply_adjoint(x, y))
     }
 
     fn bounds(&self) -> Option<Bounds> {

@@ -68,13 +68,22 @@ impl<T: Scalar> HermitianForm<T> {
         };
         let gram = Residuals::new(problem, &mut columns, dropped, &|j| T::from_real(values[j]))?
             .gram(unit)?;
+        Ok((Self::of_gram(problem, values, unit, gram)?, columns))
+    }
+
+    pub(super) fn of_gram(
+        problem: &Problem<'_, T>,
+        values: Vec<f64>,
+        unit: f64,
+        gram: Mat<T>,
+    ) -> Result<Self> {
         let mut triangle =
             dense::shifted_cholesky(gram.as_ref()).ok_or(match problem.is_pencil() {
                 true => Error::NotPositiveDefinite,
                 false => Error::NonFinite { what: "a projected matrix" },
             })?;
         dense::scale_columns(triangle.as_mut(), |_| unit);
-        Ok((Self { values, unit, gram, triangle }, columns))
+        Ok(Self { values, unit, gram, triangle })
     }
 
     /// ((Θ − μ)² + RᴴR)/unit²: the Gram matrix of H − μJ.

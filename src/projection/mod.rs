@@ -2,6 +2,7 @@
 
 mod candidates;
 mod hermitian;
+mod imaged;
 mod inverted;
 mod pencil;
 mod residuals;
@@ -14,6 +15,7 @@ use faer::{Mat, MatRef};
 
 pub use candidates::Candidates;
 use hermitian::HermitianForm;
+pub(crate) use imaged::{Imaged, RitzProjection};
 pub(crate) use inverted::Inverted;
 use pencil::Reduced;
 pub(crate) use pencil::SmallPencil;

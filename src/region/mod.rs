@@ -16,6 +16,7 @@ use crate::scalar::c64;
 /// Height over width of the ellipse around an interval. A flat one gives a steeper filter, and a
 /// round one better conditioned shifted systems.
 const INTERVAL_ASPECT: f64 = 0.4;
+const ALL: RangeInclusive<f64> = f64::NEG_INFINITY..=f64::INFINITY;
 
 /// A closed subset of the complex plane.
 ///
@@ -38,6 +39,10 @@ enum Shape {
     Ellipse(Ellipse),
     Polygon(Vec<c64>),
     Curve(Arc<dyn Contour>),
+    /// A rectangle with an infinite side, by its lower left and upper right corner.
+    Unbounded(c64, c64),
+    /// All that is at least this far from a centre.
+    Outside(c64, f64),
 }
 
 impl Region {
@@ -56,11 +61,40 @@ impl Region {
         Self(Shape::Ellipse(Ellipse { centre: centre.into(), half_width, half_height }))
     }
 
-    /// The rectangle with these ranges of real and imaginary parts.
+    /// The rectangle with these ranges of real and imaginary parts. An infinite end makes it a
+    /// half-plane, a quadrant or a strip, which only [`Solver::general`](crate::Solver::general) takes.
     pub fn rectangle(real: RangeInclusive<f64>, imaginary: RangeInclusive<f64>) -> Self {
         let ((left, right), (bottom, top)) = (real.into_inner(), imaginary.into_inner());
+        if [left, right, bottom, top].iter().any(|end| end.is_infinite()) {
+            return Self(Shape::Unbounded(c64::new(left, bottom), c64::new(right, top)));
+        }
         let corners = [(left, bottom), (right, bottom), (right, top), (left, top)];
         Self::polygon(corners.map(|(re, im)| c64::new(re, im)))
+    }
+
+    /// The half-plane Re z ≥ `edge`. From zero on, it holds the values that make ẋ = Ax unstable.
+    pub fn right_of(edge: f64) -> Self {
+        Self::rectangle(edge..=f64::INFINITY, ALL)
+    }
+
+    /// The half-plane Re z ≤ `edge`.
+    pub fn left_of(edge: f64) -> Self {
+        Self::rectangle(f64::NEG_INFINITY..=edge, ALL)
+    }
+
+    /// The half-plane Im z ≥ `edge`.
+    pub fn above(edge: f64) -> Self {
+        Self::rectangle(ALL, edge..=f64::INFINITY)
+    }
+
+    /// The half-plane Im z ≤ `edge`.
+    pub fn below(edge: f64) -> Self {
+        Self::rectangle(ALL, f64::NEG_INFINITY..=edge)
+    }
+
+    /// The points |z − `centre`| ≥ `radius`. Outside the unit disc are the values that make xₖ₊₁ = Axₖ unstable.
+    pub fn outside(centre: impl Into<c64>, radius: f64) -> Self {
+        Self(Shape::Outside(centre.into(), radius))
     }
 
     /// The simple polygon through `vertices`, in either direction. It need not be convex.
@@ -95,8 +129,12 @@ impl Region {
         (low.re, high.re)
     }
 
-    /// The centre of the bounding box.
+    /// The centre of the bounding box. An unbounded part of the plane has none, and gives its point
+    /// nearest to zero.
     pub fn centre(&self) -> c64 {
+        if self.is_unbounded() {
+            return self.nearest(c64::ZERO);
+        }
         let (low, high) = self.bounding_box();
         0.5 * low + 0.5 * high
     }
@@ -106,6 +144,7 @@ impl Region {
         match &self.0 {
             Shape::Interval(lower, upper) => 0.5 * upper - 0.5 * lower,
             Shape::Ellipse(ellipse) => ellipse.half_width.max(ellipse.half_height),
+            Shape::Unbounded(..) | Shape::Outside(..) => f64::INFINITY,
             _ => {
                 let centre = self.centre();
                 self.outline().iter().fold(0.0, |radius, z| radius.max((z - centre).norm()))
@@ -142,7 +181,7 @@ impl Region {
     /// The point z(t) and the derivative z′(t) on one piece of the contour, for t in [0, 1].
     ///
     /// The contour is the boundary, counterclockwise. For an interval it is a flat ellipse through
-    /// the two ends.
+    /// the two ends. An unbounded part of the plane has none, and gives NaN.
     pub fn contour(&self, piece: usize, t: f64) -> (c64, c64) {
         let on = |curve: &dyn Contour| (curve.point(t), curve.tangent(t));
         match &self.0 {
@@ -153,6 +192,7 @@ impl Region {
             }
             Shape::Ellipse(ellipse) => on(ellipse),
             Shape::Curve(curve) => on(&**curve),
+            Shape::Unbounded(..) | Shape::Outside(..) => (f64::NAN.into(), f64::NAN.into()),
             Shape::Polygon(vertices) => {
                 let corner =
                     |k: usize| k.checked_rem(vertices.len()).map_or(c64::ZERO, |k| vertices[k]);
@@ -201,8 +241,45 @@ impl Region {
         (0..each * self.contour_pieces()).map(at).collect()
     }
 
+    /// Whether it is an unbounded part of the plane, which no contour encloses.
+    pub(crate) fn is_unbounded(&self) -> bool {
+        matches!(self.0, Shape::Unbounded(..) | Shape::Outside(..))
+    }
+
+    /// Whether it is the outside of a disc.
+    pub(crate) fn is_outside(&self) -> bool {
+        matches!(self.0, Shape::Outside(..))
+    }
+
+    /// The distance from `z` to the region, or inside it, minus that to its boundary.
+    pub(crate) fn signed_distance(&self, z: c64) -> f64 {
+        let distance = self.distance(z);
+        if distance > 0.0 { distance } else { -self.boundary_distance(z).min(f64::MAX) }
+    }
+
+    /// As [`validate`](Self::validate), but an unbounded part of the plane is valid too.
+    pub(crate) fn validate_even_if_unbounded(&self) -> Result<()> {
+        let is_range = |from: f64, to: f64| from < to;
+        let reason = match self.0 {
+            Shape::Unbounded(low, high)
+                if !(is_range(low.re, high.re) && is_range(low.im, high.im)) =>
+            {
+                "each range must have its lower end first, and no end that is not a number"
+            }
+            Shape::Outside(centre, radius)
+                if !(centre.is_finite() && (0.0..f64::INFINITY).contains(&radius)) =>
+            {
+                "the centre and the radius must be finite, and the radius not negative"
+            }
+            Shape::Unbounded(..) | Shape::Outside(..) => return Ok(()),
+            _ => return self.validate(),
+        };
+        Err(Error::InvalidRegion { reason: reason.into() })
+    }
+
     pub(crate) fn validate(&self) -> Result<()> {
         let reason = match &self.0 {
+            Shape::Unbounded(..) | Shape::Outside(..) => "it is not finite".into(),
             &Shape::Interval(lower, upper) if lower.is_nan() || upper.is_nan() => {
                 "an end of the interval is not a number".into()
             }
@@ -245,6 +322,11 @@ impl Region {
             }
             Shape::Curve(curve) => curve::locate(&**curve, z),
             Shape::Polygon(vertices) => polygon::locate(vertices, z),
+            &Shape::Unbounded(low, high) => polygon::locate_in_box(low, high, z),
+            &Shape::Outside(centre, radius) => {
+                let (distance, angle) = (z - centre).to_polar();
+                (centre + c64::from_polar(radius, angle), distance >= radius)
+            }
         }
     }
 
@@ -254,6 +336,8 @@ impl Region {
             Shape::Ellipse(ellipse) => curve::outline(ellipse),
             Shape::Curve(curve) => curve::outline(&**curve),
             Shape::Polygon(vertices) => vertices.clone(),
+            &Shape::Unbounded(low, high) => vec![low, high],
+            Shape::Outside(..) => [*ALL.start(), *ALL.end()].map(|end| c64::new(end, end)).into(),
         }
     }
 
@@ -286,6 +370,8 @@ impl Region {
             Shape::Ellipse(e) => Self::ellipse(e.centre.conj(), e.half_width, e.half_height),
             Shape::Polygon(vertices) => Self::polygon(vertices.iter().map(c64::conj)),
             Shape::Curve(curve) => Self::inside(Mirrored(Arc::clone(curve))),
+            Shape::Unbounded(low, high) => Self::rectangle(low.re..=high.re, -high.im..=-low.im),
+            Shape::Outside(centre, radius) => Self::outside(centre.conj(), *radius),
         }
     }
 }
@@ -304,6 +390,8 @@ impl fmt::Debug for Region {
             Shape::Ellipse(ellipse) => ellipse.fmt(f),
             Shape::Polygon(vertices) => f.debug_tuple("Polygon").field(vertices).finish(),
             Shape::Curve(_) => f.write_str("Contour"),
+            Shape::Unbounded(low, high) => write!(f, "Rectangle[{low}, {high}]"),
+            Shape::Outside(centre, radius) => write!(f, "Outside[{centre}, {radius}]"),
         }
     }
 }

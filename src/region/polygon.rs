@@ -43,3 +43,16 @@ pub(super) fn locate(vertices: &[c64], z: c64) -> (c64, bool) {
     }
     (nearest, inside)
 }
+
+/// The same for the rectangle with these corners, whose sides may be infinite.
+pub(super) fn locate_in_box(low: c64, high: c64, z: c64) -> (c64, bool) {
+    let clamped = c64::new(z.re.max(low.re).min(high.re), z.im.max(low.im).min(high.im));
+    if clamped != z {
+        return (clamped, false);
+    }
+    let feet = [(low.re, z.im), (high.re, z.im), (z.re, low.im), (z.re, high.im)]
+        .map(|(re, im)| c64::new(re, im));
+    let nearer =
+        |best: c64, foot: c64| if (foot - z).norm() < (best - z).norm() { foot } else { best };
+    (feet.into_iter().fold(feet[0], nearer), true)
+}

@@ -89,6 +89,12 @@ impl<'p, T: Scalar> Resolvents<'p, T> {
         (std::mem::take(&mut self.factorizations), solves)
     }
 
+    /// Takes over the counts of those of another problem.
+    pub(crate) fn add_counts(&mut self, (factorizations, solves): (usize, usize)) {
+        self.factorizations += factorizations;
+        self.solves += solves;
+    }
+
     /// The inverted pencil that was last asked for.
     pub(crate) fn inverse(&self) -> Option<&Inverse<'p, T>> {
         self.inverse.as_ref()

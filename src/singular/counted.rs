@@ -1,9 +1,8 @@
 //! Singular values by count.
 
-use super::SingularSolver;
 use super::factor::{Factor, cross_product};
 use super::routes::{self, Partial};
-use crate::dense;
+use super::{SingularSolver, largest};
 use crate::error::{Error, Result};
 use crate::memory::Grant;
 use crate::parallel;
@@ -22,9 +21,20 @@ pub(super) fn solve<T: Scalar>(
     count: ByCount,
 ) -> Result<Partial<T>> {
     let (rows, columns) = (solver.a.nrows(), solver.a.ncols());
-    let wanted = count.among(if solver.b.is_some() { columns } else { rows.min(columns) })?;
-    let (mut window, mut wasted, mut earlier) =
-        (first_window(solver, grant, wanted)?, Report::empty(), 0);
+    let mut wanted = count
+        .among(if solver.b.is_some() { columns } else { rows.min(columns) })?
+        .on_the_real_axis()?;
+    if wanted.anchor == Anchor::Largest {
+        wanted.anchor = Anchor::Highest;
+    }
+    let mut wasted = Report::empty();
+    if wanted.anchor == Anchor::Highest
+        && solver.b.is_none()
+        && let Some(found) = largest::solve(solver, grant, wanted, &mut wasted)?
+    {
+        return Ok(found);
+    }
+    let (mut window, mut earlier) = (first_window(solver, grant, wanted)?, 0);
     for _ in 0..MOST_WINDOWS {
         let (lower, upper) = wanted.interval(window.from, window.to);
         let (mut found, error) = routes::solve(solver, grant, (lower.max(0.0), upper.max(0.0)))?;
@@ -36,8 +46,8 @@ pub(super) fn solve<T: Scalar>(
         let all: Vec<_> = (0..found.len()).map(keyed).collect();
         if error.is_some() {
             return Ok((found, error));
-        } else if let Some(cut) = wanted.cut(window, &all) {
-            found.keep(&dense::indices_where(all.len(), &mut |k| Ranking::admits(cut, all[k])));
+        } else if let Some(chosen) = wanted.chosen(window, &all) {
+            found.keep(&chosen);
             found.report.extra = found.len() - wanted.count;
             return Ok((found, None));
         }
@@ -74,7 +84,7 @@ fn first_window<T: Scalar>(
         end => end,
     };
     // The numbers of a blurred cross product cannot be trusted to start a window.
-    let in_squares = Ranking { anchor, skip: 0, count: wanted.end() };
+    let in_squares = Ranking { anchor, skip: 0, count: wanted.end(), is_exact: false };
     let locate = || {
         window_of(&problem.on_threads(rayon::current_num_threads()).charged_to(&budget), in_squares)
     };
@@ -90,7 +100,7 @@ fn first_window<T: Scalar>(
         Anchor::Highest if lower <= 0.0 => f64::INFINITY,
         Anchor::Highest => keys[0].max(-unit / T::EPSILON.sqrt()),
         Anchor::Lowest => keys[1],
-        Anchor::Target(_) => keys[0].max(keys[1]),
+        _ => keys[0].max(keys[1]),
     };
     Ok(Window::up_to(to, (to.abs().min(unit) / FINEST).max(finest)))
 }

@@ -30,6 +30,23 @@ pub(super) struct Factor<'a, T: Scalar> {
 
 impl<'a, T: Scalar> Factor<'a, T> {
     pub(super) fn new(operator: &'a dyn LinearOperator<T>, flipped: bool) -> Result<Self> {
+        Self::by_power_method(operator, flipped, 2, 2 * POWER_STEPS)
+    }
+
+    /// Scaled only as far as one product tells, which keeps its square from overflowing.
+    pub(super) fn roughly_scaled(
+        operator: &'a dyn LinearOperator<T>,
+        flipped: bool,
+    ) -> Result<Self> {
+        Self::by_power_method(operator, flipped, 1, 1)
+    }
+
+    fn by_power_method(
+        operator: &'a dyn LinearOperator<T>,
+        flipped: bool,
+        vectors: usize,
+        products: usize,
+    ) -> Result<Self> {
         if operator.distribution().is_some() {
             return Err(Error::Unsupported {
                 what: "singular values need all rows on one rank",
@@ -37,10 +54,10 @@ impl<'a, T: Scalar> Factor<'a, T> {
             });
         }
         let mut this = Self { operator, entries: operator.entries()?, flipped, norm: 1.0 };
-        let mut x = dense::tabulate(this.shape().1, 2, &|i, j| {
+        let mut x = dense::tabulate(this.shape().1, vectors, &|i, j| {
             Random::new(DEFAULT_SEED).fork(j).entry::<T>(i, true)
         });
-        for step in 0..2 * POWER_STEPS {
+        for step in 0..products {
             dense::normalize(&mut x);
             x = this.apply(x.as_ref(), step % 2 == 1)?;
         }
@@ -61,7 +78,10 @@ impl<'a, T: Scalar> Factor<'a, T> {
             _ => self.operator,
         };
         let mut y = Mat::zeros(if adjoint { self.shape().1 } else { self.shape().0 }, x.ncols());
-        if adjoint == self.flipped {
+        if let Some(Entries::Sparse(matrix)) = self.entries.as_ref().filter(|_| x.ncols() == 1) {
+            let side = if adjoint == self.flipped { matrix.as_ref() } else { matrix.adjoint() };
+            side.product_into(x, y.as_mut(), rayon::current_num_threads());
+        } else if adjoint == self.flipped {
             operator.apply(x, y.as_mut())?
         } else {
             operator.apply_adjoint(x, y.as_mut())?
@@ -77,6 +97,25 @@ impl<'a, T: Scalar> Factor<'a, T> {
     /// AᴴA·x.
     pub(super) fn cross(&self, x: MatRef<'_, T>) -> Result<Mat<T>> {
         self.apply(self.apply(x, false)?.as_ref(), true)
+    }
+
+    /// The same as an operator, or with `is_augmented` [0, A; Aᴴ, 0], by products alone.
+    pub(super) fn matrix_free(&self, is_augmented: bool) -> Hermitian<'_, T> {
+        let (m, n) = self.shape();
+        if !is_augmented {
+            return Box::new(from_block_fn(n, move |x, mut y| {
+                self.cross(x).map(|image| y.copy_from(image))
+            }));
+        }
+        Box::new(from_block_fn(m + n, move |x, mut y| {
+            y.as_mut().get_mut(..m, ..).copy_from(self.apply(x.get(m.., ..), false)?);
+            y.get_mut(m.., ..).copy_from(self.apply(x.get(..m, ..), true)?);
+            Ok(())
+        }))
+    }
+
+    pub(super) fn is_stored(&self) -> bool {
+        self.entries.is_some()
     }
 
     /// Its entries, if they are stored.
@@ -107,11 +146,7 @@ impl<'a, T: Scalar> Factor<'a, T> {
                 .flat_map(|(i, j, value)| [(i, m + j, value), (m + j, i, value.conjugated())]);
             return Ok(Box::new(SparseMatrix::from_triplets(m + n, m + n, both)?));
         }
-        Ok(Box::new(from_block_fn(m + n, move |x, mut y| {
-            y.as_mut().get_mut(..m, ..).copy_from(self.apply(x.get(m.., ..), false)?);
-            y.get_mut(m.., ..).copy_from(self.apply(x.get(..m, ..), true)?);
-            Ok(())
-        })))
+        Ok(self.matrix_free(true))
     }
 }
 

@@ -13,6 +13,7 @@
 
 mod counted;
 mod factor;
+mod largest;
 mod routes;
 mod triplets;
 mod vectors;

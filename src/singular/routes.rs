@@ -46,6 +46,15 @@ struct Oriented<'t, T: Scalar> {
     threads: Option<usize>,
 }
 
+pub(super) fn require_tolerance<T: Scalar>(solver: &SingularSolver<'_, T>) -> Result<()> {
+    let valid = (2.0 * LEAST_TOLERANCE * T::EPSILON..1.0).contains(&solver.tolerance);
+    Error::require(
+        valid,
+        "tolerance",
+        "it must be below 1, and at least 80 times the precision's rounding level",
+    )
+}
+
 pub(super) fn solve<T: Scalar>(
     solver: &SingularSolver<'_, T>,
     grant: &Grant,
@@ -53,12 +62,7 @@ pub(super) fn solve<T: Scalar>(
 ) -> Result<Partial<T>> {
     let (lower, upper) = interval;
     Region::interval(lower, upper).validate()?;
-    let valid = (2.0 * LEAST_TOLERANCE * T::EPSILON..1.0).contains(&solver.tolerance);
-    Error::require(
-        valid,
-        "tolerance",
-        "it must be below 1, and at least 80 times the precision's rounding level",
-    )?;
+    require_tolerance(solver)?;
     solver.require_equal_widths()?;
     let a = Factor::new(solver.a, solver.b.is_none() && solver.a.nrows() < solver.a.ncols())?;
     let b = solver.b.map(|b| Factor::new(b, false)).transpose()?;

@@ -38,11 +38,11 @@ impl<T: Scalar> Triplets<T> {
         }
     }
 
-    /// Keeps the columns `indices` of the vectors, and gives them these values.
+    /// Keeps the distinct columns `indices` of the vectors, and gives them these values.
     pub(super) fn select(&mut self, indices: &[usize], value: impl Fn(usize) -> f64) {
         self.values = indices.iter().map(|&k| RealScalar::nearest(value(k))).collect();
         for vectors in [&mut self.left, &mut self.right].into_iter().chain(&mut self.paired_left) {
-            *vectors = dense::select(vectors.as_ref(), indices);
+            dense::keep_columns(vectors, indices);
         }
     }
 

@@ -62,6 +62,11 @@ impl<'a, T: Scalar> Answer<'a, T> {
         }
     }
 
+    /// Takes the `outcome` of solves that have recorded their own attempts.
+    pub(super) fn take(&mut self, outcome: Outcome<T>) {
+        (self.outcome, self.findings) = (outcome, Findings::default());
+    }
+
     /// Whether the `unbalanced` pairs should replace its own, whose vectors are nearly parallel.
     ///
     /// Bad units make vectors parallel too, and there it is balancing that keeps the values' digits.

@@ -1,18 +1,23 @@
 //! The one loop that runs plans: choose, run, certify, recover.
 
+use std::cell::OnceCell;
+use std::collections::VecDeque;
+
 use super::answer::Answer;
+use super::both_ends;
 use super::certify::certify;
-use super::locate::{Located, locate};
+use super::locate::locate;
 use super::report::Outcome;
 use super::request::Request;
 use super::runner::Runner;
 use crate::error::Result;
-use crate::plan::{Plan, Recovery};
+use crate::goal::Goal;
+use crate::plan::{Division, Recovery};
 use crate::region::Region;
 use crate::scalar::Scalar;
-use crate::select::Wanted;
+use crate::select::{Anchor, Wanted};
 
-/// The wanted pairs, and the region that was searched for them.
+/// The wanted pairs, and a region that holds just those.
 #[inline(never)]
 pub(super) fn solve<T: Scalar>(
     request: Request<'_, T>,
@@ -20,32 +25,51 @@ pub(super) fn solve<T: Scalar>(
 ) -> Result<(Outcome<T>, Region)> {
     let (job, original) = (request.job, request.original);
     let mut answer = Answer::new(original);
-    // A pilot run borrows the problem that is prepared for it.
-    let (prepared, mut ranking) = (std::cell::OnceCell::new(), None);
-    let Located { plan, pilot, spectrum } = match wanted {
-        Wanted::Region(region) if original.order() == 0 => {
-            return Ok((Outcome::certainly_empty(original.nrows()), region.clone()));
-        }
-        Wanted::Region(region) => Plan::first(region.clone(), None).into(),
-        Wanted::Count(count) => {
-            let wanted = *ranking.insert(count.among(original.order())?);
-            let problem = request.prepare(wanted.scaling_modulus())?;
-            job.agree(locate(request, prepared.get_or_init(|| problem), wanted, &mut answer))?
-        }
-    };
+    let (ranking, mut region, plans) = request.first_plans(wanted)?;
+    let mut fallbacks = VecDeque::from(plans);
+    let mut plans = Vec::from_iter(fallbacks.pop_front());
+    if plans.is_empty() {
+        return Ok((Outcome::certainly_empty(original.nrows()), region));
+    }
     // A cut between two ranks needs the values of both, so each hands over all at its end.
     let hands_out_slices =
         job.recipient.is_some() && job.options.ranks.is_none() && ranking.is_none();
-    let mut runner =
-        Runner::new(Request { hands_out_slices, spectrum: spectrum.as_ref(), ..request }, pilot);
+    // A search borrows what locating its window has made.
+    let (prepared, spectrum) = (OnceCell::new(), OnceCell::new());
+    let mut runner = Runner::new(Request { hands_out_slices, ..request });
     let is_hermitian = original.is_hermitian();
-    let mut recovery = Recovery::new(is_hermitian, ranking, hands_out_slices && is_hermitian);
-    let (mut region, mut plans) = (plan.region.clone(), vec![plan]);
+    let mut recovery =
+        Recovery::new(is_hermitian, ranking, hands_out_slices && is_hermitian, fallbacks);
 
-    while let Some(plan) = plans.pop() {
+    while let Some(mut plan) = plans.pop() {
+        if let (Division::Unlocated(shortcut), Some(ranking)) = (&plan.division, ranking) {
+            if ranking.anchor == Anchor::Largest {
+                answer.take(both_ends::solve(request, ranking)?);
+                break;
+            }
+            let problem = request.prepare(ranking.scaling_modulus())?;
+            let located = job.agree(locate(
+                request,
+                prepared.get_or_init(|| problem),
+                ranking,
+                shortcut.as_ref(),
+                &mut answer,
+            ))?;
+            runner.request.spectrum = located.spectrum.map(|found| spectrum.get_or_init(|| found));
+            (plan, runner.pilot) = (located.plan, located.pilot);
+        }
         let mut outcome = runner.run(&plan, plans.is_empty(), answer.vectors());
         let findings = certify(&runner, &plan, ranking, &mut outcome);
-        region = plan.region.clone();
+        region = match ranking.filter(|_| plan.window.is_none()) {
+            Some(ranking) => Goal::of_count(ranking).region(
+                outcome
+                    .keys(ranking)
+                    .iter()
+                    .map(|[key, error]| key + error)
+                    .fold(f64::MIN, f64::max),
+            ),
+            None => plan.region.clone(),
+        };
         answer.add(&plan, outcome, &findings);
         recovery.found_in_cells = runner.found_in_cells();
         if findings.trouble.is_some() {

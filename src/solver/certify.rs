@@ -41,21 +41,30 @@ pub(super) fn certify<T: Scalar>(
         was_balanced: !original.is_hermitian()
             && setting.is_some_and(|setting| setting.problem.is_equilibrated()),
         was_on_its_own_scale: setting.is_some_and(|setting| setting.scales.local.is_some()),
+        is_refused: matches!(
+            outcome.error,
+            Some(Error::NotHermitian { .. } | Error::NonFinite { .. } | Error::Remote { .. })
+        ),
         ..Findings::default()
     };
     if findings.is_partial && outcome.error.is_none() {
         return findings;
     }
     if let Some((ranking, window)) = ranking.zip(plan.window) {
-        let Pairs { values, errors, .. } = &outcome.pairs;
-        let own: Vec<_> =
-            values.iter().zip(errors).map(|(&value, &error)| [ranking.key(value), error]).collect();
-        findings.keys =
-            options.ranks.as_ref().map_or(own.clone(), |ranks| gather(&**ranks, &own).concat());
+        let own = outcome.keys(ranking);
+        let by_rank = options
+            .ranks
+            .as_ref()
+            .map_or_else(|| vec![own.clone()], |ranks| gather(&**ranks, &own));
+        let first = by_rank[..options.ranks.as_ref().map_or(0, |ranks| ranks.rank())]
+            .iter()
+            .map(Vec::len)
+            .sum();
+        findings.keys = by_rank.concat();
         // The window's edge is none of the user's.
         outcome.on_boundary.fill(false);
         if outcome.error.is_none() {
-            findings.trouble = trim(ranking, window, &own, &findings.keys, outcome);
+            findings.trouble = trim(ranking, window, first, &findings.keys, outcome);
         }
     }
     if findings.was_balanced && outcome.error.is_none() && findings.trouble.is_none() {
@@ -74,18 +83,20 @@ pub(super) fn certify<T: Scalar>(
     findings
 }
 
-/// Keeps the wanted pairs, if the window surely holds them all. It goes by the keys of `all` ranks.
+/// Keeps the wanted pairs, if the window surely holds them all. It goes by the keys of `all` ranks,
+/// among which its own start at `first`.
 fn trim<T: Scalar>(
     ranking: Ranking,
     window: Window,
-    own: &[[f64; 2]],
+    first: usize,
     all: &[[f64; 2]],
     outcome: &mut Outcome<T>,
 ) -> Option<Trouble> {
-    if let Some(cut) = ranking.cut(window, all) {
-        outcome.keep(&dense::indices_where(own.len(), &mut |k| Ranking::admits(cut, own[k])));
-        outcome.report.extra =
-            all.iter().filter(|&&value| Ranking::admits(cut, value)).count() - ranking.count;
+    if let Some(chosen) = ranking.chosen(window, all) {
+        outcome.keep(&dense::indices_where(outcome.pairs.len(), &mut |k| {
+            chosen.binary_search(&(first + k)).is_ok()
+        }));
+        outcome.report.extra = chosen.len() - ranking.count;
     } else if window.to == f64::INFINITY && window.before + all.len() < ranking.end() {
         outcome.fail(ranking.beyond(window.before + all.len()));
     } else {

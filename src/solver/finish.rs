@@ -5,7 +5,7 @@ use super::setting::Setting;
 use super::{buckling, conjugates};
 use crate::accuracy::Accuracy;
 use crate::dense;
-use crate::problem::Form;
+use crate::problem::{Form, Problem};
 use crate::region::Region;
 use crate::scalar::Scalar;
 
@@ -17,14 +17,23 @@ pub(super) fn finish<T: Scalar>(
 ) -> Outcome<T> {
     outcome.report.norm = setting.scales.given.a;
     let Some(accuracy) = setting.accuracy(region) else { return outcome };
+    in_order(&setting.problem, accuracy, setting.request.job.options.keeps_margin, outcome)
+}
+
+/// The same for the region of `accuracy`, and if it `keeps_the_margin`, for the pairs beyond that too.
+pub(super) fn in_order<T: Scalar>(
+    problem: &Problem<'_, T>,
+    accuracy: Accuracy,
+    keeps_the_margin: bool,
+    mut outcome: Outcome<T>,
+) -> Outcome<T> {
     // What has been found is put in order even if the run was stopped.
-    let problem = &setting.problem.clone().watched_by(setting.problem.watch().unstoppable().into());
+    let problem = &problem.clone().watched_by(problem.watch().unstoppable().into());
     let accuracy = &Accuracy { is_strict: false, ..accuracy };
     if problem.is_real() && !problem.is_hermitian() && outcome.error.is_none() {
         conjugates::symmetrize(problem, accuracy, &mut outcome.pairs)
             .unwrap_or_else(|error| outcome.fail(error));
     }
-    let keeps_the_margin = setting.request.job.options.keeps_margin;
     let pairs = outcome
         .pairs
         .retain(|pairs, k| keeps_the_margin || accuracy.admits(pairs.values[k], pairs.errors[k]));

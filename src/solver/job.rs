@@ -51,6 +51,7 @@ fn means_of<T: Scalar>(builder: &dyn SubspaceBuilder<T>) -> Means {
         is_automatic,
         solves: builder.uses_shifted_solves(),
         inverts: is_automatic || builder.inverts_the_pencil(),
+        ranks: builder.ranks_ritz_values(),
     }
 }
 
@@ -82,6 +83,8 @@ impl<'a, T: Scalar> Job<'a, T> {
             keeps_vectors: true,
             must_resolve: true,
             keeps_margin: false,
+            checks_completeness: true,
+            for_triplets: None,
         };
         Self {
             options,

@@ -7,7 +7,7 @@ use super::request::Request;
 use crate::accuracy::{Accuracy, Scales};
 use crate::error::{Error, Result};
 use crate::estimate::{Counter, Facts, Spectrum};
-use crate::plan::{Division, Locator, Plan, Scale, Sizing};
+use crate::plan::{Division, Locator, Plan, Ranked, Scale, Sizing};
 use crate::problem::Problem;
 use crate::region::Region;
 use crate::scalar::Scalar;
@@ -33,7 +33,7 @@ pub(crate) fn window_of<T: Scalar>(problem: &Problem<'_, T>, wanted: Ranking) ->
     let job = Job::new();
     let request = Request::new(&job, problem, None);
     let prepared = request.prepare(wanted.scaling_modulus())?;
-    let plan = locate(request, &prepared, wanted, &mut Answer::new(problem))?.plan;
+    let plan = locate(request, &prepared, wanted, None, &mut Answer::new(problem))?.plan;
     Ok(plan.window.unwrap_or(Window::up_to(f64::INFINITY, 1.0)))
 }
 
@@ -50,15 +50,18 @@ fn choose_locator<T: Scalar>(
     Locator::choose(facts, &request.job.options, wanted)
 }
 
-/// The plan for the window that a `locator` other than a pilot run finds.
+/// The plan for the window that a `locator` other than a pilot run finds. A `shortcut` spares the density of states.
 fn by_counting<'p, T: Scalar>(
     job: &Job<'_, T>,
     facts: &Facts<'_>,
     locator: Locator,
     wanted: Ranking,
+    shortcut: Option<&Ranked>,
 ) -> Result<Located<'p, T>> {
     let plan = |window| Plan::first(wanted.region(window, facts.is_hermitian), Some(window));
-    if let Locator::Density(guess) = locator {
+    if let (Locator::Density(_), Some(ranked)) = (&locator, shortcut) {
+        return Ok(Plan::without_region(Division::Ranked(ranked.clone())).into());
+    } else if let Locator::Density(guess) = locator {
         let mut spectrum = Spectrum::new(facts, Some(guess))?;
         job.warm_start.spectrum.iter().for_each(|earlier| spectrum.inherit(earlier));
         match spectrum.window(facts, wanted) {
@@ -73,12 +76,13 @@ fn by_counting<'p, T: Scalar>(
 pub(super) fn guess<'p, T: Scalar>(
     request: Request<'_, T>,
     wanted: Ranking,
+    shortcut: Option<&Ranked>,
 ) -> Result<Located<'p, T>> {
     let problem = request.prepare(wanted.scaling_modulus())?;
     let facts = request.facts(&problem);
     let locator = choose_locator(request, &problem, &facts, wanted)?;
     let Locator::Pilot { origin, radius, .. } = locator else {
-        return by_counting(request.job, &facts, locator, wanted);
+        return by_counting(request.job, &facts, locator, wanted, shortcut);
     };
     let window =
         Window { from: wanted.key(origin), ..Window::up_to(wanted.key(origin) + radius, radius) };
@@ -92,6 +96,7 @@ pub(super) fn locate<'p, T: Scalar>(
     request: Request<'p, T>,
     problem: &'p Problem<'p, T>,
     wanted: Ranking,
+    shortcut: Option<&Ranked>,
     answer: &mut Answer<'_, T>,
 ) -> Result<Located<'p, T>> {
     let (job, options, facts) = (request.job, &request.job.options, request.facts(problem));
@@ -100,9 +105,9 @@ pub(super) fn locate<'p, T: Scalar>(
     problem.watch().enter(Stage::Surveying);
     let locator = choose_locator(request, problem, &facts, wanted)?;
     let Locator::Pilot { origin, radius, start } = locator else {
-        return by_counting(job, &facts, locator, wanted);
+        return by_counting(job, &facts, locator, wanted, shortcut);
     };
-    let by_inertia = || by_counting(job, &facts, Locator::Inertia, wanted);
+    let by_inertia = || by_counting(job, &facts, Locator::Inertia, wanted, None);
     let mut beyond_all = None;
     if !matches!(wanted.anchor, Anchor::Target(_)) {
         let Some((first, last, _)) = Counter::new(&facts, false)?.totals()? else {

@@ -2,6 +2,7 @@
 
 mod answer;
 mod attempts;
+mod both_ends;
 mod buckling;
 mod certify;
 mod conjugates;
@@ -12,6 +13,7 @@ mod job;
 mod left;
 mod locate;
 mod preset;
+mod ranked;
 mod report;
 mod request;
 mod run;
@@ -39,7 +41,7 @@ use crate::chebyshev::Bounds;
 use crate::error::{Error, Result};
 use crate::extract::Extractor;
 use crate::matrix::LinearOperator;
-use crate::plan::Certify;
+use crate::plan::{Certify, ForTriplets};
 use crate::problem::Problem;
 use crate::ranks::Communicator;
 use crate::region::Region;
@@ -113,6 +115,27 @@ pub fn eig_nearest<S: Scalar<Complex = T>, T: Scalar>(
     Solver::general_nearest(a, count, target).solve()
 }
 
+/// The eigenpairs of the square `a` that a [`Select`] names, such as the rightmost or the largest.
+///
+/// ```
+/// use eigensieve::{Select, eig_by_count, faer::mat};
+///
+/// let jacobian = mat![[0.1_f64, -1.0, 0.0], [1.0, 0.1, 0.0], [0.0, 0.0, -5.0]];
+/// // The conjugate of the rightmost value ties with it.
+/// let found = eig_by_count(&jacobian, Select::rightmost(1))?;
+/// assert!(found.len() == 2 && (found.values()[0].re - 0.1).abs() < 1e-14);
+/// # Ok::<(), eigensieve::Error>(())
+/// ```
+///
+/// # Errors
+/// As for [`Solver::solve`].
+pub fn eig_by_count<S: Scalar<Complex = T>, T: Scalar>(
+    a: &dyn LinearOperator<S>,
+    wanted: Select,
+) -> Result<Solution<T, General>, Failure<Solution<T, General>>> {
+    Solver::general_by_count(a, wanted).solve()
+}
+
 /// A solve in which every part can be replaced, and everything that is estimated can be given.
 ///
 /// `T` is the scalar of the eigenvectors, so it is complex for every general problem. Bad input is
@@ -166,6 +189,29 @@ impl<'a, T: Scalar> Solver<'a, T, Hermitian> {
         self
     }
 
+    /// An operator P that is near (A − σB)⁻¹ for a σ just beyond the wanted values, such as a multigrid
+    /// cycle, or the inverse of the diagonal. The values must be at an end of the spectrum.
+    ///
+    /// The default builder is then [`Davidson`](crate::subspace::Davidson), which neither solves with B nor
+    /// factorizes. Any P gives a right answer or an error. One that is Hermitian and definite also speeds
+    /// up the check for missing values.
+    ///
+    /// ```
+    /// use eigensieve::{Select, Solver, SparseMatrix};
+    ///
+    /// let n = 5000;
+    /// let links = (1..n).flat_map(|i| [(i, i - 1, 0.1), (i - 1, i, 0.1), (i, i, i as f64)]);
+    /// let a = SparseMatrix::from_triplets(n, n, links)?;
+    /// let p = SparseMatrix::from_triplets(n, n, (0..n).map(|i| (i, i, 1.0 / (i as f64 + 1.0))))?;
+    /// let found = Solver::hermitian(&a, Select::lowest(3)).preconditioner(&p).solve()?;
+    /// assert!(found.len() == 3 && found.report().products < 100);
+    /// # Ok::<(), eigensieve::Error>(())
+    /// ```
+    pub fn preconditioner(mut self, preconditioner: &'a dyn LinearOperator<T>) -> Self {
+        self.problem = self.problem.and_then(|problem| problem.with_preconditioner(preconditioner));
+        self
+    }
+
     /// Cuts the interval into this many slices of about equal counts, which run in parallel.
     ///
     /// By default a cost model chooses the number if the builder is automatic, and else it is one.
@@ -214,6 +260,15 @@ impl<'a, T: Scalar> Solver<'a, T, General> {
         Self::of(Problem::general(a), Wanted::nearest(count, target.into()))
     }
 
+    /// As [`general`](Self::general), for the values that a [`Select`] names. Lowest and highest go by
+    /// the real part. The ends of a large pencil's spectrum need a B that is not singular.
+    pub fn general_by_count<S: Scalar<Complex = T>>(
+        a: &'a dyn LinearOperator<S>,
+        wanted: Select,
+    ) -> Self {
+        Self::of(Problem::general(a), wanted.0)
+    }
+
     /// Solves Ax = λBx. B may be singular, so long as zB − A is not for every z.
     pub fn mass<S: Scalar<Complex = T>>(mut self, b: &'a dyn LinearOperator<S>) -> Self {
         self.problem = self.problem.and_then(|problem| problem.with_general_mass(b));
@@ -257,6 +312,21 @@ impl<'a, T: Scalar, K: Kind> Solver<'a, T, K> {
     /// count is only proven by the [dense builder](crate::subspace::WholeSpace).
     pub fn certify(mut self, when: Certify) -> Self {
         self.job.options.certify = when;
+        self
+    }
+
+    /// Leaves out the check for missing values where a selection by count is found by ranking Ritz values.
+    ///
+    /// That saves about a fifth of the products. The answer may then lack copies of a multiple
+    /// eigenvalue, as ARPACK's may, and its completeness is [unknown](Completeness::Unknown).
+    pub fn skip_completeness_check(mut self) -> Self {
+        self.job.options.checks_completeness = false;
+        self
+    }
+
+    /// For the largest singular values: fails unless ranking Ritz values serves.
+    pub(crate) fn only_by_ranking(mut self, is_squared: bool, is_stored: bool) -> Self {
+        self.job.options.for_triplets = Some(ForTriplets { is_squared, is_stored });
         self
     }
 

@@ -11,6 +11,7 @@ use crate::dense;
 use crate::error::Error;
 use crate::ranks::{Communicator, gather};
 use crate::scalar::{RealScalar, Scalar, c64};
+use crate::select::{Ranking, Window};
 
 mod sealed {
     pub trait Sealed {}
@@ -55,9 +56,10 @@ impl Kind for General {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 #[non_exhaustive]
 pub enum Completeness {
-    /// Nothing shows it: the run failed, or the builder declared no filter.
+    /// Nothing shows it: the run failed, the builder declared no filter, or the check was turned off.
     Unknown,
-    /// Filtered random vectors hold no trace of another eigenvector. A miss has a chance near 1e-8.
+    /// Random vectors hold no trace of another eigenvector. A miss has a chance near 1e-8 after
+    /// filtering, and near 1e-6 after a search by Ritz values.
     Probable,
     /// The count equals the inertia of a verified factorization, or the whole space was searched.
     Certified,
@@ -201,6 +203,27 @@ impl<T: Scalar> Outcome<T> {
         self.pairs = std::mem::replace(&mut self.pairs, Pairs::none(0)).select(indices);
         self.on_boundary = dense::pick(&self.on_boundary, indices);
         self.ill_conditioned = dense::pick(&self.ill_conditioned, indices);
+    }
+
+    /// The key and the error bound of each value.
+    pub(super) fn keys(&self, ranking: Ranking) -> Vec<[f64; 2]> {
+        self.pairs
+            .values
+            .iter()
+            .zip(&self.pairs.errors)
+            .map(|(&value, &error)| [ranking.key(value), error])
+            .collect()
+    }
+
+    /// Keeps the finished pairs of the `ranking`, among all that the problem has before them.
+    pub(super) fn trim(&mut self, ranking: Ranking) {
+        match ranking.chosen(Window::up_to(f64::INFINITY, 1.0), &self.keys(ranking)) {
+            Some(chosen) => {
+                self.keep(&chosen);
+                self.report.extra = chosen.len() - ranking.count;
+            }
+            None => self.fail(ranking.beyond(self.pairs.len())),
+        }
     }
 
     pub(crate) fn fail(&mut self, error: Error) {

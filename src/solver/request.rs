@@ -6,9 +6,11 @@ use crate::error::Result;
 use crate::estimate::{Facts, Spectrum, prepared};
 use crate::matrix::Entries;
 use crate::parallel;
-use crate::plan::Sizing;
+use crate::plan::{Plan, Sizing, first_plans};
 use crate::problem::Problem;
+use crate::region::Region;
 use crate::scalar::Scalar;
+use crate::select::{Ranking, Wanted};
 use crate::shifted::{AutomaticSolver, DenseDirect, ShiftedSolver, Supplied, Supplier};
 
 #[derive(Clone, Copy)]
@@ -44,6 +46,37 @@ impl<'r, T: Scalar> Request<'r, T> {
         'r: 'f,
     {
         Facts::new(problem, self.solver, self.job.random())
+    }
+
+    /// The order of a selection by count; the region, which for that is the whole plane; and the plans to begin with.
+    pub(super) fn first_plans(
+        self,
+        wanted: &Wanted,
+    ) -> Result<(Option<Ranking>, Region, Vec<Plan>)> {
+        let (ranking, region) = match wanted {
+            Wanted::Region(region) if self.original.order() == 0 => {
+                return Ok((None, region.clone(), Vec::new()));
+            }
+            Wanted::Region(region) => (None, region.clone()),
+            Wanted::Count(count) => {
+                let ranking = count.among(self.original.order())?;
+                (
+                    Some(if self.original.is_hermitian() {
+                        ranking.on_the_real_axis()?
+                    } else {
+                        ranking
+                    }),
+                    Region::outside(0.0, 0.0),
+                )
+            }
+        };
+        let plans = self.job.agree(first_plans(
+            &self.facts(self.original),
+            &self.job.options,
+            ranking,
+            &region,
+        ))?;
+        Ok((ranking, region, plans))
     }
 
     /// Whether vectors outlive their slice.

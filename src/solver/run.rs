@@ -96,8 +96,8 @@ fn validate<T: Scalar>(job: &Job<'_, T>, problem: &Problem<'_, T>, wanted: &Want
     let check = || {
         job.options.validate(T::EPSILON)?;
         if let Wanted::Region(region) = wanted {
-            region.validate()?;
-            if !problem.is_hermitian() && !region.radius().is_finite() {
+            region.validate_even_if_unbounded()?;
+            if !problem.is_hermitian() && !region.radius().is_finite() && !region.is_unbounded() {
                 let reason = "a general problem needs a finite interval".into();
                 return Err(Error::InvalidRegion { reason });
             }

@@ -1,6 +1,7 @@
 //! Runs one plan: whole, in slices, or as one cell of a region.
 
 use super::finish::finish;
+use super::ranked;
 use super::report::Outcome;
 use super::request::Request;
 use super::setting::Setting;
@@ -15,7 +16,7 @@ use crate::subspace::BuildContext;
 /// What the plans of one solve hand to each other.
 pub(super) struct Runner<'r, T: Scalar> {
     pub(super) request: Request<'r, T>,
-    pilot: Option<BuildContext<'r, T>>,
+    pub(super) pilot: Option<BuildContext<'r, T>>,
     /// That of the last plan. A plan that only divides its region in another way keeps it.
     pub(super) setting: Option<Setting<'r, T>>,
     /// The cells that wait for the others of their region.
@@ -23,8 +24,8 @@ pub(super) struct Runner<'r, T: Scalar> {
 }
 
 impl<'r, T: Scalar> Runner<'r, T> {
-    pub(super) fn new(request: Request<'r, T>, pilot: Option<BuildContext<'r, T>>) -> Self {
-        Self { request, pilot, setting: None, cells: Vec::new() }
+    pub(super) fn new(request: Request<'r, T>) -> Self {
+        Self { request, pilot: None, setting: None, cells: Vec::new() }
     }
 
     pub(super) fn is_waiting(&self) -> bool {
@@ -41,6 +42,10 @@ impl<'r, T: Scalar> Runner<'r, T> {
         let rows = self.request.original.nrows();
         if !matches!(plan.division, Division::Cell(_)) {
             self.cells.clear();
+        }
+        if let Division::Ranked(ranked) = &plan.division {
+            return ranked::run(self.request, ranked, &plan.region)
+                .unwrap_or_else(|error| Outcome::failed(rows, error));
         }
         let searched = self.set_up(plan, held).and_then(|()| self.search(plan, is_last));
         match (searched, &self.setting) {

@@ -6,10 +6,10 @@ use super::locate::{Located, guess};
 use super::request::Request;
 use super::setting::Setting;
 use crate::error::Result;
-use crate::plan::{Choice, Forecast, Inversion, Method, Plan, Slices, USUAL_COUNT};
+use crate::plan::{Choice, Division, Forecast, Inversion, Method, Ranked, Slices, USUAL_COUNT};
 use crate::region::Region;
 use crate::scalar::Scalar;
-use crate::select::Wanted;
+use crate::select::{Anchor, Ranking, Wanted};
 use crate::subspace::builder_of;
 
 /// The first plan of a solve, from [`Solver::plan`](super::Solver::plan).
@@ -60,12 +60,19 @@ pub(super) fn summarize<T: Scalar>(
     request: Request<'_, T>,
     wanted: &Wanted,
 ) -> Result<PlanSummary> {
-    let (order, mut count) = (request.original.order(), None);
-    let Located::<T> { plan, spectrum, .. } = match wanted {
-        Wanted::Region(_) if order == 0 => return Ok(nothing()),
-        Wanted::Region(region) => Plan::first(region.clone(), None).into(),
-        Wanted::Count(wanted) => guess(request, *count.insert(wanted.among(order)?))?,
+    let (count, _, plans) = request.first_plans(wanted)?;
+    let Some(first) = plans.into_iter().next() else { return Ok(nothing()) };
+    let Located::<T> { plan, spectrum, .. } = match (&first.division, count) {
+        // The largest values are found from the highest on.
+        (Division::Unlocated(_), Some(wanted)) if wanted.anchor == Anchor::Largest => {
+            guess(request, Ranking { anchor: Anchor::Highest, ..wanted }, None)?
+        }
+        (Division::Unlocated(shortcut), Some(wanted)) => guess(request, wanted, shortcut.as_ref())?,
+        _ => first.into(),
     };
+    if let Division::Ranked(ranked) = &plan.division {
+        return Ok(of_ranking(request, ranked));
+    }
     let problem = request.prepare(plan.region.scaling_modulus())?;
     let request = Request { spectrum: spectrum.as_ref(), ..request };
     let Some(mut setting) = Setting::new(request, problem, &plan)? else { return Ok(nothing()) };
@@ -76,6 +83,27 @@ pub(super) fn summarize<T: Scalar>(
 fn nothing() -> PlanSummary {
     let (builder, reason) = ("none".into(), "no eigenvalue can be in the region".into());
     PlanSummary { builder, reason, expected: Some(0), ..PlanSummary::default() }
+}
+
+/// How long such a search takes depends on the gaps in the spectrum, which only the search shows.
+fn of_ranking<T: Scalar>(request: Request<'_, T>, plan: &Ranked) -> PlanSummary {
+    let (memory, (mut builder, mut reason)) =
+        (request.original.memory(), (request.job.builder().name(), "it was named"));
+    if request.job.options.means.is_automatic {
+        (builder, reason) = (builder_of::<T>(plan.method, 1.0).name(), plan.reason);
+    }
+    let bytes = match plan.method {
+        Method::Dense => memory.subspace(memory.order),
+        _ => memory.restarted(plan.size(), size_of::<T>()),
+    };
+    PlanSummary {
+        builder,
+        reason: reason.into(),
+        expected: plan.goal.count(),
+        slices: 1,
+        bytes: bytes as usize,
+        ..PlanSummary::default()
+    }
 }
 
 /// The middle slice stands for all.

@@ -1,8 +1,8 @@
 //! The default builder, which runs the planner's choice.
 
 use super::{
-    BuildContext, ChebyshevMoments, ChebyshevSampling, ContourMoments, ShiftInvert, Subspace,
-    SubspaceBuilder, WholeSpace,
+    BuildContext, ChebyshevMoments, ChebyshevSampling, ContourMoments, Davidson, KrylovSchur,
+    ShiftInvert, Subspace, SubspaceBuilder, WholeSpace,
 };
 use crate::error::Result;
 use crate::plan::{Method, USUAL_MOMENTS};
@@ -11,8 +11,8 @@ use crate::scalar::Scalar;
 /// Chebyshev moments run for several passes, so one need gain only this share of the digits.
 const DIGITS_PER_PASS: f64 = 0.6;
 
-/// Chooses among [`WholeSpace`], [`ChebyshevSampling`], [`ShiftInvert`] and [`ContourMoments`] by
-/// predicted cost.
+/// Chooses among [`WholeSpace`], [`ChebyshevSampling`], [`ShiftInvert`], [`ContourMoments`],
+/// [`KrylovSchur`] and [`Davidson`] by predicted cost.
 ///
 /// The prediction rests on the order, the stored entries, the density of states and the symbolic
 /// fill. It measures no times, so the same input and thread count get the same choice. The report
@@ -38,6 +38,8 @@ pub(crate) fn builder_of<T: Scalar>(method: Method, accuracy: f64) -> Box<dyn Su
             ChebyshevMoments::kaiser(-DIGITS_PER_PASS * accuracy.ln()).moments(USUAL_MOMENTS),
         ),
         Method::ShiftInvert => Box::new(ShiftInvert::new()),
+        Method::KrylovSchur => Box::new(KrylovSchur::new()),
+        Method::Davidson => Box::new(Davidson::new()),
         Method::Contour { is_direct } => {
             Box::new(ContourMoments::new().moments(USUAL_MOMENTS / if is_direct { 2 } else { 1 }))
         }

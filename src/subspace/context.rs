@@ -6,8 +6,8 @@ use std::sync::Arc;
 
 use faer::{Mat, MatRef};
 
-use super::Guesses;
 use super::start::StartBlock;
+use super::{Guesses, RankedSearch};
 use crate::accuracy::Accuracy;
 use crate::chebyshev::Bounds;
 use crate::damping::Damping;
@@ -53,6 +53,8 @@ pub struct BuildContext<'p, T: Scalar> {
     pub(crate) least_width: usize,
     pub(crate) pass: usize,
     pub(crate) previous_basis: Option<Mat<T>>,
+    /// Present if the search is by Ritz values.
+    pub(crate) ranked: Option<RankedSearch<T>>,
     choice: Option<Choice>,
     memory: Vec<Box<dyn Any + Send>>,
 }
@@ -83,6 +85,7 @@ impl<'p, T: Scalar> BuildContext<'p, T> {
             least_width: 1,
             pass: 1,
             previous_basis: None,
+            ranked: None,
             choice: None,
             memory: Vec::new(),
         }
@@ -96,6 +99,9 @@ impl<'p, T: Scalar> BuildContext<'p, T> {
 
     /// The planner's method for this pass.
     pub(super) fn planned_method(&mut self) -> Result<Method> {
+        if let Some(search) = &self.ranked {
+            return Ok(search.plan.method);
+        }
         let (facts, accuracy, sizing) = (&self.facts, self.accuracy.clone(), self.sizing);
         // No builder makes fewer than two columns of each starting vector.
         let columns = self.block.locked.ncols() + 2 * self.least_width;
@@ -107,6 +113,16 @@ impl<'p, T: Scalar> BuildContext<'p, T> {
             Some(choice) => choice,
         };
         Ok(self.choice.insert(choice).method)
+    }
+
+    /// Fails if the search is by Ritz values, and so has no region to filter.
+    fn require_region(&self) -> Result<()> {
+        let what = "this builder filters a bounded region, and the wanted values are in none that is known";
+        let error = Error::Unsupported {
+            what,
+            remedy: "use the default, the Krylov-Schur or the dense builder",
+        };
+        if self.ranked.is_some() { Err(error) } else { Ok(()) }
     }
 
     /// The problem, for products, polynomials and inner products.
@@ -169,6 +185,7 @@ impl<'p, T: Scalar> BuildContext<'p, T> {
     /// If a shifted solve fails.
     #[inline(never)]
     pub fn capacity_for(&mut self, nodes: &[Node]) -> Result<usize> {
+        self.require_region()?;
         let (problem, random) = (self.problem, self.facts.random);
         let count = match self.sizing.count {
             Some(count) => count,
@@ -186,6 +203,7 @@ impl<'p, T: Scalar> BuildContext<'p, T> {
     /// If that needs an absurd degree, or the spectrum is not real.
     #[inline(never)]
     pub fn density(&mut self) -> Result<Arc<Density>> {
+        self.require_region()?;
         self.problem.mass_factor()?;
         if self.accuracy.is_local() {
             return Err(Error::Unsupported {
@@ -205,6 +223,7 @@ impl<'p, T: Scalar> BuildContext<'p, T> {
     /// If it exceeds the memory budget.
     #[inline(never)]
     pub fn start(&mut self, columns: usize) -> Result<Mat<T>> {
+        self.require_region()?;
         let given = self.sizing.block.map(|size| (size as f64 * self.growth).ceil() as usize);
         let room = self.problem.order().saturating_sub(self.block.locked.ncols());
         let width = given.unwrap_or(columns).max(self.least_width).min(room);

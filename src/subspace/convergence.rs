@@ -22,7 +22,7 @@ const PLACED: f64 = 1e-2;
 /// Of a general problem's values, this many of the worst are followed then, since they overtake each other.
 const FOLLOWED: usize = 3;
 /// Residuals are brought to this share of the target, since the driver's own check rounds differently.
-const AIM: f64 = 0.25;
+pub(super) const AIM: f64 = 0.25;
 
 /// The Ritz values in the region at one check.
 pub(super) struct Tally {

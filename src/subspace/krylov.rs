@@ -166,6 +166,6 @@ impl<T: Scalar> InverseKrylov<T> {
 }
 
 /// How far the region reaches from `shift`.
-fn farthest(accuracy: &Accuracy, shift: c64) -> f64 {
+pub(super) fn farthest(accuracy: &Accuracy, shift: c64) -> f64 {
     (accuracy.working.centre() - shift).norm() + accuracy.span()
 }

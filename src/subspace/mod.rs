@@ -6,6 +6,8 @@
 //! | [`ChebyshevSampling`] | products | filter once, then sample the recurrence |
 //! | [`ChebyshevMoments`] | products | Chebyshev–Jackson moments, or another damping |
 //! | [`CjFeast`] | products | subspace iteration with a Chebyshev–Jackson filter |
+//! | [`KrylovSchur`] | products | restarted Arnoldi or Lanczos, for the ends of a spectrum |
+//! | [`Davidson`] | a preconditioner | generalized Davidson, for the ends of a Hermitian spectrum |
 //! | [`ShiftInvert`] | shifted solves | block Lanczos or Arnoldi on (A − σB)⁻¹B |
 //! | [`ContourMoments`] | shifted solves | Sakurai–Sugiura moments |
 //! | [`ContourArnoldi`] | shifted solves | the same subspace, by block Arnoldi |
@@ -17,10 +19,13 @@ mod automatic;
 mod context;
 mod contour;
 mod convergence;
+mod davidson;
 mod guesses;
 mod krylov;
+mod krylov_schur;
 mod moments;
 mod pilot;
+mod ranked;
 mod response;
 mod sampling;
 mod shift_invert;
@@ -34,16 +39,21 @@ pub use automatic::AutomaticBuilder;
 pub(crate) use automatic::builder_of;
 pub use context::BuildContext;
 pub use contour::{ContourMoments, Feast, MomentBasis};
+pub use davidson::Davidson;
 pub(crate) use guesses::Guesses;
 pub use krylov::InverseKrylov;
+pub use krylov_schur::KrylovSchur;
 pub use moments::{ChebyshevMoments, CjFeast};
 pub(crate) use pilot::Pilot;
+pub(crate) use ranked::RankedSearch;
+pub use ranked::RitzPairs;
 pub use response::filter_response;
 pub use sampling::ChebyshevSampling;
 pub use shift_invert::ShiftInvert;
 
 pub use crate::damping::{Damping, Jackson, Kaiser};
 use crate::error::Result;
+pub use crate::goal::Goal;
 use crate::krylov::Relation;
 pub use crate::quadrature::{GaussLegendre, Node, Quadrature, Trapezoid, Zolotarev};
 use crate::scalar::Scalar;
@@ -86,6 +96,17 @@ pub trait SubspaceBuilder<T: Scalar>: Send + Sync {
     fn inverts_the_pencil(&self) -> bool {
         false
     }
+
+    /// Whether it finds the wanted values by ranking Ritz values, as Krylov and Davidson methods do.
+    ///
+    /// The solver then estimates nothing beforehand, so the context has no region, bounds, density or
+    /// starting block. It has the [`goal`](BuildContext::goal) and the last
+    /// [Ritz pairs](BuildContext::ritz_pairs) instead, and never grows or discards the builder's basis.
+    /// If the builder also [uses shifted solves](Self::uses_shifted_solves), it is asked to filter a region
+    /// as usual for values that are not at an end.
+    fn ranks_ritz_values(&self) -> bool {
+        false
+    }
 }
 
 macro_rules! forward {
@@ -110,6 +131,10 @@ macro_rules! forward {
             fn inverts_the_pencil(&self) -> bool {
                 (**self).inverts_the_pencil()
             }
+
+            fn ranks_ritz_values(&self) -> bool {
+                (**self).ranks_ritz_values()
+            }
         }
     )*};
 }
@@ -122,7 +147,10 @@ pub struct Subspace<T> {
     pub(crate) columns: Option<Mat<T>>,
     /// If present, its basis is the subspace, and `columns` are only the starting block within it.
     pub(crate) relation: Option<Relation>,
+    pub(crate) images: Option<Mat<T>>,
     pub(crate) gain: Option<f64>,
+    /// Whether the builder has itself shown that the columns span all wanted eigenvectors.
+    pub(crate) is_exhaustive: bool,
     pub(crate) noise: f64,
     pub(crate) monomial: bool,
     pub(crate) name: Option<String>,
@@ -141,7 +169,9 @@ impl<T: Scalar> Subspace<T> {
         Self {
             columns: None,
             relation: None,
+            images: None,
             gain: None,
+            is_exhaustive: false,
             noise: 0.0,
             monomial: false,
             name: None,
@@ -157,6 +187,17 @@ impl<T: Scalar> Subspace<T> {
     #[must_use]
     pub fn filtered(mut self, gain: f64) -> Self {
         self.gain = Some(gain);
+        self
+    }
+
+    /// Hands back A times the columns, which spares the driver those products. It only serves a builder
+    /// that [ranks Ritz values](SubspaceBuilder::ranks_ritz_values).
+    ///
+    /// The columns should be far from dependent, since weak directions are dropped. The pairs of the
+    /// answer are still checked by products of their own.
+    #[must_use]
+    pub fn images(mut self, images: Mat<T>) -> Self {
+        self.images = Some(images);
         self
     }
 

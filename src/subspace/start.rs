@@ -76,14 +76,18 @@ impl<T: Scalar> StartBlock<T> {
         self.random = tags.fold(self.random, Random::fork);
     }
 
+    pub(super) fn draw(&mut self, problem: &Problem<'_, T>, count: usize) -> Mat<T> {
+        self.drawn += count;
+        problem.rows().random(self.random, self.drawn - count..self.drawn, problem.is_real())
+    }
+
     /// Adds random columns until the width is `width`.
     pub(crate) fn widen(&mut self, problem: &Problem<'_, T>, width: usize) -> Result<()> {
         let added = width.saturating_sub(self.width).max(usize::from(self.columns.ncols() == 0));
         if added == 0 {
             return Ok(());
         }
-        let mut new =
-            problem.rows().random(self.random, self.drawn..self.drawn + added, problem.is_real());
+        let mut new = self.draw(problem, added);
         problem.deflate(self.locked.as_ref(), new.as_mut())?;
         self.columns = dense::beside(problem.nrows(), &[self.columns.as_ref(), new.as_ref()]);
         let (rows, columns) = self.witnesses.shape();
@@ -91,8 +95,7 @@ impl<T: Scalar> StartBlock<T> {
             if i >= rows && j + rows == i + columns { T::one() } else { T::zero() }
         };
         self.witnesses.resize_with(rows + added, columns + added, unit);
-        (self.width, self.fresh, self.drawn) =
-            (self.width + added, self.fresh + added, self.drawn + added);
+        (self.width, self.fresh) = (self.width + added, self.fresh + added);
         Ok(())
     }
 

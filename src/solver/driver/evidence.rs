@@ -67,9 +67,11 @@ pub(super) fn weigh<T: Scalar>(
     {
         return Ok(evidence_of(matches, Completeness::Certified));
     }
-    if projected.is_whole {
+    if projected.is_whole || projected.is_exhaustive {
         let wanted = projection.ritz().values().iter().filter(|&&value| projection.wants(value));
-        return Ok(evidence_of(verified.pairs.len() >= wanted.count(), Completeness::Certified));
+        let level =
+            if projected.is_whole { Completeness::Certified } else { Completeness::Probable };
+        return Ok(evidence_of(verified.pairs.len() >= wanted.count(), level));
     }
     // More unconverged pairs than a block, and no converged one, cannot all be ghosts.
     if block_exhausted || (verified.pairs.len() == 0 && verified.unconverged.len() > LANES) {

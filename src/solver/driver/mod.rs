@@ -1,12 +1,14 @@
 //! The one restart loop. Each step of a pass is a function from values to values, in a file of its own.
 
 mod conditions;
+mod curvature;
 mod decide;
 mod evidence;
 mod extract;
 mod polish;
 mod project;
 mod purify;
+mod ranked;
 mod remainder;
 mod restart;
 mod space;
@@ -18,6 +20,7 @@ use decide::{Decision, decide};
 use evidence::weigh;
 use extract::{Judged, extract, removal, remove};
 use project::{Projected, build, project};
+pub(super) use ranked::search_by_ritz_values;
 use state::State;
 use verify::{Verified, verify};
 

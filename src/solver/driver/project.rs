@@ -20,6 +20,8 @@ pub(super) struct Projected<T> {
     pub(super) space: Space<T>,
     /// Whether the subspace is the whole space.
     pub(super) is_whole: bool,
+    /// Whether the builder has shown that it holds all wanted eigenvectors.
+    pub(super) is_exhaustive: bool,
     /// Whether the leading columns are the starting block itself, within a Krylov space.
     pub(super) is_unfiltered: bool,
     /// The leading columns of the subspace, and the gain of the filter that made them.
@@ -45,6 +47,14 @@ pub(super) fn build<T: Scalar>(
         let built = builder.build(context).and_then(|subspace| {
             let rows = subspace.columns().map_or(problem.nrows(), |columns| columns.nrows());
             Error::require_size("the builder's subspace", problem.nrows(), rows)?;
+            if let Some((columns, images)) = subspace.columns().zip(subspace.images.as_ref()) {
+                Error::require_size("a column of the builder's images", rows, images.nrows())?;
+                Error::require_size(
+                    "a row of the builder's images",
+                    columns.ncols(),
+                    images.ncols(),
+                )?;
+            }
             let valid = subspace.gain.is_none_or(|gain| gain >= 0.0 && gain.is_finite());
             Error::require(valid, "gain", "it must be finite and not negative")?;
             Ok(subspace)
@@ -106,10 +116,7 @@ pub(super) fn project<T: Scalar>(
         let stretch = block.amplification(problem, filtered.as_ref(), dimension);
         amplification = amplification.max(stretch / gain.max(1.0));
     }
-    // With a larger κ(X) than this, every residual would link every value into one cluster.
-    let largest_useful = hopeless_condition::<T>().sqrt();
-    projection.kappa =
-        job.options.kappa.unwrap_or(projection.kappa.max(amplification).min(largest_useful));
+    projection.kappa = useful_kappa(job, projection.kappa.max(amplification));
 
     let may_polish = job.extractor().is_automatic() || state.trend.has_stalled();
     let polishes = may_polish
@@ -123,6 +130,7 @@ pub(super) fn project<T: Scalar>(
         projection,
         space,
         is_whole: dimension >= problem.order(),
+        is_exhaustive: subspace.is_exhaustive,
         is_unfiltered: krylov.is_some(),
         filtered,
         gain,
@@ -132,6 +140,11 @@ pub(super) fn project<T: Scalar>(
         builder: subspace.name.unwrap_or_else(|| job.builder().name()),
         details: subspace.details,
     })
+}
+
+/// The κ(X) that scales the clustering. With a larger one, every residual would link every value into one cluster.
+pub(super) fn useful_kappa<T: Scalar>(job: &Job<'_, T>, estimate: f64) -> f64 {
+    job.options.kappa.unwrap_or(estimate.min(hopeless_condition::<T>().sqrt()))
 }
 
 /// The projection, the basis, and the dimension of the subspace, whose columns it takes.

@@ -36,6 +36,11 @@ pub(super) struct Trend {
 }
 
 impl Trend {
+    /// That of a search which no further pass will make more accurate.
+    pub(super) fn settled() -> Self {
+        Self { has_stalled: true, ..Self::default() }
+    }
+
     pub(super) fn has_stalled(&self) -> bool {
         self.has_stalled
     }

@@ -1,0 +1,110 @@
+//! Runs a plan that ranks Ritz values.
+
+use faer::Mat;
+
+use super::driver::search_by_ritz_values;
+use super::finish::in_order;
+use super::report::Outcome;
+use super::request::Request;
+use crate::accuracy::{Accuracy, Aim, Scales};
+use crate::dense;
+use crate::error::Result;
+use crate::estimate::{Spectrum, prepared};
+use crate::krylov::Check;
+use crate::plan::Ranked;
+use crate::problem::Problem;
+use crate::region::Region;
+use crate::scalar::Scalar;
+use crate::select::Anchor;
+use crate::subspace::{BuildContext, RankedSearch};
+
+/// The finished pairs of the `plan`. If that is for a half-line, they are those of the user's `region`.
+#[inline(never)]
+pub(super) fn run<T: Scalar>(
+    request: Request<'_, T>,
+    plan: &Ranked,
+    region: &Region,
+) -> Result<Outcome<T>> {
+    let (job, options, original) = (request.job, &request.job.options, request.original);
+    let (tolerance, random, goal) = (options.tolerance, job.random(), &plan.goal);
+    // A Hermitian problem is never scaled, since a preconditioner is for the matrices as they were given.
+    let mut problem = if plan.is_balanced {
+        prepared(original, f64::INFINITY, true, random)?
+    } else {
+        original.clone()
+    };
+    let may_solve = options.means.solves && !problem.has_preconditioner();
+    let scales =
+        Scales::for_ranking(&problem, options.norm.is_some(), may_solve, tolerance, random)?;
+    let scales = scales.with_given(
+        problem.is_equilibrated().then_some(original),
+        options.norm,
+        tolerance,
+        random,
+    )?;
+    if problem.is_hermitian() && problem.is_pencil() && !may_solve {
+        problem = problem.with_least_mass(scales.least_mass);
+    }
+    let is_interior =
+        goal.ranking().is_some_and(|ranking| matches!(ranking.anchor, Anchor::Target(_)));
+    let check = match problem.is_hermitian() {
+        // Only the check tells how many values a region has.
+        _ if is_interior || (goal.count().is_some() && !options.checks_completeness) => {
+            Check::Never
+        }
+        true => Check::ByCaller,
+        false => Check::ByRuns,
+    };
+    let aim = Aim {
+        goal: goal.clone(),
+        scales,
+        tolerance,
+        strictness: 1.0,
+        is_squared: options.for_triplets.is_some_and(|triplets| triplets.is_squared),
+    };
+    let spectrum = Spectrum::of_hull((-1.0, 1.0))?;
+    let mut context = BuildContext::new(
+        &problem,
+        request.solver,
+        random,
+        aim.accuracy(&[], 0.0),
+        spectrum,
+        request.sizing(),
+    );
+    problem.watch().begin(1);
+    goal.count().into_iter().for_each(|count| problem.watch().expect(count as f64));
+    problem.watch().start_search();
+    let search = RankedSearch::new(plan.clone(), aim, check, problem.nrows());
+    let mut outcome = search_by_ritz_values(job, &mut context, search, start(request, &problem));
+
+    let accuracy = context.accuracy;
+    outcome.report.norm = accuracy.scales.given.a;
+    let accuracy = if goal.count().is_some() {
+        accuracy
+    } else {
+        Accuracy { asked: region.clone(), ..accuracy }
+    };
+    let mut outcome = in_order(&problem, accuracy.clone(), goal.count().is_some(), outcome);
+    if let Some(ranking) = goal.ranking() {
+        outcome.on_boundary.fill(false);
+        if outcome.error.is_none() {
+            outcome.trim(ranking);
+        }
+    }
+    if outcome.error.is_none() && options.must_resolve {
+        accuracy
+            .require_sharp(&problem, &outcome.pairs, plan.is_last_resort)
+            .unwrap_or_else(|error| outcome.fail(error));
+    }
+    Ok(outcome)
+}
+
+/// The user's starting vectors and resumed pairs, in the coordinates of `problem`.
+fn start<T: Scalar>(request: Request<'_, T>, problem: &Problem<'_, T>) -> Option<Mat<T>> {
+    let resumed = request.job.resumed.as_ref().map(|pairs| &pairs.vectors);
+    let given =
+        request.job.start.iter().chain(resumed).filter(|block| block.nrows() == problem.nrows());
+    let mut start = dense::beside(problem.nrows(), &Vec::from_iter(given.map(Mat::as_ref)));
+    problem.import(start.as_mut());
+    (request.seeded && dense::largest(problem.rows().norms(start.as_ref())) > 0.0).then_some(start)
+}
