@@ -8,8 +8,20 @@ use eigensieve::{Region, Select, c64};
 
 use crate::exit::Exit;
 
-const NOT_FOR_POLYNOMIALS: [&str; 6] =
-    ["lowest", "highest", "numbers", "left_vectors", "slices", "distribute"];
+const NOT_FOR_POLYNOMIALS: [&str; 12] = [
+    "lowest",
+    "highest",
+    "numbers",
+    "largest_magnitude",
+    "rightmost",
+    "leftmost",
+    "largest_imaginary",
+    "smallest_imaginary",
+    "exactly",
+    "left_vectors",
+    "slices",
+    "distribute",
+];
 
 const EXAMPLES: &str = "\
 Examples:
@@ -18,6 +30,7 @@ Examples:
   eigensieve solve job.sti --mass job.mas --triangle --lowest 20
   eigensieve solve H.npz --nearest 50 --target 0 --json
   eigensieve solve A.mtx --disc 0 0.5 0.05
+  eigensieve solve J.mtx --rightmost 6
   eigensieve solve K.mtx --mass M.mtx --damping C.mtx --disc 0 600 250
   eigensieve svd A.mtx --highest 10";
 
@@ -116,7 +129,7 @@ impl Input {
     }
 }
 
-/// A selection by count. A tie at the cut is kept whole.
+/// A selection by count. A tie at the cut is kept whole, unless `exactly` is set.
 #[derive(Debug, Args)]
 pub(crate) struct HowMany {
     /// The K lowest values, and any copies of the last
@@ -125,6 +138,24 @@ pub(crate) struct HowMany {
     /// The K highest values, and any copies of the last
     #[arg(long, value_name = "K", group = "wanted", visible_alias = "largest")]
     highest: Option<usize>,
+    /// The K values of the greatest magnitude, for any square matrix
+    #[arg(long, value_name = "K", group = "wanted")]
+    pub(crate) largest_magnitude: Option<usize>,
+    /// The K values of a general problem with the greatest real parts
+    #[arg(long, value_name = "K", group = "wanted")]
+    rightmost: Option<usize>,
+    /// The K values of a general problem with the least real parts
+    #[arg(long, value_name = "K", group = "wanted")]
+    leftmost: Option<usize>,
+    /// The K values of a general problem with the greatest imaginary parts
+    #[arg(long, value_name = "K", group = "wanted")]
+    largest_imaginary: Option<usize>,
+    /// The K values of a general problem with the least imaginary parts
+    #[arg(long, value_name = "K", group = "wanted")]
+    smallest_imaginary: Option<usize>,
+    /// Return exactly K values, and none that only tie with the last
+    #[arg(long)]
+    exactly: bool,
     /// The values number I to J of the ascending spectrum, counted from 1
     #[arg(long, num_args = 2, value_names = ["I", "J"], group = "wanted", action = clap::ArgAction::Set, value_parser = clap::value_parser!(u32).range(1..))]
     numbers: Option<Vec<u32>>,
@@ -150,8 +181,27 @@ impl HowMany {
         self.lowest
             .map(Select::lowest)
             .or(self.highest.map(Select::highest))
+            .or(self.largest_magnitude.map(Select::largest_magnitude))
             .or(numbers)
             .or(nearest)
+            .map(|select| self.trimmed(select))
+    }
+
+    /// The selection among complex values, if there is one.
+    pub(crate) fn select_in_the_plane(&self) -> Option<Select> {
+        let choices = [
+            self.nearest().map(|(count, target)| Select::nearest_complex(count, target)),
+            self.largest_magnitude.map(Select::largest_magnitude),
+            self.rightmost.map(Select::rightmost),
+            self.leftmost.map(Select::leftmost),
+            self.largest_imaginary.map(Select::largest_imaginary),
+            self.smallest_imaginary.map(Select::smallest_imaginary),
+        ];
+        choices.into_iter().flatten().next().map(|select| self.trimmed(select))
+    }
+
+    fn trimmed(&self, select: Select) -> Select {
+        if self.exactly { select.exactly() } else { select }
     }
 
     /// The count and the target of `--nearest`.
@@ -161,10 +211,12 @@ impl HowMany {
     }
 
     pub(crate) fn check(&self) -> Result<(), Exit> {
-        match self.target.is_some() && self.nearest.is_none() {
-            true => Err(Exit::bad_input("--target only applies to --nearest")),
-            false => Ok(()),
+        if self.target.is_some() && self.nearest.is_none() {
+            return Err(Exit::bad_input("--target only applies to --nearest"));
+        } else if self.exactly && self.select().or(self.select_in_the_plane()).is_none() {
+            return Err(Exit::bad_input("--exactly only applies to a selection by count"));
         }
+        Ok(())
     }
 }
 
@@ -182,6 +234,21 @@ pub(crate) struct Where {
     /// A rectangle, by its ranges of real and imaginary parts
     #[arg(long, num_args = 4, value_names = ["LEFT", "RIGHT", "BOTTOM", "TOP"], allow_hyphen_values = true, action = clap::ArgAction::Set, group = "wanted")]
     rectangle: Option<Vec<f64>>,
+    /// The half-plane of the real parts from X on
+    #[arg(long, value_name = "X", allow_hyphen_values = true, group = "wanted")]
+    right_of: Option<f64>,
+    /// The half-plane of the real parts up to X
+    #[arg(long, value_name = "X", allow_hyphen_values = true, group = "wanted")]
+    left_of: Option<f64>,
+    /// The half-plane of the imaginary parts from Y on
+    #[arg(long, value_name = "Y", allow_hyphen_values = true, group = "wanted")]
+    above: Option<f64>,
+    /// The half-plane of the imaginary parts up to Y
+    #[arg(long, value_name = "Y", allow_hyphen_values = true, group = "wanted")]
+    below: Option<f64>,
+    /// The outside of a disc
+    #[arg(long, num_args = 3, value_names = ["RE", "IM", "RADIUS"], allow_hyphen_values = true, action = clap::ArgAction::Set, group = "wanted")]
+    outside: Option<Vec<f64>>,
     /// A polygon, by its vertices
     #[arg(
         long,
@@ -195,6 +262,16 @@ pub(crate) struct Where {
 
 impl Where {
     pub(crate) fn region(&self) -> Region {
+        let unbounded = [
+            self.right_of.map(Region::right_of),
+            self.left_of.map(Region::left_of),
+            self.above.map(Region::above),
+            self.below.map(Region::below),
+            self.outside.as_ref().map(|disc| Region::outside(c64::new(disc[0], disc[1]), disc[2])),
+        ];
+        if let Some(region) = unbounded.into_iter().flatten().next() {
+            return region;
+        }
         match [&self.interval, &self.disc, &self.ellipse, &self.rectangle].map(Option::as_deref) {
             [Some(&[a, b]), ..] => Region::interval(a, b),
             [_, Some(&[re, im, radius]), ..] => Region::disc(c64::new(re, im), radius),
@@ -232,6 +309,9 @@ pub(crate) struct Solve {
     /// Prove the count whatever it costs, or exit with 1. A region needs the dense builder for that
     #[arg(long)]
     pub(crate) certify: bool,
+    /// Do not look for missing copies of a few values at an end; the completeness is then unknown
+    #[arg(long, conflicts_with = "certify")]
+    pub(crate) skip_completeness_check: bool,
     /// The number of slices of the interval [default: by a cost model]
     #[arg(long, value_name = "N")]
     pub(crate) slices: Option<usize>,
@@ -334,6 +414,7 @@ pub(crate) enum Builder {
     Sampling,
     Arnoldi,
     ShiftInvert,
+    KrylovSchur,
     Dense,
 }
 

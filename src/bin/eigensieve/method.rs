@@ -4,7 +4,7 @@ use eigensieve::extract::{Hankel, HarmonicRitz, RefinedRitz, Ritz, WindowRitz};
 use eigensieve::spurious::{RefinedRemoval, ResidualThreshold, Tsvd};
 use eigensieve::subspace::{
     ChebyshevMoments, ChebyshevSampling, CjFeast, ContourArnoldi, ContourMoments, Feast,
-    GaussLegendre, MomentBasis, ShiftInvert, Trapezoid, WholeSpace, Zolotarev,
+    GaussLegendre, KrylovSchur, MomentBasis, ShiftInvert, Trapezoid, WholeSpace, Zolotarev,
 };
 use eigensieve::{Kind, Scalar, Solver, SubspaceBuilder};
 
@@ -87,6 +87,7 @@ impl Method {
             ),
             Builder::Feast => with_rule!(Feast::new(), Quadrature::Gauss, 16),
             Builder::ShiftInvert => Box::new(ShiftInvert::new()),
+            Builder::KrylovSchur => Box::new(KrylovSchur::new()),
             Builder::Dense => Box::new(WholeSpace::new()),
         }))
     }

@@ -19,7 +19,9 @@ use crate::symmetry::Asymmetry;
 pub(crate) fn run(args: &Solve, ranks: &Ranks) -> Result<(), Exit> {
     args.how_many.check()?;
     let interval = args.region.interval.as_ref().map(|ends| Select::from(ends[0]..=ends[1]));
-    let is_general = args.left_vectors.is_some() || args.kappa.is_some();
+    // No rank alone can tell whether distributed rows are Hermitian, and the largest values need those.
+    let is_spread = args.how_many.largest_magnitude.is_some() && ranks.communicator().is_some();
+    let is_general = args.left_vectors.is_some() || args.kappa.is_some() || is_spread;
     let select = interval.or(args.how_many.select()).filter(|_| !is_general);
     let layout = args.distribute.unwrap_or(if select.is_some() {
         Distribute::Slices
@@ -64,8 +66,8 @@ impl Task<'_> {
     ) -> Result<(), Exit> {
         let row_ranks = (self.layout == Distribute::Rows).then_some(self.ranks);
         let matrices = self.ranks.agree(sources.load::<S>(row_ranks))?;
-        // A real target suits a general matrix too.
-        let may_be_general = self.args.how_many.nearest.is_some()
+        // A real target, and the largest magnitude, suit a general matrix too.
+        let may_be_general = self.args.how_many.select_in_the_plane().is_some()
             && self.args.slices.is_none()
             && self.ranks.communicator().is_none();
         let is_general = || matches!(matrices.asymmetry(), Some((Asymmetry::Real(_), _)));
@@ -95,8 +97,8 @@ impl Task<'_> {
     fn general<S: Scalar<Complex = c64>>(&self, matrices: &Matrices<'_, S>) -> Result<(), Exit> {
         matrices.warn_of_triangles();
         let (args, started) = (self.args, Instant::now());
-        let mut solver = match args.how_many.nearest() {
-            Some((count, target)) => Solver::general_nearest(matrices.first(), count, target),
+        let mut solver = match args.how_many.select_in_the_plane() {
+            Some(select) => Solver::general_by_count(matrices.first(), select),
             None => Solver::general(matrices.first(), args.region.region()),
         };
         solver = with(solver, matrices.second(), |solver, b| solver.mass(b));
@@ -122,6 +124,9 @@ impl Task<'_> {
             with(args.method.apply(solver), args.method.builder(is_hermitian)?, Solver::subspace);
         solver = with(solver, args.certify.then_some(Certify::Always), Solver::certify);
         solver = with(solver, args.max_products, Solver::max_products);
+        if args.skip_completeness_check {
+            solver = solver.skip_completeness_check();
+        }
         if self.outputs().iter().all(|path| path.is_none()) {
             solver = solver.values_only();
         }

@@ -18,7 +18,7 @@ pub(crate) fn run(args: &Svd) -> Result<(), Exit> {
     let interval = args.interval.as_ref().map(|ends| Select::from(ends[0]..=ends[1]));
     let select = interval.or(args.how_many.select());
     let select =
-        select.ok_or(Exit::bad_input("singular values are real, so --target takes one number"))?;
+        select.ok_or(Exit::bad_input("singular values are real, so --target takes one number, and --lowest and --highest select their ends"))?;
     let paths: Vec<_> =
         [&args.common.file, &args.pair].into_iter().filter_map(Option::as_deref).collect();
     check_outputs(&[&args.vectors, &args.left_vectors], &paths)?;
