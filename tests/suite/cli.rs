@@ -185,3 +185,31 @@ fn a_plan_is_printed_without_solving_and_a_limit_leaves_partial_results() {
     assert!(partial["matvecs"].as_u64().unwrap() <= limit && !partial["eigenvalues"][0].is_null());
     assert_eq!(partial["attempts"][0]["trouble"], "interrupted");
 }
+
+#[test]
+fn the_ends_of_a_spectrum() {
+    let folder = tempfile::tempdir().unwrap();
+    let solve =
+        |wanted: &str| json(&run(&folder, &format!("solve laplacian:20x20 --json {wanted}")), 0);
+    let all = grid_values(&[20, 20], 0.0, 8.0);
+    assert_values(&solve("--largest-magnitude 2")["eigenvalues"], &all[397..]);
+    let unchecked = solve("--lowest 1 --exactly --builder krylov-schur --skip-completeness-check");
+    assert_values(&unchecked["eigenvalues"], &all[..1]);
+    assert_eq!(
+        (&unchecked["completeness"], &unchecked["builder"]),
+        (&"unknown".into(), &"krylov-schur".into())
+    );
+    for (wanted, count) in [
+        ("--rightmost 2", 3),
+        ("--leftmost 2 --exactly", 2),
+        ("--right-of 7.85", 3),
+        ("--left-of -1", 0),
+        ("--outside 4 0 3.9", 2),
+    ] {
+        assert_eq!(solve(wanted)["eigenvalues"].as_array().unwrap().len(), count, "{wanted}");
+    }
+    assert_eq!(
+        run(&folder, "solve laplacian:20x20 --interval 0 1 --exactly").status.code(),
+        Some(2)
+    );
+}

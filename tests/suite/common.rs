@@ -4,7 +4,7 @@ use eigensieve::faer::{Mat, MatRef, Scale};
 use eigensieve::gallery::{Laplacian, Synthetic};
 use eigensieve::subspace::{
     BuildContext, ChebyshevMoments, ChebyshevSampling, CjFeast, ContourArnoldi, ContourMoments,
-    Feast, ShiftInvert, Subspace, WholeSpace,
+    Feast, KrylovSchur, ShiftInvert, Subspace, WholeSpace,
 };
 use eigensieve::{
     Completeness, Kind, LinearOperator, Scalar, Solution, SparseMatrix, SubspaceBuilder, c64,
@@ -27,6 +27,7 @@ pub(crate) fn builder<T: Scalar>(name: &str) -> Box<dyn SubspaceBuilder<T>> {
         "feast" => Box::new(Feast::new()),
         "arnoldi" => Box::new(ContourArnoldi::new()),
         "shift-invert" => Box::new(ShiftInvert::new()),
+        "krylov-schur" => Box::new(KrylovSchur::new()),
         "dense" => Box::new(WholeSpace::new()),
         _ => panic!("no builder is called {name}"),
     }

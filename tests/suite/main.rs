@@ -13,6 +13,8 @@ mod common;
 mod costs;
 mod data;
 mod distrust;
+mod ends;
+mod ends_at_random;
 mod estimates;
 mod general;
 mod hard;

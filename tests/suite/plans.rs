@@ -50,8 +50,9 @@ fn the_plan_is_the_method_that_runs() {
     let disc = || Region::disc(c64::new(2.0, 0.3), 0.1);
     assert_planned(seeded::hermitian(&tiny, 1.0..=9.0), "dense");
     assert_planned(seeded::hermitian(&cube, 3.0..=3.2), "sampling");
-    assert_planned(seeded::hermitian(&matrix_free(&cube), 0.0..=0.6), "sampling");
-    assert_planned(seeded::hermitian(&matrix_free(&cube), Select::lowest(30)), "sampling");
+    assert_planned(seeded::hermitian(&matrix_free(&cube), 0.3..=0.6), "sampling");
+    assert_planned(seeded::hermitian(&matrix_free(&cube), 0.0..=0.6), "krylov-schur");
+    assert_planned(seeded::hermitian(&matrix_free(&cube), Select::lowest(30)), "krylov-schur");
     assert_planned(seeded::hermitian(&plate, 1.0..=2.3), "sampling");
     assert_planned(seeded::hermitian(&plate, 2.0..=2.01), "shift-invert");
     assert_planned(seeded::hermitian(&plate, 0.0..=0.02).mass(&mass), "shift-invert");

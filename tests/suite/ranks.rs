@@ -239,3 +239,25 @@ fn ranks_with_unlike_threads_are_refused() {
     });
     assert!(failures.concat().iter().all(|message| message.contains("threads")), "{failures:?}");
 }
+
+#[test]
+fn rows_across_ranks_at_the_ends() {
+    let a = with_spectrum::<f64>(spaced(-1.0, 1.0, 200).chain([-1.5; 3]).chain([1.6]));
+    let expected = [-1.5, -1.5, -1.5, 1.6].map(c64::from);
+    let parts = on_ranks(3, |ranks| {
+        let (local, wanted) = (spread(&a, ranks), || Select::largest_magnitude(4));
+        let hermitian = || seeded::hermitian(&local, wanted()).threads(1);
+        let general = seeded::by_count(&local, wanted())
+            .threads(1)
+            .subspace(builder("krylov-schur"))
+            .solve()
+            .unwrap();
+        let [krylov, davidson] =
+            [hermitian(), hermitian().subspace(eigensieve::subspace::Davidson::new())]
+                .map(|solver| solver.solve().unwrap());
+        assert_eq!(krylov.report().builder, "krylov-schur");
+        [krylov.complex_values(), davidson.complex_values(), general.values()].map(<[c64]>::to_vec)
+    });
+    assert!(parts.iter().all(|part| *part == parts[0]));
+    parts[0].iter().for_each(|values| assert_same_values(values, &expected, 1e-11, ""));
+}

@@ -25,6 +25,13 @@ pub(crate) fn general<S: Scalar<Complex = T>, T: Scalar>(
     Solver::general(a, region).seed(seed())
 }
 
+pub(crate) fn by_count<S: Scalar<Complex = T>, T: Scalar>(
+    a: &dyn LinearOperator<S>,
+    wanted: Select,
+) -> Solver<'_, T, General> {
+    Solver::general_by_count(a, wanted).seed(seed())
+}
+
 pub(crate) fn eigh<T: Scalar>(
     a: &dyn LinearOperator<T>,
     wanted: impl Into<Select>,
