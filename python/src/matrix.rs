@@ -90,8 +90,27 @@ struct Callback {
     watch: Arc<Watch>,
 }
 
+/// A call makes several copies of its block. So it gets about this many bytes, but no fewer vectors than
+/// a block product needs to be efficient.
+const CALL_BYTES: usize = 1 << 22;
+const LEAST_VECTORS: usize = 8;
+
 impl Callback {
     fn call<T: Scalar + Element>(
+        &self,
+        method: &str,
+        x: MatRef<'_, T>,
+        mut y: MatMut<'_, T>,
+    ) -> Result<()> {
+        let longest = x.nrows().max(y.nrows()).max(1);
+        let width = LEAST_VECTORS.max(CALL_BYTES / size_of::<T>() / longest);
+        (0..x.ncols()).step_by(width).try_for_each(|first| {
+            let count = width.min(x.ncols() - first);
+            self.call_once(method, x.subcols(first, count), y.as_mut().subcols_mut(first, count))
+        })
+    }
+
+    fn call_once<T: Scalar + Element>(
         &self,
         method: &str,
         x: MatRef<'_, T>,

@@ -6,7 +6,7 @@ use eigensieve::extract::{Hankel, HarmonicRitz, RefinedRitz, Ritz, WindowRitz};
 use eigensieve::spurious::{RefinedRemoval, ResidualThreshold, Tsvd};
 use eigensieve::subspace::{
     ChebyshevMoments, ChebyshevSampling, CjFeast, ContourArnoldi, ContourMoments, Feast,
-    MomentBasis, ShiftInvert, WholeSpace,
+    KrylovSchur, MomentBasis, ShiftInvert, WholeSpace,
 };
 use eigensieve::{Certify, Kind, Region, Scalar, Select, Solver, c64};
 use pyo3::prelude::*;
@@ -19,6 +19,8 @@ pub(crate) struct Wanted {
     numbers: Vec<f64>,
     /// The count, or the first place and the one after the last.
     counts: Vec<usize>,
+    /// Whether the values that tie with the last one of a count are left out.
+    exact: bool,
 }
 
 impl Wanted {
@@ -30,6 +32,10 @@ impl Wanted {
         match (self.kind.as_str(), &self.numbers[..]) {
             ("interval", &[lower, upper]) => Region::interval(lower, upper),
             ("ellipse", &[re, im, wide, high]) => Region::ellipse(c64::new(re, im), wide, high),
+            ("rectangle", &[left, right, bottom, top]) => {
+                Region::rectangle(left..=right, bottom..=top)
+            }
+            ("outside", &[re, im, radius]) => Region::outside(c64::new(re, im), radius),
             _ => Region::polygon(self.numbers.chunks_exact(2).map(|z| c64::new(z[0], z[1]))),
         }
     }
@@ -47,13 +53,22 @@ impl Wanted {
         }
     }
 
-    pub(crate) fn select(&self) -> Select {
-        match (self.kind.as_str(), &self.counts[..], self.nearest()) {
-            (_, _, Some((count, target))) => Select::nearest(count, target.re),
-            ("highest", &[count], _) => Select::highest(count),
+    pub(crate) fn by_count(&self) -> Option<Select> {
+        let select = match (self.kind.as_str(), &self.counts[..], self.nearest()) {
+            (_, _, Some((count, target))) => Select::nearest_complex(count, target),
             ("numbers", &[first, end], _) => Select::numbers(first..end),
-            _ => self.interval().into(),
-        }
+            ("lowest" | "leftmost", &[count], _) => Select::lowest(count),
+            ("highest" | "rightmost", &[count], _) => Select::highest(count),
+            ("largest", &[count], _) => Select::largest_magnitude(count),
+            ("largest_imaginary", &[count], _) => Select::largest_imaginary(count),
+            ("smallest_imaginary", &[count], _) => Select::smallest_imaginary(count),
+            _ => return None,
+        };
+        Some(if self.exact { select.exactly() } else { select })
+    }
+
+    pub(crate) fn select(&self) -> Select {
+        self.by_count().unwrap_or_else(|| self.interval().into())
     }
 }
 
@@ -68,10 +83,13 @@ pub(crate) struct Options {
     max_passes: Option<usize>,
     memory_budget: Option<usize>,
     pub(crate) certify: bool,
+    check_completeness: bool,
     pub(crate) vectors: bool,
     pub(crate) left: bool,
     /// Whether the last matrix holds starting vectors.
     pub(crate) has_start: bool,
+    /// Whether the last of the other matrices is a preconditioner.
+    pub(crate) has_preconditioner: bool,
     pub(crate) probes: usize,
     pub(crate) degree: usize,
     pub(crate) points: usize,
@@ -103,6 +121,7 @@ impl Options {
             Some("arnoldi") => solver.subspace(ContourArnoldi::new()),
             Some("feast") => solver.subspace(Feast::new()),
             Some("shift-invert") => solver.subspace(ShiftInvert::new()),
+            Some("krylov-schur") => solver.subspace(KrylovSchur::new()),
             Some("dense") => solver.subspace(WholeSpace::new()),
             _ => solver,
         };
@@ -124,6 +143,7 @@ impl Options {
         solver =
             with(with(solver, self.threads, Solver::threads), self.max_passes, Solver::max_passes);
         solver = with(solver, self.memory_budget, Solver::memory_budget);
+        solver = if self.check_completeness { solver } else { solver.skip_completeness_check() };
         with(solver, self.certify.then_some(Certify::Always), Solver::certify)
     }
 }

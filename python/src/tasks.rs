@@ -108,7 +108,9 @@ impl<S: Scalar<Complex = C> + Element, C: Scalar + Element> Task<S> {
     }
 
     fn second(&self) -> Option<&dyn LinearOperator<S>> {
-        self.matrices.get(1).map(|matrix| &**matrix)
+        let pencil =
+            &self.matrices[..self.matrices.len() - usize::from(self.options.has_preconditioner)];
+        pencil.get(1).map(|matrix| &**matrix)
     }
 
     fn prepared<'a, T: Scalar, K: Kind>(
@@ -127,12 +129,15 @@ impl<S: Scalar<Complex = C> + Element, C: Scalar + Element> Task<S> {
             self.second(),
             Solver::<S>::mass,
         );
+        let preconditioner = self.matrices.last().filter(|_| self.options.has_preconditioner);
+        let solver =
+            with(solver, preconditioner, |solver, matrix| solver.preconditioner(&**matrix));
         Answer::of_hermitian(self.prepared(solver, start).solve())
     }
 
     fn general(&self, start: Option<Mat<C>>) -> Answer {
-        let mut solver = match self.wanted.nearest() {
-            Some((count, target)) => Solver::general_nearest(self.first(), count, target),
+        let mut solver = match self.wanted.by_count() {
+            Some(select) => Solver::general_by_count(self.first(), select),
             None => Solver::general(self.first(), self.wanted.region()),
         };
         solver = with(solver, self.second(), |solver, b| solver.mass(b));

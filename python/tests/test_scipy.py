@@ -76,7 +76,7 @@ def test_svds() -> None:
         (es.eigsh, {"OPinv": chain(9), "sigma": 0}),
         (es.eigsh, {"mode": "buckling", "sigma": 1}),
         (es.eigsh, {"which": "SM", "sigma": 1}),
-        (es.eigs, {"which": "LR"}),
+        (es.eigs, {"which": "LR", "sigma": 1}),
         (es.eigs, {"sigma": 1j}),
         (es.svds, {"solver": "lobpcg"}),
     ],

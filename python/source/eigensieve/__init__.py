@@ -18,7 +18,7 @@ from ._errors import (
 )
 from ._native import __version__
 from ._options import Options
-from ._regions import Disc, Ellipse, Polygon, Rectangle
+from ._regions import Disc, Ellipse, Outside, Polygon, Rectangle
 from ._results import Count, Report, Result
 from ._scipy import eigs, eigsh, svds
 from ._solve import count, density, eig, eigh, polyeig, svd
@@ -36,6 +36,7 @@ __all__ = [
     "NotHermitianError",
     "NotPositiveDefiniteError",
     "Options",
+    "Outside",
     "Polygon",
     "Rectangle",
     "Report",

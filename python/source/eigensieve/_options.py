@@ -7,7 +7,9 @@ from typing import Literal, TypedDict, get_args
 
 from ._errors import InputError
 
-Builder = Literal["cj", "contour", "feast", "cj-feast", "sampling", "arnoldi", "shift-invert", "dense"]
+Builder = Literal[
+    "cj", "contour", "feast", "cj-feast", "sampling", "arnoldi", "shift-invert", "krylov-schur", "dense"
+]
 Extractor = Literal["ritz", "refined", "window", "harmonic", "hankel"]
 Removal = Literal["refined", "residual", "tsvd"]
 Reporter = Callable[[str, int | None, float], object]
@@ -20,6 +22,7 @@ class Options(TypedDict, total=False):
         builder, extractor, removal: The parts, by their names on the command line.
         tol: The bound on relative residuals; 1e-12, or 1e-5 in single precision.
         certify: Prove the count whatever it costs, or raise `NotCertifiedError`.
+        check_completeness: False leaves out the search for missing copies of a few values at an end.
         seed: That of all random vectors.
         threads: The default is all cores.
         max_passes: The passes after which to give up; 60.
@@ -33,6 +36,7 @@ class Options(TypedDict, total=False):
     removal: Removal | None
     tol: float | None
     certify: bool
+    check_completeness: bool
     seed: int | None
     threads: int | None
     max_passes: int | None
@@ -49,6 +53,7 @@ class Settings:
     removal: Removal | None = None
     tol: float | None = None
     certify: bool = False
+    check_completeness: bool = True
     seed: int | None = None
     threads: int | None = None
     max_passes: int | None = None
@@ -57,6 +62,7 @@ class Settings:
     vectors: bool = True
     left: bool = False
     has_start: bool = False
+    has_preconditioner: bool = False
     probes: int = 32
     degree: int = 200
     points: int = 400

@@ -28,7 +28,10 @@ class Ellipse:
 
 @dataclass(frozen=True)
 class Rectangle:
-    """The rectangle with these ranges of real and of imaginary parts."""
+    """The rectangle with these ranges of real and of imaginary parts.
+
+    An end may be infinite: `Rectangle((0, inf), (-inf, inf))` is the right half-plane.
+    """
 
     real: tuple[float, float]
     imaginary: tuple[float, float]
@@ -41,8 +44,16 @@ class Polygon:
     vertices: Sequence[complex]
 
 
+@dataclass(frozen=True)
+class Outside:
+    """The points at least `radius` from `centre`."""
+
+    centre: complex
+    radius: float
+
+
 Interval = tuple[float | None, float | None]
-Region = Interval | Disc | Ellipse | Rectangle | Polygon
+Region = Interval | Disc | Ellipse | Rectangle | Polygon | Outside
 
 
 class Wanted(NamedTuple):
@@ -51,6 +62,7 @@ class Wanted(NamedTuple):
     kind: str
     numbers: Sequence[float] = ()
     counts: Sequence[int] = ()
+    exact: bool = False
 
 
 def _parts(*points: complex) -> list[float]:
@@ -71,7 +83,7 @@ def _whole(number: int, name: str) -> int:
 
 def of_region(region: Region, real: bool) -> Wanted:
     """If the values are `real`, only an interval will do."""
-    if not isinstance(region, Disc | Ellipse | Rectangle | Polygon):
+    if not isinstance(region, Disc | Ellipse | Rectangle | Polygon | Outside):
         if isinstance(region, str) or not hasattr(region, "__len__") or len(region) != 2:
             raise InputError(f"an interval is a pair (lower, upper), and not {region!r}")
         ends = zip(region, (-math.inf, math.inf), strict=True)
@@ -86,7 +98,9 @@ def of_region(region: Region, real: bool) -> Wanted:
         return Wanted("ellipse", [*_parts(region.centre), region.half_width, region.half_height])
     if isinstance(region, Rectangle):
         (left, right), (bottom, top) = region.real, region.imaginary
-        return Wanted("polygon", [left, bottom, right, bottom, right, top, left, top])
+        return Wanted("rectangle", [left, right, bottom, top])
+    if isinstance(region, Outside):
+        return Wanted("outside", [*_parts(region.centre), region.radius])
     return Wanted("polygon", _parts(*region.vertices))
 
 
@@ -95,24 +109,26 @@ def choose(
     real: bool,
     nearest: int | None,
     target: complex | None,
-    lowest: int | None = None,
-    highest: int | None = None,
     numbers: tuple[int, int] | None = None,
+    exactly: bool = False,
+    **ends: int | None,
 ) -> Wanted:
-    """The one selection that was given."""
-    if sum(choice is not None for choice in (region, nearest, lowest, highest, numbers)) != 1:
+    """The one selection that was given. `ends` has the count for each end of the spectrum, by its name."""
+    if sum(choice is not None for choice in (region, nearest, numbers, *ends.values())) != 1:
         raise InputError("give either a region or one selection by count")
     if (nearest is None) != (target is None):
         raise InputError("nearest and target go together")
+    exact = bool(exactly)
     if nearest is not None and target is not None:
         point = _real(target, "the target") if real else target
-        return Wanted("nearest", _parts(point), [_whole(nearest, "nearest")])
-    if lowest is not None:
-        return Wanted("numbers", counts=[0, _whole(lowest, "lowest")])
-    if highest is not None:
-        return Wanted("highest", counts=[_whole(highest, "highest")])
+        return Wanted("nearest", _parts(point), [_whole(nearest, "nearest")], exact)
+    for end, count in ends.items():
+        if count is not None:
+            return Wanted(end, (), [_whole(count, end)], exact)
     if numbers is not None:
         first, last = numbers
-        return Wanted("numbers", counts=[_whole(first, "a number"), _whole(last, "a number") + 1])
+        return Wanted("numbers", (), [_whole(first, "a number"), _whole(last, "a number") + 1], exact)
+    if exact:
+        raise InputError("exactly only applies to a selection by count")
     assert region is not None
     return of_region(region, real)

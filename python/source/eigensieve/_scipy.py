@@ -9,14 +9,13 @@ from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 from numpy.typing import ArrayLike, NDArray
 from scipy.sparse.linalg import ArpackNoConvergence
 
 from ._errors import InputError, NotConvergedError, UnsupportedError
 from ._matrices import checked, common_type
 from ._options import Options
-from ._results import Result
+from ._regions import Outside
 from ._solve import count, eig, eigh, svd
 
 Pairs = tuple[NDArray[Any], NDArray[Any]]
@@ -24,6 +23,16 @@ Pairs = tuple[NDArray[Any], NDArray[Any]]
 # The solver's own tolerances in single and double precision, and the least that it takes, in units of ε.
 _USUAL_TOLERANCE = {4: 1e-5, 8: 1e-12}
 _LEAST_TOLERANCE = 100
+# The keyword of `eigh` or `eig` for each `which` that names an end of the spectrum.
+_ENDS = {
+    "LM": "largest",
+    "LA": "highest",
+    "SA": "lowest",
+    "LR": "rightmost",
+    "SR": "leftmost",
+    "LI": "largest_imaginary",
+    "SI": "smallest_imaginary",
+}
 
 
 def _refuse(**arguments: object) -> None:
@@ -54,44 +63,18 @@ def _as_arpack() -> Iterator[None]:
         raise ArpackNoConvergence(str(error), values, vectors) from error
 
 
-def _first(pairs: Result | Pairs, k: int, keys: NDArray[Any]) -> Pairs:
-    """The k pairs with the least keys, in the order that they had."""
-    values, vectors = pairs
-    chosen = np.sort(np.argsort(keys, kind="stable")[:k])
-    return (values, vectors) if len(values) == k else (values[chosen], vectors[:, chosen])
-
-
-def _joined(*parts: Result | Pairs) -> Pairs:
-    return np.concatenate([part[0] for part in parts]), np.hstack([part[1] for part in parts])
-
-
-def _both_ends(A: Any, lows: int, high: Result, arguments: dict[str, Any]) -> Result | Pairs:
-    """`high` and the `lows` lowest pairs, or the whole spectrum if they meet."""
-    if lows == 0:
-        return high
-    low = eigh(A, lowest=lows, **arguments)
+def _both_ends(A: Any, k: int, arguments: dict[str, Any]) -> Pairs:
+    """Half of the k pairs from each end, and an odd one from the upper."""
+    high = eigh(A, highest=k - k // 2, exactly=True, **arguments)
+    if k == 1:
+        return high.values, high.vectors
+    low = eigh(A, lowest=k // 2, exactly=True, **arguments)
     if low.values[-1] + low.error_bounds[-1] < high.values[0] - high.error_bounds[0]:
-        return _joined(low, high)
-    return eigh(A, (None, None), **arguments)
-
-
-def _at_the_ends(A: Any, k: int, which: str, arguments: dict[str, Any]) -> Pairs:
-    if which == "SA":
-        low = eigh(A, lowest=k, **arguments)
-        return _first(low, k, low.values)
-    lows = k // 2 if which == "BE" else 0
-    high = eigh(A, highest=k - lows, **arguments)
-    if which == "LA":
-        return _first(high, k, -high.values)
-    if which == "BE":
-        pairs = _both_ends(A, lows, high, arguments)
-        places = np.arange(len(pairs[0]))
-        return _first(pairs, k, (lows <= places) & (places < len(places) - (k - lows)))
-    # Most spectra have nothing as far below zero as their highest values are above it.
-    least = float(high.values[0])
-    is_empty = least > high.error_bounds[0] and eigh(A, lowest=1, **arguments).values[0] > -least
-    pairs = high if is_empty else _both_ends(A, k, high, arguments)
-    return _first(pairs, k, -abs(pairs[0]))
+        return np.concatenate([low.values, high.values]), np.hstack([low.vectors, high.vectors])
+    # The ends share an eigenvalue, and two searches need not give it independent vectors.
+    values, vectors = eigh(A, (None, None), **arguments)
+    chosen = np.r_[: k // 2, len(values) - len(high.values) : len(values)]
+    return values[chosen], vectors[:, chosen]
 
 
 def _beside(A: Any, k: int, sigma: float, which: str, arguments: dict[str, Any]) -> Pairs:
@@ -102,8 +85,8 @@ def _beside(A: Any, k: int, sigma: float, which: str, arguments: dict[str, Any])
     first = below if which == "LA" else below - k
     if first < 0:
         raise InputError(f"only {below} eigenvalues lie below sigma")
-    found = eigh(A, numbers=(first, first + k - 1), **arguments)
-    return _first(found, k, abs(found.values - sigma))
+    found = eigh(A, numbers=(first, first + k - 1), exactly=True, **arguments)
+    return found.values, found.vectors
 
 
 def eigsh(
@@ -141,12 +124,36 @@ def eigsh(
     with _as_arpack():
         if sigma is not None and which != "LM":
             pairs = _beside(A, k, sigma, which, arguments)
-        elif sigma is not None or which == "SM":
-            found = eigh(A, nearest=k, target=sigma or 0.0, **arguments)
-            pairs = _first(found, k, abs(found.values - (sigma or 0.0)))
+        elif which == "BE":
+            pairs = _both_ends(A, k, arguments)
         else:
-            pairs = _at_the_ends(A, k, which, arguments)
+            is_interior = sigma is not None or which == "SM"
+            wanted = {"nearest": k, "target": sigma or 0.0} if is_interior else {_ENDS[which]: k}
+            found = eigh(A, exactly=True, **(wanted | arguments))
+            pairs = found.values, found.vectors
     return pairs if return_eigenvectors else pairs[0]
+
+
+def _by_imaginary_size(A: Any, k: int, which: str, arguments: dict[str, Any]) -> Pairs:
+    """For a real problem, LI and SI go by the size of the imaginary part, so conjugates come together."""
+    if which == "LI":
+        values, vectors = eig(A, largest_imaginary=k, exactly=True, **arguments)
+        upper, real = values.imag > 0, values.imag == 0
+        values = np.concatenate([values[upper], values[upper].conj(), values[real]])
+        vectors = np.hstack([vectors[:, upper], vectors[:, upper].conj(), vectors[:, real]])
+    else:
+        # The values nearest to the real axis are at no end, and may be anywhere along it.
+        values, vectors = eig(A, Outside(0, 0), builder="dense", **arguments)
+    order = np.lexsort((values.real, abs(values.imag) * (-1 if which == "LI" else 1)))[:k]
+    return values[order], vectors[:, order]
+
+
+def _in_the_order_of(
+    which: str, target: complex | None, values: NDArray[Any], vectors: NDArray[Any]
+) -> Pairs:
+    measure = {"M": abs(values - (target or 0)), "R": values.real, "I": values.imag}[which[1]]
+    order = np.argsort(-measure if which[0] == "L" and target is None else measure, kind="stable")
+    return values[order], vectors[:, order]
 
 
 def eigs(
@@ -167,13 +174,13 @@ def eigs(
 ) -> Any:
     """As `scipy.sparse.linalg.eigs`. The values come in the order of `which`.
 
-    That is LM, or without `sigma` also SM. It takes no `ncv`, `Minv`, `OPinv` or `OPpart`.
+    With `sigma`, that is LM. It takes no `ncv`, `Minv`, `OPinv` or `OPpart`.
     """
     _refuse(ncv=ncv, Minv=Minv, OPinv=OPinv, OPpart=OPpart)
     if which not in ("LM", "SM", "LR", "SR", "LI", "SI"):
         raise InputError("which must be LM, SM, LR, SR, LI or SI")
-    if which not in (("LM", "SM") if sigma is None else ("LM",)):
-        raise UnsupportedError(f"which={which!r} is not offered here; give `eig` a Rectangle")
+    if sigma is not None and which != "LM":
+        raise UnsupportedError(f"which={which!r} is not offered with sigma; give `eig` a Rectangle")
     A, M = checked(A), None if M is None else checked(M)
     target = complex(sigma or 0)
     if target.imag != 0 and A.dtype.kind != "c":
@@ -181,17 +188,24 @@ def eigs(
             "for a real matrix and a complex sigma, SciPy does not return the nearest values; "
             "for those, use `eig(A, nearest=k, target=sigma)`"
         )
-    # The largest values of (A, M) are the reciprocals of the smallest of (M, A).
-    is_reversed = sigma is None and which == "LM"
-    first, second = (sp.identity(A.shape[0], A.dtype) if M is None else M, A) if is_reversed else (A, M)
-    options = _options([A, M], k, tol, maxiter, rng)
+    arguments = {
+        "B": M,
+        "vectors": return_eigenvectors,
+        "start": v0,
+        **_options([A, M], k, tol, maxiter, rng),
+    }
+    is_real = all(matrix is None or matrix.dtype.kind != "c" for matrix in (A, M))
     with _as_arpack():
-        values, vectors = eig(
-            first, B=second, nearest=k, target=target, vectors=return_eigenvectors, start=v0, **options
-        )
-    order = np.argsort(abs(values - target), kind="stable")[:k]
-    values = 1 / values[order] if is_reversed else values[order]
-    return (values, vectors[:, order]) if return_eigenvectors else values
+        if is_real and which in ("LI", "SI"):
+            pairs = _by_imaginary_size(A, k, which, arguments)
+        elif sigma is not None or which == "SM":
+            pairs = _in_the_order_of(
+                which, target, *eig(A, nearest=k, target=target, exactly=True, **arguments)
+            )
+        else:
+            arguments[_ENDS[which]] = k
+            pairs = _in_the_order_of(which, None, *eig(A, exactly=True, **arguments))
+    return pairs if return_eigenvectors else pairs[0]
 
 
 def svds(
@@ -219,10 +233,10 @@ def svds(
     A = checked(A)
     settings = _options([A], k, tol, maxiter, random_state if rng is None else rng)
     with _as_arpack():
-        found = svd(A, highest=k, **settings) if which == "LM" else svd(A, lowest=k, **settings)
-    chosen = slice(-k, None) if which == "LM" else slice(k)
+        highest, lowest = (k, None) if which == "LM" else (None, k)
+        found = svd(A, highest=highest, lowest=lowest, exactly=True, **settings)
     assert found.left_vectors is not None
-    u, s, vh = found.left_vectors[:, chosen], found.values[chosen], found.vectors[:, chosen].conj().T
+    u, s, vh = found.left_vectors, found.values, found.vectors.conj().T
     if not return_singular_vectors:
         return s
     return None if return_singular_vectors == "vh" else u, s, None if return_singular_vectors == "u" else vh

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _errors, _native
-from ._matrices import Dense, checked, common_type, native
+from ._matrices import Callback, Dense, Sparse, checked, common_type, native
 from ._options import Options, Reporter, Settings, reporter
 from ._regions import Interval, Region, Wanted, choose, of_region
 from ._results import Count, Report, Result
@@ -28,8 +28,21 @@ def _start(start: ArrayLike, dtype: np.dtype[Any]) -> Dense:
     return Dense(checked(block[:, None] if block.ndim == 1 else block), dtype)
 
 
+def _preconditioner(given: Any, dtype: np.dtype[Any]) -> Sparse | Dense | Callback:
+    """It need not be accurate, so it has no say in the precision."""
+    matrix = checked(given)
+    if matrix.dtype.kind == "c" and dtype.kind != "c":
+        raise _errors.InputError("a real problem needs a real preconditioner")
+    return native(matrix, dtype)
+
+
 def _run(
-    task: str, given: Sequence[Any], wanted: Wanted, settings: Settings, start: ArrayLike | None = None
+    task: str,
+    given: Sequence[Any],
+    wanted: Wanted,
+    settings: Settings,
+    start: ArrayLike | None = None,
+    preconditioner: Any = None,
 ) -> Any:
     """A `Result`, or the numbers of an estimate."""
     matrices = [checked(matrix) for matrix in given]
@@ -37,10 +50,14 @@ def _run(
     is_general = task in ("eig", "polyeig")
     vector_type = np.result_type(dtype, np.complex64) if is_general else dtype
     converted = [native(matrix, dtype) for matrix in matrices]
+    if preconditioner is not None:
+        converted.append(_preconditioner(preconditioner, dtype))
     if start is not None:
         converted.append(_start(start, vector_type))
     with reporter(settings.progress) as report:
-        settings = replace(settings, has_start=start is not None)
+        settings = replace(
+            settings, has_start=start is not None, has_preconditioner=preconditioner is not None
+        )
         fields = _native.run(task, dtype.name, converted, wanted, settings, report)
 
     error, report_fields, result = fields.pop("error"), fields.pop("report"), None
@@ -65,26 +82,33 @@ def eigh(
     B: Any = None,
     lowest: int | None = None,
     highest: int | None = None,
+    largest: int | None = None,
     nearest: int | None = None,
     target: float | None = None,
     numbers: tuple[int, int] | None = None,
+    exactly: bool = False,
     vectors: bool = True,
     start: ArrayLike | None = None,
+    preconditioner: Any = None,
     **options: Unpack[Options],
 ) -> Result:
     """Every eigenpair of the Hermitian Ax = λBx in a closed interval, or a number of them.
 
-    A selection by count also returns any values that tie with its last one.
+    A selection by count also returns any values that tie with its last one, unless `exactly` is set.
 
     Args:
         A: A sparse array or matrix, a NumPy array, or a `LinearOperator`.
         interval: `(lower, upper)`, where `None` is an open end.
         B: The mass. If both are stored, it may be semi-definite, or indefinite beside a definite A.
         lowest, highest: That many values at an end of the spectrum.
+        largest: That many values of the greatest magnitude.
         nearest, target: That many values nearest to the target.
         numbers: `(first, last)` of the ascending spectrum, counted from 0, both included.
+        exactly: Return no more values than were asked for. None is missing before the last one.
         vectors: If false, none are kept, so any number of values needs little memory.
         start: Vectors to start from, such as those of a nearby problem.
+        preconditioner: Any matrix or operator near the inverse of A - σB, for a σ just beyond the wanted
+            end of the spectrum. Then nothing is factorized, and nothing is solved with B.
         options: See `Options`.
 
     Raises:
@@ -95,9 +119,10 @@ def eigh(
         >>> values.round(9).tolist()
         [2.0, 3.0]
     """
-    wanted = choose(interval, True, nearest, target, lowest, highest, numbers)
+    ends = {"lowest": lowest, "highest": highest, "largest": largest}
+    wanted = choose(interval, True, nearest, target, numbers, exactly, **ends)
     settings = replace(Settings.of(options), vectors=bool(vectors))
-    result: Result = _run("eigh", _pencil(A, B), wanted, settings, start)
+    result: Result = _run("eigh", _pencil(A, B), wanted, settings, start, preconditioner)
     return result
 
 
@@ -108,18 +133,29 @@ def eig(
     B: Any = None,
     nearest: int | None = None,
     target: complex | None = None,
+    largest: int | None = None,
+    rightmost: int | None = None,
+    leftmost: int | None = None,
+    largest_imaginary: int | None = None,
+    smallest_imaginary: int | None = None,
+    exactly: bool = False,
     vectors: bool = True,
     left: bool = False,
     start: ArrayLike | None = None,
     **options: Unpack[Options],
 ) -> Result:
-    """Every eigenpair of Ax = λBx in a closed region, or the `nearest` ones to `target`.
+    """Every eigenpair of Ax = λBx in a closed region, or a number of them.
 
-    The region is a `Disc`, an `Ellipse`, a `Rectangle`, a `Polygon` or a real interval. B may be singular.
+    The region is a `Disc`, an `Ellipse`, a `Rectangle`, a `Polygon`, the `Outside` of a disc, or a real
+    interval. A count is of the values `nearest` to `target`, of the `largest` in magnitude, or of those at
+    the end that its keyword names. B may be singular, except for the ends of a large problem.
     With `left`, the result has left vectors and condition numbers. The rest is as for `eigh`.
     """
     settings = replace(Settings.of(options), vectors=bool(vectors), left=bool(left))
-    result: Result = _run("eig", _pencil(A, B), choose(region, False, nearest, target), settings, start)
+    ends = {"largest": largest, "rightmost": rightmost, "leftmost": leftmost}
+    ends |= {"largest_imaginary": largest_imaginary, "smallest_imaginary": smallest_imaginary}
+    wanted = choose(region, False, nearest, target, None, exactly, **ends)
+    result: Result = _run("eig", _pencil(A, B), wanted, settings, start)
     return result
 
 
@@ -133,6 +169,7 @@ def svd(
     nearest: int | None = None,
     target: float | None = None,
     numbers: tuple[int, int] | None = None,
+    exactly: bool = False,
     **options: Unpack[Options],
 ) -> Result:
     """Every singular triplet in a closed interval, or a number of them; with B, those of the pair.
@@ -140,7 +177,7 @@ def svd(
     The result's `vectors` are the right ones, and it has `left_vectors` too. A `LinearOperator` needs
     `rmatvec`. The rest is as for `eigh`.
     """
-    wanted = choose(interval, True, nearest, target, lowest, highest, numbers)
+    wanted = choose(interval, True, nearest, target, numbers, exactly, lowest=lowest, highest=highest)
     result: Result = _run("svd", _pencil(A, B), wanted, Settings.of(options))
     return result
 
