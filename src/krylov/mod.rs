@@ -14,5 +14,7 @@ pub(crate) use block::Relation;
 pub(crate) use decomposition::Transform;
 pub(crate) use exclusion::{DISC_SHARE, WantedSet};
 pub(crate) use pace::Pace;
-pub(crate) use restarted::{Check, Demands, Ending, Found, Knowledge, krylov_schur, usual_size};
+pub(crate) use restarted::{
+    Check, Demands, Ending, Found, Knowledge, Targets, krylov_schur, usual_size,
+};
 pub(crate) use short::{Lanczos, arnoldi};

@@ -70,7 +70,7 @@ impl<T: Scalar> Imaged<T> {
     pub(crate) fn extended(
         self,
         problem: &Problem<'_, T>,
-        mut columns: Mat<T>,
+        columns: Mat<T>,
         images: Option<Mat<T>>,
     ) -> Result<Self> {
         let lengths = problem.lengths(columns.as_ref())?;
@@ -83,7 +83,7 @@ impl<T: Scalar> Imaged<T> {
             problem.rows().scale_columns(block.as_mut(), &|j| dense::reciprocal::<T>(lengths[j]));
             if splits { dense::split_parts(block.as_ref()) } else { block }
         };
-        columns = prepared(columns);
+        let columns = prepared(columns);
         let Some(images) = images.map(prepared) else {
             let new = problem.orthonormalize(self.vectors.as_ref(), columns.as_ref())?.vectors;
             let added = Self::by_products(problem, new)?;

@@ -14,7 +14,7 @@ use crate::dense;
 use crate::error::{Error, Result};
 use crate::goal::Goal;
 use crate::krylov::{
-    Check, DISC_SHARE, Demands, Ending, Found, Knowledge, Transform, arnoldi, krylov_schur,
+    Check, DISC_SHARE, Demands, Ending, Found, Knowledge, Targets, Transform, arnoldi, krylov_schur,
 };
 use crate::orthogonal::{InnerProduct, Map};
 use crate::plan::Method;
@@ -74,7 +74,7 @@ impl KrylovSchur {
         self,
         context: &BuildContext<'d, T>,
         goal: &'d Goal,
-        targets: &'d dyn Fn(f64, &[c64]) -> (f64, f64),
+        targets: &'d Targets<'d>,
     ) -> Demands<'d> {
         let problem = context.problem();
         Demands {

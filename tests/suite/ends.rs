@@ -558,7 +558,7 @@ fn the_largest_singular_values() {
         )
         .unwrap()
     };
-    let spectra: [(&dyn Fn(usize) -> f64, [f64; 4]); 3] = [
+    let spectra: [(&dyn Fn(usize) -> f64, _); 3] = [
         (&|k| 1e150 / (1 + k / 2) as f64, [0.5e150, 0.5e150, 1e150, 1e150]),
         (&|k| if k < 2 { 2.0 + k as f64 } else { 0.0 }, [0.0, 0.0, 2.0, 3.0]),
         (&|k| 1e-3f64.powi(k.min(5) as i32), [1e-9, 1e-6, 1e-3, 1.0]),

@@ -48,10 +48,10 @@ pub(crate) struct Cli {
 pub(crate) enum Command {
     /// Find every eigenpair in an interval (Hermitian) or a region (general), or a number of them
     #[command(after_help = EXAMPLES, override_usage = "eigensieve solve <FILE> <a region or a count> [OPTIONS]")]
-    Solve(Solve),
+    Solve(Box<Solve>),
     /// Find every singular triplet in an interval, or a number of them, also for a pair of matrices
     #[command(override_usage = "eigensieve svd <FILE> <an interval or a count> [OPTIONS]")]
-    Svd(Svd),
+    Svd(Box<Svd>),
     /// Estimate an interval that holds a Hermitian spectrum
     Bounds(Estimate),
     /// Count the eigenvalues in an interval or a region
@@ -64,9 +64,8 @@ pub(crate) enum Command {
 impl Command {
     pub(crate) fn has_budget(&self) -> bool {
         match self {
-            Self::Solve(Solve { method, .. }) | Self::Svd(Svd { method, .. }) => {
-                method.memory.is_some()
-            }
+            Self::Solve(solve) => solve.method.memory.is_some(),
+            Self::Svd(svd) => svd.method.memory.is_some(),
             Self::Bounds(estimate)
             | Self::Count(Count { estimate, .. })
             | Self::Density(Density { estimate, .. }) => estimate.memory.is_some(),

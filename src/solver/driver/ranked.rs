@@ -31,7 +31,7 @@ const MOST_FAILED_CHECKS: usize = 3;
 enum Source<T> {
     Builder,
     /// The driver's own: the user's vectors, or those that failed their check.
-    Given(Subspace<T>),
+    Given(Mat<T>),
     /// A Krylov–Schur run from a random vector, which shows whether a general problem has more values.
     Check,
 }
@@ -68,8 +68,7 @@ pub(in crate::solver) fn search_by_ritz_values<T: Scalar>(
 ) -> Outcome<T> {
     let outcome = Outcome::empty(context.problem().nrows());
     let mut passes = Passes { job, context, search, outcome, built: 0, gaps: 0, failures: 0 };
-    let mut source =
-        Ok(Some(start.map_or(Source::Builder, |start| Source::Given(Subspace::new(start)))));
+    let mut source = Ok(Some(start.map_or(Source::Builder, Source::Given)));
     while let Ok(Some(next)) = source {
         source = passes.pass(next);
         passes.context.pass += 1;
@@ -135,7 +134,7 @@ impl<T: Scalar> Passes<'_, '_, T> {
         };
         record.next = match next {
             Ok(None) => Step::Finish,
-            Ok(Some(Source::Builder)) => Step::Restart,
+            Ok(Some(Source::Builder)) if !is_ready => Step::Restart,
             Ok(Some(_)) => Step::Lock,
             Err(_) => Step::GiveUp,
         };
@@ -172,7 +171,9 @@ impl<T: Scalar> Passes<'_, '_, T> {
     fn subspace(&mut self, source: Source<T>) -> Result<Subspace<T>> {
         let check = KrylovSchur::new();
         let builder: &dyn SubspaceBuilder<T> = match source {
-            Source::Given(subspace) => return Ok(subspace.built_by(self.last_builder())),
+            Source::Given(vectors) => {
+                return Ok(Subspace::new(vectors).built_by(self.last_builder()));
+            }
             Source::Builder => self.job.builder(),
             Source::Check => &check,
         };
@@ -396,6 +397,6 @@ impl<T: Scalar> Passes<'_, '_, T> {
         self.search.aim.strictness *= TIGHTENING;
         self.search.known = Knowledge { norm: self.search.known.norm, ..Knowledge::default() };
         let again = dense::select(projected.projection.ritz().vectors(), &order[..wanted]);
-        Ok(Some(Source::Given(Subspace::new(projected.space.combine(problem, again.as_ref())?))))
+        Ok(Some(Source::Given(projected.space.combine(problem, again.as_ref())?)))
     }
 }
