@@ -82,6 +82,14 @@ impl Ranked {
                 || Inversion::new(facts, &Region::interval(-1.0, 1.0)).is_ok_and(is_quicker))
     }
 
+    /// The same question for a search that has made so many `products`, and found this many `copies` one by
+    /// one. Each of those takes about a whole run, whereas a filter finds them all at once.
+    pub(crate) fn has_too_many_copies(&self, copies: usize, products: usize) -> bool {
+        let may_give_way = self.most_values < usize::MAX && !self.goal.is_exact();
+        let is_spent = self.goal.count().is_none() && products > self.most_steps;
+        may_give_way && (is_spent || copies as f64 > FILTER_PRODUCTS)
+    }
+
     /// The same, but it gives way to the next plan at too many values, or after so many `steps`.
     fn giving_way(self, steps: f64) -> Self {
         Self {
@@ -209,11 +217,14 @@ fn of_hermitian(
         let steps =
             QUICK_RUN * ranked.size() as f64 + ANALYSES_PER_SOLVE * (facts.order as f64).sqrt();
         let is_stored = options.for_triplets.is_some_and(|triplets| triplets.is_stored);
-        return Ok(vec![Division::Ranked(ranked.giving_way(if is_stored {
-            steps
-        } else {
-            f64::INFINITY
-        }))]);
+        // An interval may hold any number of values, and a dense solve finds them all by n products.
+        let may_densify = ranking.is_none() && costs.whole_space() <= BEARABLE;
+        let steps = match (is_stored, may_densify) {
+            (true, _) => steps,
+            (false, true) => facts.order as f64,
+            (false, false) => f64::INFINITY,
+        };
+        return Ok(vec![Division::Ranked(ranked.giving_way(steps))]);
     }
     let Some(ranking) = ranking.filter(|_| !facts.is_pencil && costs.whole_space() > NEGLIGIBLE)
     else {

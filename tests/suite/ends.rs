@@ -147,6 +147,15 @@ fn an_exact_count_leaves_a_huge_tie_and_takes_zeros() {
 }
 
 #[test]
+fn a_large_null_space_is_not_found_one_vector_at_a_time() {
+    let a = with_spectrum::<f64>(spaced(0.01, 1.0, 400).chain([0.0; 200]));
+    let found = seeded::eigh(&matrix_free(&a), ..=1e-3).unwrap();
+    assert_hermitian(&a, None, &found, &[0.0; 200], "");
+    let first = &found.report().attempts[0];
+    assert!(first.trouble.is_some() && first.products < 2 * 600, "{first:?}");
+}
+
+#[test]
 fn each_end_of_a_general_spectrum() {
     let a = with_outliers(&OUTLIERS);
     let free = matrix_free(&a);

@@ -297,6 +297,9 @@ impl<T: Scalar> Passes<'_, '_, T> {
                 missing_direction(self.context, &self.search, &mut sorted.basis, &sorted.ritz)?;
             let Some(direction) = missing else { return Ok(None) };
             self.gaps += 1;
+            if self.search.plan.has_too_many_copies(self.gaps, problem.products()) {
+                return Err(Error::TooManyValues { count: sorted.wanted + 1 });
+            }
             return self.restart_with(sorted, direction);
         } else if self.search.known.suspects.as_ref().is_some_and(Vec::is_empty) {
             return Ok(None);
