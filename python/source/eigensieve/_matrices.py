@@ -40,8 +40,15 @@ class Callback:
     def __init__(self, operator: Any, dtype: np.dtype[Any]) -> None:
         self.dtype, self.shape = dtype, operator.shape
         self.forward, self.adjoint = Product(operator), Product(operator, is_adjoint=True)
+        self.is_plain = not (self.forward.is_real and dtype.kind == "c")
 
     def apply(self, block: Array) -> Array:
+        # A Krylov run makes hundreds of these calls, and on a small operator each conversion shows.
+        if len(block) == 1 and self.is_plain:
+            image = self.forward.by_vector(block[0])
+            if type(image) is np.ndarray and image.dtype == self.dtype and image.shape == self.shape[:1]:
+                return image if image.flags.carray else image.copy()
+            return flat(self.forward.checked(np.asarray(image).reshape(-1, 1), block.T), self.dtype)
         return flat(self.forward(block.T), self.dtype)
 
     def apply_adjoint(self, block: Array) -> Array:

@@ -56,6 +56,11 @@ class Product:
             image = np.asarray(self.by_block(block))
         else:
             image = self._one_by_one(block)
+        return self.checked(image, block)
+
+    def checked(self, image: NDArray[Any], block: NDArray[Any]) -> NDArray[Any]:
+        """The `image` of `block`, if it has the right shape and kind."""
+        count = block.shape[1]
         if image.shape != (self.rows, count):
             raise InputError(f"the operator returned the shape {image.shape} for {count} vectors")
         if image.dtype.kind == "c" and block.dtype.kind != "c" and self.is_real:
