@@ -6,6 +6,7 @@ use crate::chebyshev::Bounds;
 use crate::error::Result;
 use crate::factor::{Fill, Symmetry};
 use crate::krylov::{Lanczos, arnoldi};
+use crate::matrix::Entries;
 use crate::problem::operand::on_vectors_of;
 use crate::problem::{Form, Normalization, Problem, RowSizes};
 use crate::random::Random;
@@ -38,10 +39,13 @@ pub(crate) trait Measurements: Send + Sync {
     /// Ranges that are proven to hold the real and the imaginary parts of a general spectrum.
     fn spectral_box(&self) -> Option<[(f64, f64); 2]>;
     fn is_badly_balanced(&self) -> bool;
-    /// Whether a stored matrix has a [`Normalization`].
-    fn can_be_normalized(&self) -> bool;
+    /// That of a stored matrix, if it has one.
+    fn normalization(&self) -> Option<Normalization>;
     /// Whether the whole diagonal of A is known to have this `sign`, as a stiffness matrix's is positive.
     fn diagonal_has(&self, sign: f64) -> bool;
+    /// Whether the principal minors of orders 1 and 2 of a stored pencil allow all its values to exceed the
+    /// negative `bound`. A penalty with the wrong sign fails this.
+    fn may_be_bounded_below(&self, bound: f64) -> bool;
     fn lanczos(&self, random: Random) -> Result<LanczosRun<'_>>;
     /// The Hessenberg matrix of so many Arnoldi `steps`.
     fn arnoldi(&self, steps: usize, random: Random) -> Result<Mat<c64>>;
@@ -89,9 +93,26 @@ impl<T: Scalar> Measurements for Subject<'_, T> {
         self.problem.is_badly_balanced()
     }
 
-    fn can_be_normalized(&self) -> bool {
-        let problem = self.problem;
-        problem.entries().is_some_and(|a| Normalization::new(problem.nrows(), &a).is_some())
+    fn normalization(&self) -> Option<Normalization> {
+        Normalization::new(self.problem.nrows(), &self.problem.entries()?)
+    }
+
+    fn may_be_bounded_below(&self, bound: f64) -> bool {
+        let (Some(a), Some(b)) = (self.problem.entries(), self.problem.mass_entries()) else {
+            return false;
+        };
+        let diagonal = |matrix: &Entries<'_, T>, i: usize| matrix.get(i, i).to_c64().re;
+        // A row without mass gives no finite value, whatever its sign.
+        let root = |i| match diagonal(&b, i) {
+            0.0 => f64::INFINITY,
+            mass => (diagonal(&a, i) - bound * mass).sqrt(),
+        };
+        let roots = Vec::from_iter((0..self.problem.nrows()).map(root));
+        let mut holds = !roots.iter().any(|root| root.is_nan());
+        a.for_each_mirrored(|i, j, entry, _| {
+            holds &= i == j || entry.modulus() <= (1.0 + T::EPSILON.sqrt()) * roots[i] * roots[j]
+        });
+        holds
     }
 
     fn diagonal_has(&self, sign: f64) -> bool {

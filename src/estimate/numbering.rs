@@ -93,7 +93,7 @@ impl Counter<'_> {
         if facts.form == Form::Singular
             && wanted.anchor == Anchor::Lowest
             && (0.0..far).contains(&near)
-            && facts.measure.diagonal_has(1.0)
+            && facts.measure.may_be_bounded_below(-near)
             && let Some((first, last, _)) = within(near)?
             && last - first >= wanted.end() as isize
         {

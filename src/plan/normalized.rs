@@ -5,7 +5,7 @@ use super::method::BEARABLE;
 use super::{CostModel, Options};
 use crate::estimate::{Facts, Storage};
 use crate::factor::Fill;
-use crate::select::Ranking;
+use crate::select::{Anchor, Ranking};
 use crate::shifted::{DenseDirect, Supplier};
 
 /// If the eigenvectors take at most this many seconds, that is less than a search loses by failing first.
@@ -23,7 +23,7 @@ pub(crate) enum Normalizing {
     Last,
 }
 
-/// The time for the eigenvectors of a `ranking`, or of a region. Each takes a factorization of twice the order.
+/// The time for the eigenvectors of a `ranking`, or of a region. At worst each takes a factorization of twice the order.
 fn seconds(facts: &Facts<'_>, ranking: Option<Ranking>) -> f64 {
     let count = ranking.map_or(USUAL_COUNT, |ranking| ranking.count as f64);
     let doubled =
@@ -58,19 +58,21 @@ impl Normalizing {
         // An ordering takes about as long as a factorization, and tells how long that takes.
         let ordering = CostModel::without_mass_solves(facts).analysis().unwrap_or(0.0);
         if USUAL_COUNT * ordering > allowed {
-            Self::Last
-        } else if !facts.measure.can_be_normalized() {
-            Self::Never
-        } else if seconds(facts, ranking) <= allowed {
-            Self::First
-        } else {
-            Self::Last
+            return Self::Last;
+        }
+        let is_at_an_end =
+            ranking.is_some_and(|ranking| !matches!(ranking.anchor, Anchor::Target(_)));
+        match facts.measure.normalization() {
+            None => Self::Never,
+            Some(normalization) if normalization.is_slight && is_at_an_end => Self::Last,
+            Some(_) if seconds(facts, ranking) <= allowed => Self::First,
+            Some(_) => Self::Last,
         }
     }
 
     /// Whether the last plan is worth its time. An operator has to be formed to tell, which that plan does.
     pub(crate) fn may_help(facts: &Facts<'_>, ranking: Option<Ranking>) -> bool {
         !facts.is_stored
-            || (facts.measure.can_be_normalized() && seconds(facts, ranking) <= BEARABLE)
+            || (facts.measure.normalization().is_some() && seconds(facts, ranking) <= BEARABLE)
     }
 }

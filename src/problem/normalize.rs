@@ -22,6 +22,9 @@ pub(crate) struct Normalization {
     blocks: Vec<usize>,
     /// D, as exponents of two.
     exponents: Vec<i32>,
+    /// Whether one block holds most unknowns and needs no scaling, as in a random graph. The ends of the
+    /// spectrum are then that block's, and are as well conditioned without these changes.
+    pub(crate) is_slight: bool,
 }
 
 /// `value`·2^`exponent`, even if that power is out of range.
@@ -51,7 +54,11 @@ impl Normalization {
         // Scales that span less than a quarter of the digits are undone without loss.
         let is_spread = 2.0 * largest > stiffness_limit(epsilon).ln();
         let exponents = logarithms.iter().map(|log| (log / LN_2).round() as i32).collect();
-        (is_spread || within.nonzeros() < moduli.nonzeros()).then_some(Self { blocks, exponents })
+        let mut sizes = vec![0; n];
+        blocks.iter().for_each(|&block| sizes[block] += 1);
+        let is_slight = !is_spread && sizes.into_iter().any(|size| 2 * size > n);
+        let is_reducible = within.nonzeros() < moduli.nonzeros();
+        (is_spread || is_reducible).then_some(Self { blocks, exponents, is_slight })
     }
 
     /// Takes the eigenvectors `x` of the normalized matrix to Dx, with a largest entry near 1. That is an
@@ -74,7 +81,7 @@ impl<T: Scalar> Problem<'_, T> {
     /// The problem of the normalized `matrix`, which holds this one's entries. It shares its counts and limits.
     #[inline(never)]
     pub(crate) fn normalized(&self, matrix: &Entries<'_, T>, by: &Normalization) -> Self {
-        let Normalization { blocks, exponents } = by;
+        let Normalization { blocks, exponents, .. } = by;
         let normalized = SparseMatrix::from_rows(self.nrows(), matrix.count(), &mut |i, made| {
             matrix.for_each_in_row(i, |j, value| {
                 if blocks[j] == blocks[i] {
