@@ -3,7 +3,7 @@
 use super::linearization::Linearization;
 use super::model::Model;
 use super::refine::Refiner;
-use super::scales::{POOR_UNIT, largest_root, smallest_root, with_small_values, within_tolerance};
+use super::scales::{POOR_UNIT, largest_root, smallest_root, with_small_values};
 use super::{NonlinearSolver, Source};
 use crate::accuracy::{Accuracy, Pairs};
 use crate::dense;
@@ -58,6 +58,13 @@ pub(super) fn run(solver: &NonlinearSolver<'_>) -> Result<Outcome<c64>> {
     })
 }
 
+fn within_tolerance(mut outcome: Outcome<c64>, tolerance: f64) -> Outcome<c64> {
+    let advice =
+        "some could not be refined to the tolerance, so loosen it, or search a smaller region";
+    outcome.keep_within(tolerance, advice);
+    outcome
+}
+
 fn polynomial(
     solver: &NonlinearSolver<'_>,
     source: &Source<'_>,
@@ -89,17 +96,17 @@ fn polynomial(
     let search_with = |wanted: &Wanted, unit: f64| {
         search(solver, wanted, &Model::of_polynomial(source, norms.clone(), unit)?, budget)
     };
-    let mut first = search_with(&solver.wanted, unit)?;
-    if let Wanted::Region(region) = &solver.wanted {
-        first = with_small_values(
-            first,
-            region,
-            (smallest_root(&norms), unit),
-            solver.tolerance,
-            &search_with,
-        )?;
-    }
-    let first = within_tolerance(first, solver.tolerance);
+    let on_all_scales = |unit: f64| {
+        let (wanted, units) = (&solver.wanted, (smallest_root(&norms), unit));
+        let found = search_with(wanted, unit)?;
+        let mut found = with_small_values(found, wanted, units, solver.tolerance, &search_with)?;
+        if let Some(ranking) = ranking.filter(|_| found.error.is_none()) {
+            found.on_boundary.fill(false);
+            found.trim(ranking);
+        }
+        Ok::<_, Error>(within_tolerance(found, solver.tolerance))
+    };
+    let first = on_all_scales(unit)?;
     let found = dense::largest(
         first
             .pairs
@@ -113,10 +120,7 @@ fn polynomial(
     if !(is_poor && is_flawed) || matches!(first.error, Some(Error::Stopped | Error::Operator(_))) {
         return Ok(first);
     }
-    let mut second = within_tolerance(
-        search_with(&solver.wanted, dense::power_of_two(found))?,
-        solver.tolerance,
-    );
+    let mut second = on_all_scales(dense::power_of_two(found))?;
     second.report.add_work(&first.report);
     Ok(if second.error.is_none() || first.error.is_some() { second } else { first })
 }
@@ -189,22 +193,8 @@ fn finish(
     mut outcome: Outcome<c64>,
     budget: &Budget,
 ) -> Result<Outcome<c64>> {
-    let keep = |outcome: &mut Outcome<c64>, test: &dyn Fn(&Pairs<c64>, usize) -> bool| {
-        let pairs = &outcome.pairs;
-        let by_imaginary_part = dense::order_by(pairs.len(), |k| pairs.values[k].im);
-        let mut order = dense::sorted_by(&by_imaginary_part, |k| pairs.values[k].re);
-        order.retain(|&k| test(pairs, k));
-        outcome.keep(&order);
-    };
     if let Wanted::Region(region) = wanted {
-        let accuracy = Accuracy::exact::<c64>(region.clone(), 1.0, solver.tolerance);
-        keep(&mut outcome, &|pairs, k| accuracy.admits(pairs.values[k], pairs.errors[k]));
-        let Pairs { values, errors, .. } = &outcome.pairs;
-        outcome.on_boundary = values
-            .iter()
-            .zip(errors)
-            .map(|(&value, &error)| accuracy.is_on_boundary(value, error))
-            .collect();
+        outcome.keep_admitted(&Accuracy::exact::<c64>(region.clone(), 1.0, solver.tolerance));
     }
     let refiner = Refiner { model, tolerance: solver.tolerance };
     outcome.pairs.residuals =

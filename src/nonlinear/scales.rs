@@ -5,7 +5,7 @@
 
 use crate::accuracy::{Accuracy, Pairs};
 use crate::dense;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::region::Region;
 use crate::scalar::c64;
 use crate::select::Wanted;
@@ -42,16 +42,21 @@ fn clear_radius(pairs: &Pairs<c64>, least: f64) -> f64 {
     2.0 * radius
 }
 
-/// The `outcome` of searching `region` with the `unit`, in which values far below that come from searches of their
-/// own: discs about zero, which shrink until they reach the `smallest` root.
+/// The `outcome` of searching for the `wanted` values with the `unit`, in which values far below that come from
+/// searches of their own: discs about zero, which shrink until they reach the `smallest` root. A selection by count
+/// may so gain values, which the caller must trim.
 pub(super) fn with_small_values(
     mut outcome: Outcome<c64>,
-    region: &Region,
+    wanted: &Wanted,
     (smallest, mut unit): (f64, f64),
     tolerance: f64,
     search: &Search<'_>,
 ) -> Result<Outcome<c64>> {
-    let accuracy = Accuracy::exact::<c64>(region.clone(), 1.0, tolerance);
+    let region = match wanted {
+        Wanted::Region(region) => region.clone(),
+        Wanted::Count(_) => Region::outside(0.0, 0.0),
+    };
+    let accuracy = Accuracy::exact::<c64>(region, 1.0, tolerance);
     while unit > POOR_UNIT * smallest && outcome.error.is_none() {
         let pairs = &outcome.pairs;
         let is_coarse = |&k: &usize| {
@@ -68,12 +73,12 @@ pub(super) fn with_small_values(
             break;
         };
         unit = dense::power_of_two(radius.min(unit / POOR_UNIT));
-        let mut inner = search(&Wanted::Region(Region::disc(0.0, radius)), unit)?;
-        let Pairs { values, errors, .. } = &inner.pairs;
-        inner.keep(&dense::indices_where(values.len(), &mut |k| {
-            accuracy.admits(values[k], errors[k])
-        }));
-        outcome.keep(&dense::indices_where(pairs.len(), &mut |k| pairs.values[k].norm() > radius));
+        let beyond = dense::indices_where(pairs.len(), &mut |k| pairs.values[k].norm() > radius);
+        // The disc may hold far more values than a count that ends within it.
+        let ends_within = beyond.is_empty() && matches!(wanted, Wanted::Count(_));
+        let disc = Wanted::Region(Region::disc(0.0, radius));
+        let inner = search(if ends_within { wanted } else { &disc }, unit)?;
+        outcome.keep(&beyond);
         outcome = joined(outcome, inner, &accuracy);
     }
     Ok(outcome)
@@ -82,30 +87,9 @@ pub(super) fn with_small_values(
 fn joined(mut all: Outcome<c64>, inner: Outcome<c64>, accuracy: &Accuracy) -> Outcome<c64> {
     all.pairs = Pairs::concat(all.pairs.vectors.nrows(), vec![all.pairs, inner.pairs]);
     all.ill_conditioned.extend(inner.ill_conditioned);
-    let Pairs { values, errors, .. } = &all.pairs;
-    all.on_boundary = values
-        .iter()
-        .zip(errors)
-        .map(|(&value, &error)| accuracy.is_on_boundary(value, error))
-        .collect();
-    let order =
-        dense::sorted_by(&dense::order_by(values.len(), |k| values[k].im), |k| values[k].re);
-    all.keep(&order);
+    all.keep_admitted(accuracy);
     all.report.add_work(&inner.report);
     all.report.completeness = all.report.completeness.min(inner.report.completeness);
     inner.error.into_iter().for_each(|error| all.fail(error));
     all
-}
-
-/// Keeps the pairs that meet the `tolerance`, and fails if there were others.
-pub(super) fn within_tolerance(mut outcome: Outcome<c64>, tolerance: f64) -> Outcome<c64> {
-    let (count, residuals) = (outcome.pairs.len(), &outcome.pairs.residuals);
-    outcome.keep(&dense::indices_where(count, &mut |k| residuals[k] <= tolerance));
-    if outcome.pairs.len() < count {
-        let advice =
-            "some could not be refined to the tolerance, so loosen it, or search a smaller region";
-        let (passes, converged) = (outcome.report.passes, outcome.pairs.len());
-        outcome.fail(Error::NotConverged { passes, converged, advice });
-    }
-    outcome
 }

@@ -63,7 +63,8 @@ fn restore<T: Scalar>(
     outcome: &mut Outcome<T>,
 ) -> Result<()> {
     let (tolerance, random) = (job.options.tolerance, job.random().named("refined vectors"));
-    let norm = job.options.norm.unwrap_or(Scales::new(problem, tolerance, job.random())?.norms.a);
+    let measured = || Scales::new(problem, tolerance, job.random()).map(|scales| scales.norms.a);
+    let norm = job.options.norm.map_or_else(measured, Ok)?;
     let accuracy = Accuracy::exact::<T>(Region::outside(0.0, 0.0), norm, tolerance);
     let Outcome { pairs, ill_conditioned, report, .. } = outcome;
     let mut start: Mat<c64> = dense::cast(pairs.vectors.as_ref());
@@ -85,9 +86,10 @@ fn restore<T: Scalar>(
         {
             assign(problem, &accuracy, pairs, members, dense::into_cast(vector))?;
         }
-        let least =
-            dense::svd(dense::triangle(own.as_ref(), 1).as_ref())?.values[members.len() - 1];
-        if !is_sharp(pairs) || least < INDEPENDENT {
+        let are_parallel = members.len() > 1
+            && dense::svd(dense::triangle(own.as_ref(), 1).as_ref())?.values[members.len() - 1]
+                < INDEPENDENT;
+        if !is_sharp(pairs) || are_parallel {
             let vectors = refined.near(value, own.as_ref(), random)?;
             let is_defective =
                 assign(problem, &accuracy, pairs, members, dense::into_cast(vectors))?;
@@ -108,13 +110,7 @@ fn restore<T: Scalar>(
     }
     report.factorizations += refined.factorizations;
     (report.solves, report.norm) = (report.solves + refined.solves, norm);
-
-    let sharp = dense::indices_where(pairs.len(), &mut |k| pairs.residuals[k] <= tolerance);
-    if sharp.len() < pairs.len() {
-        let (passes, advice) = (report.passes, "some vectors miss the tolerance, so loosen it");
-        outcome.keep(&sharp);
-        outcome.fail(Error::NotConverged { passes, converged: sharp.len(), advice });
-    }
+    outcome.keep_within(tolerance, "some vectors miss the tolerance, so loosen it");
     Ok(())
 }
 

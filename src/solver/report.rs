@@ -6,7 +6,7 @@ use faer::{Mat, MatRef};
 
 use super::history::{Attempt, Pass};
 use super::warm_start::WarmStart;
-use crate::accuracy::Pairs;
+use crate::accuracy::{Accuracy, Pairs};
 use crate::dense;
 use crate::error::Error;
 use crate::ranks::{Communicator, gather};
@@ -216,7 +216,7 @@ impl<T: Scalar> Outcome<T> {
     }
 
     /// Keeps the finished pairs of the `ranking`, among all that the problem has before them.
-    pub(super) fn trim(&mut self, ranking: Ranking) {
+    pub(crate) fn trim(&mut self, ranking: Ranking) {
         match ranking.chosen(Window::up_to(f64::INFINITY, 1.0), &self.keys(ranking)) {
             Some(chosen) => {
                 self.keep(&chosen);
@@ -224,6 +224,28 @@ impl<T: Scalar> Outcome<T> {
             }
             None => self.fail(ranking.beyond(self.pairs.len())),
         }
+    }
+
+    /// Keeps the pairs that meet the `tolerance`, and fails with this `advice` if there were others.
+    pub(crate) fn keep_within(&mut self, tolerance: f64, advice: &'static str) {
+        let (count, residuals) = (self.pairs.len(), &self.pairs.residuals);
+        self.keep(&dense::indices_where(count, &mut |k| residuals[k] <= tolerance));
+        let (passes, converged) = (self.report.passes, self.pairs.len());
+        if converged < count {
+            self.fail(Error::NotConverged { passes, converged, advice });
+        }
+    }
+
+    /// Keeps the pairs that `accuracy` admits to its region, by real and then imaginary part, and marks
+    /// those on its boundary.
+    pub(crate) fn keep_admitted(&mut self, accuracy: &Accuracy) {
+        let Pairs { values, errors, .. } = &self.pairs;
+        let on_boundary = |k: usize| accuracy.is_on_boundary(values[k], errors[k]);
+        self.on_boundary = (0..values.len()).map(on_boundary).collect();
+        let mut order =
+            dense::sorted_by(&dense::order_by(values.len(), |k| values[k].im), |k| values[k].re);
+        order.retain(|&k| accuracy.admits(values[k], errors[k]));
+        self.keep(&order);
     }
 
     pub(crate) fn fail(&mut self, error: Error) {
