@@ -3,6 +3,7 @@
 use faer::{Mat, MatRef};
 
 use super::hermitian::HermitianForm;
+use super::pencil::make_infinite;
 use super::{Projection, SmallPencil};
 use crate::accuracy::{Accuracy, Aim};
 use crate::dense;
@@ -218,17 +219,11 @@ fn of_general<T: Scalar>(
     let typical = before.scales.norms.a / before.scales.mass_norm();
     let reduced = pencil
         .reduced(&Region::disc(0.0, if typical.is_normal() { typical } else { 1.0 }), singular)?;
-    let pairs = dense::eig(reduced.matrix.as_ref())?;
-    // An infinite eigenvalue is a zero of the inverse, which rounding makes tiny.
-    let least = if singular { NOISE * T::EPSILON * reduced.matrix.norm_l2() } else { -1.0 };
-    let pairs = (
-        pairs
-            .0
-            .iter()
-            .map(|&value| if value.norm() > least { value } else { c64::ZERO })
-            .collect::<Vec<_>>(),
-        pairs.1,
-    );
+    let mut pairs = dense::eig(reduced.matrix.as_ref())?;
+    if singular {
+        let count = pencil.infinite_among(&pairs.0, reduced.matrix.norm_l2())?;
+        make_infinite(&mut pairs.0, count);
+    }
     let accuracy = accuracy_at(&Vec::from_iter(pairs.0.iter().map(|&value| reduced.value(value))));
     Projection::of_general(pencil, reduced, pairs, singular, accuracy, problem.threads())
 }

@@ -5,6 +5,7 @@ use faer::{Mat, MatRef};
 use crate::dense::{self, Lu};
 use crate::error::{Error, Result};
 use crate::region::Region;
+use crate::rounding::NOISE;
 use crate::scalar::{Scalar, c64};
 
 /// A region this many times larger than the pencil's own scale is no guide to a shift.
@@ -12,6 +13,10 @@ const HUGE_REGION: f64 = 10.0;
 /// Shifts about the centre, in polar form and in units of the radius. They share no symmetry with
 /// any usual spectrum.
 const TRIAL_SHIFTS: [(f64, f64); 3] = [(0.43, 1.1), (0.91, 2.3), (1.57, 4.1)];
+/// The longest Jordan chain at infinity that is recognized. A constraint on positions makes one of three.
+const HIGHEST_INDEX: f64 = 3.0;
+/// No rank is decided once rounding has reached ε to this power.
+const LEAST_RANK_DIGITS: f64 = 0.75;
 
 /// Its top square is the problem projected onto the range of J.
 #[derive(Clone, Debug)]
@@ -76,6 +81,37 @@ impl<T: Scalar> SmallPencil<T> {
         Ok(Reduced { matrix, shift: Some(shift) })
     }
 
+    /// How many `eigenvalues` of the inverse, which has this `norm`, are zeros that rounding has moved. It moves
+    /// the defective zero of a constraint by a root of ε, so there the ranks must decide.
+    pub(super) fn infinite_among(&self, eigenvalues: &[c64], norm: f64) -> Result<usize> {
+        let below = |share: f64| eigenvalues.iter().filter(|z| z.norm() <= share * norm).count();
+        let noise = NOISE * T::EPSILON;
+        let (sure, possible) = (below(noise), below(noise.powf(1.0 / HIGHEST_INDEX)));
+        Ok(if sure < possible { self.infinite_by_ranks()?.clamp(sure, possible) } else { sure })
+    }
+
+    /// The number of infinite eigenvalues of the top square, by Van Dooren's staircase. Each step removes
+    /// the null space of J, and its image under H.
+    fn infinite_by_ranks(&self) -> Result<usize> {
+        let m = self.h.ncols();
+        let [mut h, mut j]: [Mat<c64>; 2] = [&self.h, &self.j].map(|a| dense::cast(a.get(..m, ..)));
+        let (size_of_h, size_of_j, mut noise) = (h.norm_l2(), j.norm_l2(), NOISE * T::EPSILON);
+        while j.ncols() > 0 && noise < T::EPSILON.powf(LEAST_RANK_DIGITS) {
+            let of_j = dense::svd(j.as_ref())?;
+            let rank = of_j.values.partition_point(|&value| value > noise * size_of_j);
+            let (kept, null) = of_j.right.split_at_col(rank);
+            let image = dense::product(h.as_ref(), null, 1);
+            let Some(&least) = dense::svd(image.as_ref())?.values.last() else { break };
+            let rest = dense::orthonormal_frame(image.as_ref(), null.ncols()..j.ncols(), 1);
+            [h, j] = [h, j].map(|a| {
+                dense::inner(rest.as_ref(), dense::product(a.as_ref(), kept, 1).as_ref(), 1)
+            });
+            // The direction of a short image is less sure, and so is all that is left beside it.
+            noise += T::EPSILON * size_of_h / least;
+        }
+        Ok(m - j.ncols())
+    }
+
     /// The pencil (I + σĤ, Ĥ) of the relation T·U = U₊·Ĥ.
     pub(crate) fn of_inverse(shift: c64, hessenberg: MatRef<'_, c64>) -> Self {
         let h = |i, j| T::from_c64(shift * hessenberg[(i, j)] + f64::from(i == j));
@@ -84,6 +120,12 @@ impl<T: Scalar> SmallPencil<T> {
             j: dense::cast(hessenberg),
         }
     }
+}
+
+/// Makes the `count` least `eigenvalues` of an inverse zero, so that they stand for infinite values.
+pub(super) fn make_infinite(eigenvalues: &mut [c64], count: usize) {
+    let order = dense::order_by(eigenvalues.len(), |k| eigenvalues[k].norm());
+    order.into_iter().take(count).for_each(|k| eigenvalues[k] = c64::ZERO);
 }
 
 /// A square matrix with the eigenvectors of a projected problem.

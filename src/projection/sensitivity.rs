@@ -7,7 +7,7 @@ use std::f64::consts::TAU;
 
 use faer::{Mat, MatRef};
 
-use super::pencil::Reduced;
+use super::pencil::{Reduced, make_infinite};
 use super::{Candidates, Projection};
 use crate::accuracy::{Doubt, INDEPENDENT, RESOLUTION, chains};
 use crate::dense::{self, Lu};
@@ -90,7 +90,10 @@ impl Eigensystem {
         let size = 0.5 * epsilon * reduced.matrix.norm_max() / (m as f64).sqrt();
         reduced.matrix +=
             dense::tabulate(m, m, &|i, j| size * Random::new(j as u64).entry::<c64>(i, true));
-        dense::eig(reduced.matrix.as_ref()).map(with_duals)
+        let mut eigenpairs = dense::eig(reduced.matrix.as_ref())?;
+        let is_infinite = |&&eigenvalue: &&c64| !reduced.value(eigenvalue).is_finite();
+        make_infinite(&mut eigenpairs.0, plain.eigenvalues.iter().filter(is_infinite).count());
+        Ok(with_duals(eigenpairs))
     }
 }
 
