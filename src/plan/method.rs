@@ -7,7 +7,7 @@ use crate::estimate::Facts;
 use crate::shifted::Supplier;
 
 /// A dense solve of this many seconds is preferred to a method of unknown cost.
-const QUICK_DENSE: f64 = 5.0;
+pub(super) const QUICK_DENSE: f64 = 5.0;
 /// Where no polynomial will do, a method that is predicted to take this many seconds is accepted.
 pub(super) const BEARABLE: f64 = 100.0;
 /// A subspace of this share of the order costs as much as the whole space.

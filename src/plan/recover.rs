@@ -4,8 +4,10 @@ use std::collections::VecDeque;
 use std::fmt;
 
 use super::cost::LEAST_COUNT;
-use super::{Cell, Division, Plan, Scale};
+use super::method::QUICK_DENSE;
+use super::{Cell, CostModel, Division, Plan, Scale};
 use crate::error::Error;
+use crate::estimate::Facts;
 use crate::region::Region;
 use crate::select::{MOST_WINDOWS, Ranking};
 
@@ -108,6 +110,8 @@ impl Findings {
 #[derive(Debug, Default)]
 pub(crate) struct Recovery {
     is_hermitian: bool,
+    /// Whether a search that stalls on the region's own scale may succeed on that of the norm.
+    may_change_scale: bool,
     ranking: Option<Ranking>,
     /// Whether slices are handed over as they are found, which cannot be taken back.
     streams: bool,
@@ -124,12 +128,17 @@ pub(crate) struct Recovery {
 
 impl Recovery {
     pub(crate) fn new(
-        is_hermitian: bool,
+        facts: &Facts<'_>,
         ranking: Option<Ranking>,
         streams: bool,
         fallbacks: VecDeque<Plan>,
     ) -> Self {
-        Self { is_hermitian, ranking, streams, fallbacks, ..Self::default() }
+        let (is_hermitian, streams) = (facts.is_hermitian, streams && facts.is_hermitian);
+        // A norm may be large because the matrix is far from normal, and not because it is stiff. Its inverse is
+        // then further from normal still. And a dense solve refines the pairs of an ill-conditioned mass.
+        let is_small = || CostModel::without_mass_solves(facts).whole_space() <= QUICK_DENSE;
+        let may_change_scale = !is_hermitian || (facts.is_pencil && !streams && is_small());
+        Self { is_hermitian, may_change_scale, ranking, streams, fallbacks, ..Self::default() }
     }
 
     /// Answers the trouble in the `latest` findings, which are those of `plan`. `kept` are those of
@@ -202,10 +211,8 @@ impl Recovery {
             {
                 Some(Plan { division: Division::Whole, ..plan })
             }
-            // A norm may be large because the matrix is far from normal, and not because it is stiff. Its
-            // inverse is then further from normal still, and the matrix itself gives the better answer.
             (_, Stalled | IllConditioned)
-                if !self.is_hermitian && latest.was_on_its_own_scale && has_failed =>
+                if self.may_change_scale && latest.was_on_its_own_scale && has_failed =>
             {
                 Some(Plan { scale: Some(Scale::Norm), is_unbalanced: plan.is_unbalanced, ..first })
             }

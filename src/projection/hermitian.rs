@@ -6,11 +6,14 @@
 
 use faer::{Mat, MatRef};
 
+use super::refinement::refine;
 use super::residuals::Residuals;
+use crate::accuracy::Accuracy;
 use crate::dense;
 use crate::error::{Error, Result};
 use crate::orthogonal::Basis;
 use crate::problem::Problem;
+use crate::rounding::ROUNDING;
 use crate::scalar::Scalar;
 
 #[derive(Debug)]
@@ -25,13 +28,13 @@ pub(super) struct HermitianForm<T> {
 }
 
 impl<T: Scalar> HermitianForm<T> {
-    /// Also returns the Ritz vectors. Shifting by `centre` keeps the errors relative to the region.
+    /// Also returns the Ritz vectors. Shifting by the region's centre keeps the errors relative to the region.
     pub(super) fn new(
         problem: &Problem<'_, T>,
         basis: Basis<T>,
-        centre: f64,
+        accuracy: &Accuracy,
     ) -> Result<(Self, Mat<T>)> {
-        let rows = problem.rows();
+        let (rows, centre) = (problem.rows(), accuracy.working.centre().re);
         let shift = T::from_real(centre);
         let (identity, Basis { mut columns, triangle, dropped }) = (basis.is_identity(), basis);
         let (offsets, rotation) = if identity && rows.distribution.is_none() {
@@ -59,8 +62,14 @@ impl<T: Scalar> HermitianForm<T> {
             });
         }
 
-        let values: Vec<f64> = offsets.iter().map(|offset| offset + shift.to_c64().re).collect();
+        let mut values: Vec<f64> =
+            offsets.iter().map(|offset| offset + shift.to_c64().re).collect();
         let size = dense::largest(offsets.iter().map(|offset| offset.abs()).chain([centre.abs()]));
+        let norms = accuracy.scales.norms;
+        let is_coarse = ROUNDING * T::EPSILON * size * norms.b > accuracy.tolerance * norms.a;
+        if problem.is_pencil() && values.len() == problem.order() && is_coarse {
+            refine(problem, &mut values, &mut columns)?;
+        }
         let unit = if (1e-6..1e6).contains(&size) || !size.is_normal() {
             1.0
         } else {

@@ -5,6 +5,7 @@ mod hermitian;
 mod imaged;
 mod inverted;
 mod pencil;
+mod refinement;
 mod residuals;
 mod sensitivity;
 mod singular;
@@ -84,7 +85,7 @@ impl<T: Scalar> Projection<T> {
     ) -> Result<(Self, Mat<T>)> {
         let threads = problem.threads();
         if problem.is_hermitian() {
-            let (form, vectors) = HermitianForm::new(problem, basis, accuracy.working.centre().re)?;
+            let (form, vectors) = HermitianForm::new(problem, basis, &accuracy)?;
             return Ok((Self::of_hermitian(form, accuracy, threads), vectors));
         }
         let whole = basis.is_identity() && problem.rows().distribution.is_none();

@@ -44,9 +44,8 @@ pub(super) fn solve<T: Scalar>(
     // A search borrows what locating its window has made.
     let (prepared, spectrum) = (OnceCell::new(), OnceCell::new());
     let mut runner = Runner::new(Request { hands_out_slices, ..request });
-    let is_hermitian = original.is_hermitian();
     let mut recovery =
-        Recovery::new(is_hermitian, ranking, hands_out_slices && is_hermitian, fallbacks);
+        Recovery::new(&request.facts(original), ranking, hands_out_slices, fallbacks);
 
     while let Some(mut plan) = plans.pop() {
         if let (Division::Unlocated(shortcut), Some(ranking)) = (&plan.division, ranking) {
