@@ -176,6 +176,15 @@ impl Relation {
         Ok(())
     }
 
+    /// After two steps: whether T has stretched the starting block by far more than its image, as it does far
+    /// from normal. The rounding errors of that block then spoil all pairs.
+    pub(crate) fn has_a_rough_start(&self) -> bool {
+        let image = self.hessenberg.get(..self.dimension(), ..self.started);
+        let (once, twice) =
+            (image.norm_l2(), dense::product(self.hessenberg.as_ref(), image, 1).norm_l2());
+        once / (self.started as f64).sqrt() > HARMLESS_DEPARTURE * (twice / once)
+    }
+
     /// How much of each earlier column of U₊ is stored with these `columns`.
     pub(super) fn overlaps(&self, columns: Range<usize>) -> Mat<c64> {
         in_field!(&*self.basis, basis => dense::cast(basis.overlaps.get(..columns.end, columns)))

@@ -131,6 +131,22 @@ impl<'d, W: Scalar> Decomposition<'d, W> {
         Ok(())
     }
 
+    /// Replaces the starting vector v by Tv.
+    ///
+    /// Far from normal, T stretches a random vector by much more than its eigenvalues, and the rounding errors of
+    /// that one column would spoil all pairs. It stretches Tv by far less.
+    pub(super) fn start_from_the_image(&mut self) -> Result<()> {
+        let mut image = (self.transform.apply)(self.basis.subcols(self.end, 1))?;
+        let locked = self.basis.get(.., ..self.end);
+        let (_, length) = self.transform.inner.orthonormalize(locked, &mut image)?;
+        if length.is_normal() {
+            self.polynomial.discard(&[c64::ZERO]);
+            self.polynomial.divide(length);
+            self.set_next(&image);
+        }
+        Ok(())
+    }
+
     /// One step of Arnoldi's method. It returns the length of the new direction.
     pub(super) fn expand(&mut self) -> Result<f64> {
         let (column, transform) = (self.end, self.transform);

@@ -60,6 +60,8 @@ pub(crate) struct Demands<'d> {
     pub(crate) most_runs: usize,
     /// The steps that take as long as a look at the Ritz values.
     pub(crate) steps_per_look: usize,
+    /// Whether T is the inverse of a general problem, on which a run starts from the image of its vector.
+    pub(crate) starts_from_the_image: bool,
     /// Whether the images under T of the vectors are wanted too.
     pub(crate) needs_images: bool,
     /// The relative asymmetry beyond which T is refused.
@@ -198,6 +200,9 @@ impl<W: Scalar> Runs<'_, W> {
         let (is_random, has_evidence) =
             (guess.is_none(), guess.as_ref().is_none_or(|guess| guess.1 > 0.0));
         self.krylov.start(guess)?;
+        if self.demands.starts_from_the_image {
+            self.krylov.start_from_the_image()?;
+        }
         let (first_step, is_hermitian) = (self.steps, self.krylov.transform.is_hermitian);
         let (mut pace, mut weights) = (Pace::default(), Weights::default());
         let (mut next_look, mut restarts, mut has_converged, mut target) =
@@ -321,7 +326,12 @@ impl<W: Scalar> Runs<'_, W> {
         let last = ritz.values.iter().rposition(|&value| WantedSet { goal, cut, tie }.holds(value));
         // A caller that checks only comes back for a pair that it needs to have converged.
         let least = usize::from(self.demands.check == Check::ByCaller && self.krylov.locked > 0);
-        let wanted = ritz.whole_blocks(last.map_or(least, |last| last + 1));
+        // Nor does an exact count need further ties, unless a caller gets their vectors.
+        let drops_ties = goal.is_exact()
+            && self.demands.check == Check::ByRuns
+            && self.krylov.transform.is_hermitian;
+        let most = goal.count().filter(|_| drops_ties).unwrap_or(usize::MAX);
+        let wanted = ritz.whole_blocks(last.map_or(least, |last| last + 1).min(most));
         let residuals = ritz.residuals.get(.., ..wanted);
         let residual = match self.krylov.transform.is_hermitian {
             _ if is_early => norm.max(target / f64::EPSILON),

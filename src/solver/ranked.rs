@@ -8,15 +8,15 @@ use super::report::Outcome;
 use super::request::Request;
 use crate::accuracy::{Accuracy, Aim, Scales};
 use crate::dense;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::estimate::{Spectrum, prepared};
 use crate::krylov::Check;
 use crate::plan::{Method, Ranked};
 use crate::problem::Problem;
 use crate::region::Region;
-use crate::scalar::{Scalar, c64};
+use crate::scalar::Scalar;
 use crate::select::{Anchor, Ranking};
-use crate::subspace::{BuildContext, RankedSearch};
+use crate::subspace::{BuildContext, RankedSearch, is_clear_of};
 
 /// The finished pairs of the `plan`. If that is for a half-line, they are those of the user's `region`.
 #[inline(never)]
@@ -98,31 +98,14 @@ pub(super) fn run<T: Scalar>(
         }
     }
     if outcome.error.is_none() && options.must_resolve {
+        let is_clear = |shift| !problem.is_hermitian() && is_clear_of(&outcome.pairs.values, shift);
+        // A later plan would also measure a general problem's errors through the inverse, at a clear shift.
+        let is_last_resort = plan.is_last_resort || plan.shift.is_some_and(is_clear);
         accuracy
-            .require_sharp(&problem, &outcome.pairs, plan.is_last_resort)
+            .require_sharp(&problem, &outcome.pairs, is_last_resort)
             .unwrap_or_else(|error| outcome.fail(error));
     }
-    if plan.method == Method::Dense && fails_by_infinite_values(&problem, &outcome) {
-        outcome.error = Some(Error::Unsupported {
-            what: "B is singular, and rounding hides which values at that end are infinite",
-            remedy: "ask for a bounded region, or for the values nearest to a target",
-        });
-    }
     Ok(outcome)
-}
-
-/// Whether a general pencil's singular B is why a dense solve has no answer. Rounding splits the defective infinite
-/// value of a constraint into huge finite ones, which then come first.
-fn fails_by_infinite_values<T: Scalar>(problem: &Problem<'_, T>, outcome: &Outcome<T>) -> bool {
-    let is_suspect = match outcome.error {
-        Some(Error::InvalidOption { .. }) => outcome.pairs.len() == 0,
-        Some(Error::NotConverged { .. } | Error::IllConditioned { .. }) => true,
-        _ => false,
-    };
-    let is_singular = |mass: Problem<'_, T>| {
-        mass.is_stored() && matches!(mass.factorize(c64::ZERO), Err(Error::SingularShift { .. }))
-    };
-    is_suspect && !problem.is_hermitian() && problem.of_mass().is_some_and(is_singular)
 }
 
 /// The user's starting vectors and resumed pairs, in the coordinates of `problem`.

@@ -52,8 +52,12 @@ pub struct InverseKrylov<T> {
     hermitian: bool,
     /// The starting block after any purifying steps, which are scaled to a gain of at least 1.
     start: Arc<Mat<T>>,
+    purifying_steps: i32,
+    steps: usize,
     /// The distance from the shift up to which that gain holds.
     distance: f64,
+    /// The columns that memory was set aside for.
+    room: usize,
     /// The basis's share of the budget, which a factorization made meanwhile must leave to it.
     lease: Option<Arc<Lease>>,
 }
@@ -81,15 +85,28 @@ impl<T: Scalar> InverseKrylov<T> {
         start: MatRef<'_, T>,
         room: usize,
     ) -> Result<Self> {
-        let (problem, accuracy) = (context.problem(), &context.accuracy);
+        let problem = context.problem();
         Error::require_size("a block of vectors", problem.nrows(), start.nrows())?;
         Error::require(shift.is_finite(), "shift", "it must be finite")?;
+        let steps = if problem.form() == Form::Singular { PURIFYING_STEPS } else { 0 };
+        Self::purified(context, shift, start, steps, room)
+    }
+
+    /// A run that starts from T to the power `purifying_steps` times `start`.
+    fn purified(
+        context: &mut BuildContext<'_, T>,
+        shift: c64,
+        start: MatRef<'_, T>,
+        purifying_steps: i32,
+        room: usize,
+    ) -> Result<Self> {
+        let (problem, accuracy) = (context.problem(), &context.accuracy);
         let shift = if problem.is_hermitian() { shift.re.into() } else { shift };
         let inverse = context.resolvents.invert_at(shift)?;
 
         let distance = farthest(accuracy, shift);
         let mut start = start.to_owned();
-        for _ in (0..PURIFYING_STEPS).filter(|_| problem.form() == Form::Singular) {
+        for _ in 0..purifying_steps {
             start = inverse.apply(start.as_ref())?;
             dense::scale_columns(start.as_mut(), |_| distance);
         }
@@ -102,14 +119,23 @@ impl<T: Scalar> InverseKrylov<T> {
         let relation =
             Relation::new(inverse, context.block.locked.as_ref(), error, start.as_ref(), room)?;
         let (hermitian, start) = (problem.is_hermitian(), start.into());
-        Ok(Self { relation, hermitian, start, distance, lease: None })
+        Ok(Self {
+            relation,
+            hermitian,
+            start,
+            purifying_steps,
+            steps: 0,
+            distance,
+            room,
+            lease: None,
+        })
     }
 
     /// The same run, for a context whose region has changed since it began.
     pub(super) fn aimed_at(mut self, context: &BuildContext<'_, T>) -> Self {
         let distance = farthest(&context.accuracy, self.shift());
-        if context.problem().form() == Form::Singular {
-            let factor = (distance / self.distance).powi(PURIFYING_STEPS);
+        if self.purifying_steps > 0 {
+            let factor = (distance / self.distance).powi(self.purifying_steps);
             dense::scale_columns(Arc::make_mut(&mut self.start).as_mut(), |_| factor);
         }
         Self { distance, ..self }
@@ -142,7 +168,15 @@ impl<T: Scalar> InverseKrylov<T> {
         memory.require(bytes + inverse.bytes() as f64)?;
         self.lease = None;
         self.lease = Some(inverse.problem.budget().lease(bytes)?.into());
-        self.relation.step(inverse).map(|()| true)
+        self.relation.step(inverse)?;
+        self.steps += 1;
+        let may_purify = self.steps == 2 && !self.hermitian && self.purifying_steps == 0;
+        if may_purify && self.relation.has_a_rough_start() {
+            let (shift, start) = (self.shift(), Arc::clone(&self.start));
+            *self = Self::purified(context, shift, Mat::as_ref(&start), 1, self.room)?;
+            self.step(context)?;
+        }
+        Ok(true)
     }
 
     /// Each Ritz value λ with its residual, in the units of λ. It costs one small eigendecomposition.

@@ -50,6 +50,7 @@ pub use ranked::RitzPairs;
 pub use response::filter_response;
 pub use sampling::ChebyshevSampling;
 pub use shift_invert::ShiftInvert;
+pub(crate) use shifts::is_clear_of;
 
 pub use crate::damping::{Damping, Jackson, Kaiser};
 use crate::error::Result;

@@ -25,6 +25,12 @@ pub(super) fn offset(k: usize) -> f64 {
     OFF_CENTRE * (-2.1f64).powi((k % MOST_SHIFTS) as i32)
 }
 
+/// Whether `shift` is as far from the nearest of the wanted `values` as any search would demand.
+pub(crate) fn is_clear_of(values: &[c64], shift: c64) -> bool {
+    let distances = || values.iter().map(|value| (value - shift).norm());
+    distances().fold(0.0, f64::max) <= CLEARANCE_RANGE.0 * distances().fold(f64::INFINITY, f64::min)
+}
+
 impl<T: Scalar> BuildContext<'_, T> {
     /// For a builder with one shift that has seen `count` eigenvalues in the region. If several shifts
     /// would be cheaper, and the builder [is automatic](super::SubspaceBuilder::is_automatic), it should

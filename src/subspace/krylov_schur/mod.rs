@@ -88,6 +88,8 @@ impl KrylovSchur {
             is_too_slow: &|_| false,
             most_values: usize::MAX,
             most_runs: usize::MAX,
+            starts_from_the_image: !problem.is_hermitian()
+                && context.resolvents.inverse().is_some(),
             needs_images: false,
             steps_per_look: 1,
             most_asymmetry: f64::INFINITY,

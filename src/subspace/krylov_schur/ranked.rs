@@ -154,6 +154,14 @@ impl KrylovSchur {
             return Err(Error::NotConverged { passes: context.pass, converged: 0, advice });
         };
         let norm = context.random_stretch()?;
+        // If the target is an eigenvalue, a shift that is off by less than a tie ranks the values alike.
+        let offset = match context.resolvents.invert_at(shift) {
+            Err(Error::SingularShift { .. }) if problem.is_hermitian() => {
+                AIM * aim.tolerance * norm
+            }
+            inverted => inverted.map(|_| 0.0)?,
+        };
+        let shift = shift + offset;
         context.resolvents.invert_at(shift)?;
         let inverse = context.resolvents.inverse().ok_or(Error::SingularShift { shift })?;
         let (goal, preimage) =
@@ -165,10 +173,10 @@ impl KrylovSchur {
             let accuracy =
                 aim.accuracy(&Vec::from_iter(images.iter().copied().map(preimage)), norm);
             let last = if images.len() < ranking.count { largest } else { -goal.cut(images) };
-            (
-                AIM * accuracy.target * last / (accuracy.scale + shift.norm()),
-                accuracy.margin * last * last,
-            )
+            // Rounding tells the copies at the target apart, but any mixture of them will do after one more solve.
+            let are_copies = 2.0 * offset * last >= 1.0;
+            let share = accuracy.target / (accuracy.scale + shift.norm());
+            (AIM * last * if are_copies { AIM } else { share }, accuracy.margin * last * last)
         };
         let demands = Demands {
             check: by_runs(*check),
@@ -178,7 +186,11 @@ impl KrylovSchur {
             ..self.demands(context, &goal, &targets)
         };
         let (mut known, none) = (Knowledge::default(), Mat::zeros(problem.nrows(), 0));
-        let found = run::<T, W>(context, &|x| inverse.apply(x), &demands, &mut known, none, None)?;
+        let mut found =
+            run::<T, W>(context, &|x| inverse.apply(x), &demands, &mut known, none, None)?;
+        if offset > 0.0 && found.vectors.ncols() > 0 {
+            found.vectors = inverse.apply(found.vectors.as_ref())?;
+        }
         known.conditions.iter_mut().for_each(|(value, _)| *value = preimage(*value));
         of_transform(context, search, Knowledge { norm, ..known }, found)
     }
