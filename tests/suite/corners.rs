@@ -3,6 +3,7 @@
 use eigensieve::estimate::Estimator;
 use eigensieve::extract::{Hankel, HarmonicRitz, RefinedRitz};
 use eigensieve::faer::Mat;
+use eigensieve::gallery::{Mass, SyntheticPencil};
 use eigensieve::nonlinear::NonlinearSolver;
 use eigensieve::operator::{Problem, from_block_fn};
 use eigensieve::singular::svd;
@@ -61,8 +62,50 @@ fn each_scale_of_an_overdamped_quadratic_keeps_its_digits() {
     let mut expected: Vec<f64> = (0..30).flat_map(|k| [-large(k), -small(k)]).collect();
     expected.sort_by(f64::total_cmp);
     assert_eq!(found.len(), 60);
-    for (value, expected) in found.values().iter().zip(expected) {
+    for (value, expected) in found.values().iter().zip(&expected) {
         assert!((value / expected - 1.0).norm() < 1e-6, "{value} for {expected}");
+    }
+    for count in [5, 30, 45] {
+        let solver = NonlinearSolver::polynomial_nearest(&matrices, count, 0.0);
+        let found = polynomial::solve(solver, "default").unwrap();
+        assert_eq!(found.len(), count);
+        for (value, expected) in found.values().iter().zip(&expected[60 - count..]) {
+            assert!((value / expected - 1.0).norm() < 1e-6, "{value} for {expected} of {count}");
+        }
+    }
+}
+
+#[test]
+fn an_ill_conditioned_mass_leaves_the_small_values_their_digits() {
+    // The two share their eigenvectors.
+    let masses = || (0..40).map(|k| 10f64.powf(-0.2 * f64::from(k)));
+    let (a, b) = (with_spectrum::<f64>(spaced(1.0, 2.0, 40)), with_spectrum::<f64>(masses()));
+    let found = seeded::hermitian(&a, f64::NEG_INFINITY..=f64::INFINITY).mass(&b).solve().unwrap();
+    assert_eq!(found.len(), 40);
+    for ((value, stiffness), mass) in found.values().iter().zip(spaced(1.0, 2.0, 40)).zip(masses())
+    {
+        assert!((value * mass / stiffness - 1.0).abs() < 1e-14 / mass, "{value}");
+    }
+}
+
+#[test]
+fn a_few_copies_at_the_target_need_not_all_be_found() {
+    let a = with_spectrum::<f64>([0.0; 1000].into_iter().chain(spaced(1.0, 2.0, 40)));
+    let a = SparseMatrix::from_triplets(1041, 1041, a.triplets()).unwrap();
+    let found = seeded::eigh(&a, Select::nearest(6, 0.0).exactly()).unwrap();
+    assert_hermitian(&a, None, &found, &[0.0; 6], "");
+    assert!(found.report().solves < 300, "{:?}", found.report());
+}
+
+#[test]
+fn a_penalty_beside_a_singular_mass_leaves_the_lowest_values_of_either_sign() {
+    let values = Vec::from_iter(spaced(-1.0, 1.0, 240));
+    let model = SyntheticPencil::<f64>::hermitian(values.clone(), Mass::Singular, 3).unwrap();
+    let model = model.with_penalties(1e25).unwrap();
+    for (select, first) in [(Select::lowest(7), 0), (Select::numbers(150..=156), 150)] {
+        let solver = seeded::hermitian(model.matrix(), select).mass(model.mass().unwrap());
+        let expected = Vec::from_iter(values[first..first + 7].iter().map(c64::from));
+        assert_same_values(solver.solve().unwrap().complex_values(), &expected, 1e-10, "");
     }
 }
 
@@ -223,15 +266,20 @@ fn the_lowest_values_are_found_beside_a_penalty_and_a_singular_mass() {
 }
 
 #[test]
-fn the_end_of_a_constrained_pencil_is_refused_for_its_singular_mass() {
+fn the_end_of_a_constrained_pencil_is_its_largest_finite_value() {
     let soft = with_spectrum::<f64>(spaced(1.0, 2.0, 27));
     let constraints = (0..3).flat_map(|i| [(i, 27 + i, 1.0), (27 + i, i, 1.0)]);
     let a = SparseMatrix::from_triplets(30, 30, soft.triplets().chain(constraints)).unwrap();
     let b = diagonal::<f64>(30, |i| f64::from(i < 27));
-    // Rounding may also leave the infinite values where they are.
-    match seeded::by_count(&a, Select::largest_magnitude(1)).mass(&b).solve() {
-        Ok(found) => assert!(found.values().iter().all(|value| (1.5..2.1).contains(&value.re))),
-        Err(failure) => assert!(failure.to_string().contains("B is singular"), "{failure}"),
+    // The constraints hold the first three unknowns at zero.
+    let free =
+        soft.triplets().filter(|&(i, j, _)| i.min(j) >= 3).map(|(i, j, x)| (i - 3, j - 3, x));
+    let free = SparseMatrix::from_triplets(24, 24, free).unwrap();
+    let expected = seeded::eigh(&free, Select::highest(2)).unwrap();
+    let found = seeded::by_count(&a, Select::largest_magnitude(2)).mass(&b).solve().unwrap();
+    assert_eq!(found.len(), 2);
+    for (value, expected) in found.values().iter().zip(expected.values()) {
+        assert!((value - expected).norm() < 1e-10, "{value} for {expected}");
     }
 }
 
