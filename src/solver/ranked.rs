@@ -6,7 +6,7 @@ use super::driver::search_by_ritz_values;
 use super::finish::in_order;
 use super::report::Outcome;
 use super::request::Request;
-use crate::accuracy::{Accuracy, Aim, Scales};
+use crate::accuracy::{Accuracy, Aim, Pairs, Scales, is_finely_resolved};
 use crate::dense;
 use crate::error::Result;
 use crate::estimate::{Spectrum, prepared};
@@ -14,7 +14,7 @@ use crate::krylov::Check;
 use crate::plan::{Method, Ranked};
 use crate::problem::Problem;
 use crate::region::Region;
-use crate::scalar::Scalar;
+use crate::scalar::{Scalar, c64};
 use crate::select::{Anchor, Ranking};
 use crate::subspace::{BuildContext, RankedSearch, is_clear_of};
 
@@ -97,15 +97,23 @@ pub(super) fn run<T: Scalar>(
             outcome.trim(ranking);
         }
     }
-    if outcome.error.is_none() && options.must_resolve {
-        let is_clear = |shift| !problem.is_hermitian() && is_clear_of(&outcome.pairs.values, shift);
-        // A later plan would also measure a general problem's errors through the inverse, at a clear shift.
-        let is_last_resort = plan.is_last_resort || plan.shift.is_some_and(is_clear);
+    let is_final = plan.shift.is_some_and(|shift| {
+        !problem.is_hermitian() && is_as_sharp_as_a_region(&outcome.pairs, shift)
+    });
+    if outcome.error.is_none() && options.must_resolve && !is_final {
         accuracy
-            .require_sharp(&problem, &outcome.pairs, is_last_resort)
+            .require_sharp(&problem, &outcome.pairs, plan.is_last_resort)
             .unwrap_or_else(|error| outcome.fail(error));
     }
     Ok(outcome)
+}
+
+/// Whether a general problem's `pairs` from the inverse at `shift` are as accurate as a search of their region would
+/// demand. That measures errors in the same way, and could only do better by moving a shift that is too near a value.
+fn is_as_sharp_as_a_region<T: Scalar>(pairs: &Pairs<T>, shift: c64) -> bool {
+    let radius = dense::largest(pairs.values.iter().map(|value| (value - shift).norm()));
+    is_clear_of(&pairs.values, shift)
+        && pairs.errors.iter().all(|&error| is_finely_resolved(error, radius, 0.0, T::EPSILON))
 }
 
 /// The user's starting vectors and resumed pairs, in the coordinates of `problem`.
