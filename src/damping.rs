@@ -7,6 +7,11 @@ use std::fmt::Debug;
 pub trait Damping: Debug + Send + Sync {
     /// ρⱼ for a series of degree `degree`, with 0 ≤ j ≤ `degree` and ρ₀ = 1.
     fn factor(&self, j: usize, degree: usize) -> f64;
+
+    /// The name in reports. The default is the type's name.
+    fn name(&self) -> String {
+        crate::error::short_type_name::<Self>()
+    }
 }
 
 macro_rules! forward {
@@ -14,6 +19,10 @@ macro_rules! forward {
         impl<D: Damping + ?Sized> Damping for $pointer {
             fn factor(&self, j: usize, degree: usize) -> f64 {
                 (**self).factor(j, degree)
+            }
+
+            fn name(&self) -> String {
+                (**self).name()
             }
         }
     )*};

@@ -74,7 +74,7 @@ pub use scalar::{RealScalar, Scalar, c32, c64};
 pub use select::Select;
 pub use solver::{
     Attempt, Completeness, Failure, General, Hermitian, Kind, Pass, PlanSummary, Preset, Removal,
-    Report, Solution, Solver, Step, eig, eig_by_count, eig_nearest, eigh,
+    Report, RitzValue, Solution, Solver, Step, eig, eig_by_count, eig_nearest, eigh,
 };
 pub use sprs;
 pub use spurious::SpuriousFilter;

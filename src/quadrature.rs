@@ -24,7 +24,7 @@ impl Node {
     }
 }
 
-/// A rule whose nodes give F(λ) = Σ wⱼ/(zⱼ − λ), near 1 in the region and near 0 outside.
+/// A rule whose nodes give F(λ) = c + Σ wⱼ/(zⱼ − λ), near 1 in the region and near 0 outside.
 ///
 /// Nodes in conjugate pairs halve the work for a real or Hermitian problem. A real Hermitian
 /// problem uses the real part of F.
@@ -34,6 +34,13 @@ pub trait Quadrature: Debug + Send + Sync {
     /// # Errors
     /// If the rule does not apply to the region, or its options are out of range.
     fn nodes(&self, region: &Region) -> Result<Vec<Node>>;
+
+    /// The constant c, which is F(∞). The default is 0, as for any rule that comes from an integral.
+    /// Only FEAST's filter gets it, since a higher moment of a constant would not be small outside.
+    fn constant(&self, region: &Region) -> c64 {
+        let _ = region;
+        c64::ZERO
+    }
 }
 
 macro_rules! forward {
@@ -41,6 +48,10 @@ macro_rules! forward {
         impl<Q: Quadrature + ?Sized> Quadrature for $pointer {
             fn nodes(&self, region: &Region) -> Result<Vec<Node>> {
                 (**self).nodes(region)
+            }
+
+            fn constant(&self, region: &Region) -> c64 {
+                (**self).constant(region)
             }
         }
     )*};
@@ -187,8 +198,9 @@ fn amplitude(fraction: f64, complement: f64) -> f64 {
     ratios.iter().rev().fold(top, |phi, ratio| f64::midpoint(phi, (ratio * phi.sin()).asin()))
 }
 
-impl Quadrature for Zolotarev {
-    fn nodes(&self, region: &Region) -> Result<Vec<Node>> {
+impl Zolotarev {
+    /// The nodes and the constant.
+    fn filter(&self, region: &Region) -> Result<(Vec<Node>, f64)> {
         let half = half_of(self.nodes)?;
         let width = self.transition;
         Error::require((1e-6..1.0).contains(&width), "transition", "it must be in [1e-6, 1)")?;
@@ -226,9 +238,19 @@ impl Quadrature for Zolotarev {
                 -0.25 * scale * residue * radius * slope,
             )
         });
-        Ok(upper
-            .flat_map(|node| [node, Node::new(node.point.conj(), node.weight.conj())])
-            .collect())
+        let nodes = upper.flat_map(|node| [node, Node::new(node.point.conj(), node.weight.conj())]);
+        // F = (1 + sign)/2, and ζ = ∞ is x = −√R.
+        Ok((nodes.collect(), 0.5 * (1.0 - scale * sign(root))))
+    }
+}
+
+impl Quadrature for Zolotarev {
+    fn nodes(&self, region: &Region) -> Result<Vec<Node>> {
+        self.filter(region).map(|(nodes, _)| nodes)
+    }
+
+    fn constant(&self, region: &Region) -> c64 {
+        self.filter(region).map_or(c64::ZERO, |(_, constant)| constant.into())
     }
 }
 

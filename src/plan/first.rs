@@ -116,7 +116,8 @@ fn on_the_inverse(facts: &Facts<'_>, options: &Options, goal: &Goal) -> Option<R
         false => seconds <= pilot && facts.fill().is_ok_and(|fill| seconds + solves(fill) <= pilot),
     };
     (is_left_to_us && is_suited && size < facts.order as f64 && is_quick()).then(|| {
-        let is_balanced = !facts.is_hermitian && facts.measure.is_badly_balanced();
+        let is_balanced =
+            options.balances && !facts.is_hermitian && facts.measure.is_badly_balanced();
         Ranked { is_balanced, ..ranked }.giving_way(QUICK_RUN * size)
     })
 }
@@ -316,7 +317,7 @@ fn of_general_end(
             (!clipped.is_unbounded() && !region.is_outside()).then(|| Plan::first(clipped, None));
     }
     let first = Ranked {
-        is_balanced: facts.measure.is_badly_balanced(),
+        is_balanced: options.balances && facts.measure.is_badly_balanced(),
         ..Ranked::new(goal, "only ranking Ritz values finds that end").saving_time(facts, options)
     };
     let dense = costs.whole_space();
@@ -339,7 +340,7 @@ fn of_general_end(
         }
     }
     // Balancing may give the values their digits, or cost the vectors theirs.
-    if let Some(last) = methods.last().filter(|_| facts.is_stored) {
+    if let Some(last) = methods.last().filter(|_| facts.is_stored && options.balances) {
         methods.push(Ranked { is_balanced: !last.is_balanced, ..last.clone() });
     }
     let plans = methods.into_iter().map(|ranked| Plan {

@@ -44,7 +44,7 @@ impl Normalizing {
             || !has_entries
             || facts.supplier != Supplier::Default
             || options.is_sliced()
-            || !options.adaptive
+            || !(options.adaptive && options.balances)
             || !facts.memory.fits(facts.memory.normalization())
         {
             return Self::Never;

@@ -32,6 +32,8 @@ pub(crate) struct Options {
     pub(crate) budget: Option<usize>,
     pub(crate) certify: Certify,
     pub(crate) adaptive: bool,
+    /// Whether the matrices may be scaled or normalized.
+    pub(crate) balances: bool,
     pub(crate) block: Option<usize>,
     pub(crate) count: Option<usize>,
     pub(crate) bounds: Option<Bounds>,

@@ -177,6 +177,15 @@ impl<T: Scalar> Problem<'_, T> {
         self.is_pencil() || (balanced > 0.0 && largest > balance::WORTHWHILE_SPREAD * balanced)
     }
 
+    /// The diagonals [L, R], if this is (LAR, LBR) for the matrices A and B that were given.
+    ///
+    /// The solver balances a stored general problem and equilibrates a stored pencil, by powers of two,
+    /// unless it is [told not to](crate::Solver::without_balancing). Parts then work on the scaled problem,
+    /// whose eigenvector x is Rx in the user's coordinates.
+    pub fn scaling(&self) -> Option<[&[f64]; 2]> {
+        self.scaling.as_ref().map(|scaling| [&scaling.left[..], &scaling.right[..]])
+    }
+
     pub(crate) fn is_equilibrated(&self) -> bool {
         self.scaling.is_some()
     }

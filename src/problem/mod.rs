@@ -29,7 +29,7 @@ use faer::{Mat, MatMut, MatRef};
 use folded::Folded;
 pub(crate) use normalize::Normalization;
 
-use operand::{Operand, by_columns};
+use operand::{Operand, by_columns, complex_columns};
 pub(crate) use repeated::RepeatedProduct;
 pub(crate) use sizes::RowSizes;
 
@@ -55,6 +55,9 @@ pub struct Problem<'a, T: Scalar> {
     preconditioner: Option<Operand<'a, T>>,
     hermitian: bool,
     real: bool,
+    /// Whether A is a real operator, which takes a complex vector as two.
+    takes_parts: bool,
+    is_normalized: bool,
     rows: Rows,
     scaling: Option<Arc<Scaling>>,
     factors: Arc<Cache>,
@@ -85,7 +88,8 @@ impl<'a, T: Scalar> Problem<'a, T> {
     /// # Errors
     /// If A is not square, or has stored entries that are not finite.
     pub fn general<S: Scalar<Complex = T>>(a: &'a dyn LinearOperator<S>) -> Result<Self> {
-        Self::new(Operand::complexified(a)?, false, !S::IS_COMPLEX)
+        let this = Self::new(Operand::complexified(a)?, false, !S::IS_COMPLEX)?;
+        Ok(Self { takes_parts: !S::IS_COMPLEX && this.entries().is_none(), ..this })
     }
 
     /// As [`hermitian`](Self::hermitian), for a matrix that the crate made from one that was checked.
@@ -123,6 +127,8 @@ impl<'a, T: Scalar> Problem<'a, T> {
             preconditioner: None,
             hermitian,
             real,
+            takes_parts: false,
+            is_normalized: false,
             rows,
             scaling: None,
             form: Form::Definite { least: None },
@@ -250,7 +256,7 @@ impl<'a, T: Scalar> Problem<'a, T> {
         self.rows.threads
     }
 
-    /// The products of A with one vector so far.
+    /// The products of A with one vector so far. For a real matrix-free operator, a complex vector counts as two.
     pub fn products(&self) -> usize {
         self.products.load(Ordering::Relaxed)
     }
@@ -260,6 +266,12 @@ impl<'a, T: Scalar> Problem<'a, T> {
         self.watch.allow(products)?;
         self.products.fetch_add(products, Ordering::Relaxed);
         Ok(())
+    }
+
+    /// The vectors that A gets for a product with `x`.
+    fn products_for(&self, x: MatRef<'_, T>) -> usize {
+        let is_distributed = self.rows.distribution.is_some();
+        x.ncols() + if self.takes_parts { complex_columns(x, is_distributed).len() } else { 0 }
     }
 
     pub(crate) fn rows(&self) -> &Rows {
@@ -277,14 +289,18 @@ impl<'a, T: Scalar> Problem<'a, T> {
         Ok(y)
     }
 
-    #[inline(never)]
     pub(crate) fn apply_into(&self, x: MatRef<'_, T>, y: MatMut<'_, T>) -> Result<()> {
-        self.count_products(x.ncols())?;
+        self.product_into(false, x, y)
+    }
+
+    #[inline(never)]
+    fn product_into(&self, adjoint: bool, x: MatRef<'_, T>, y: MatMut<'_, T>) -> Result<()> {
+        self.count_products(self.products_for(x))?;
         // Distributed rows are stopped at longer steps, where the ranks' agreement costs nothing.
         self.watch
             .advance(x.ncols())
             .or_else(|stop| self.rows.distribution.as_ref().map(drop).ok_or(stop))?;
-        self.a.apply(&self.rows, false, x, y)
+        self.a.apply(&self.rows, adjoint, x, y)
     }
 
     /// A·`x`.

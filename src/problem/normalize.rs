@@ -91,6 +91,16 @@ impl<T: Scalar> Problem<'_, T> {
             })
         });
         let (factors, folded) = Default::default();
-        Self { a: Operand::Owned(Arc::new(normalized)), factors, folded, ..self.clone() }
+        let a = Operand::Owned(Arc::new(normalized));
+        Self { a, factors, folded, takes_parts: false, is_normalized: true, ..self.clone() }
+    }
+
+    /// Whether A only shares its eigenvalues with the matrix that was given: it is the scaled diagonal blocks
+    /// of that matrix's block triangular form.
+    ///
+    /// With a named builder, the solver tries this only after a search has failed, and never if it is
+    /// [told not to balance](crate::Solver::without_balancing).
+    pub fn is_normalized(&self) -> bool {
+        self.is_normalized
     }
 }

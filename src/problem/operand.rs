@@ -199,7 +199,14 @@ fn is_rounding<T: Scalar>(skew: f64, first: f64, second: f64) -> bool {
     skew <= f64::max(computed, PRINTED_ASYMMETRY) * smaller || skew <= cancelled
 }
 
-/// A matrix-free operator on complex vectors.
+/// The columns of `x` that have an imaginary part. Ranks must pass blocks of one width, and one of them
+/// cannot tell that a vector is real, so if the rows are `distributed` all count.
+pub(super) fn complex_columns<T: Scalar>(x: MatRef<'_, T>, distributed: bool) -> Vec<usize> {
+    let is_complex = |j: usize| x.col(j).iter().any(|entry| entry.to_c64().im != 0.0);
+    dense::indices_where(x.ncols(), &mut |j| distributed || is_complex(j))
+}
+
+/// A matrix-free operator on complex vectors. A real one gets their real and imaginary parts.
 struct Complexified<'a, S>(&'a dyn LinearOperator<S>);
 
 impl<S: Scalar> Complexified<'_, S> {
@@ -209,19 +216,20 @@ impl<S: Scalar> Complexified<'_, S> {
         mut y: MatMut<'_, C>,
         product: impl Fn(MatRef<'_, S>, MatMut<'_, S>) -> Result<()>,
     ) -> Result<()> {
-        let rows = y.nrows();
-        let image = |x: Mat<S>| {
-            let mut image = Mat::zeros(rows, x.ncols());
-            product(x.as_ref(), image.as_mut()).map(|()| image)
+        let (k, is_distributed) = (x.ncols(), self.0.distribution().is_some());
+        let complex = if S::IS_COMPLEX { Vec::new() } else { complex_columns(x, is_distributed) };
+        let part = |i, j: usize| match j.checked_sub(k) {
+            None => S::from_c64(x[(i, j)].to_c64()),
+            Some(j) => S::from_real(x[(i, complex[j])].to_c64().im),
         };
-        // Ranks must pass blocks of one width, and one of them cannot tell that a vector is real.
-        let is_real = self.0.distribution().is_none()
-            && x.col_iter().all(|column| column.iter().all(|entry| entry.to_c64().im == 0.0));
-        y.copy_from(if is_real {
-            dense::cast(image(dense::cast(x))?.as_ref())
-        } else {
-            on_vectors_of(x, &image)?
-        });
+        let mut image = Mat::zeros(y.nrows(), k + complex.len());
+        product(dense::tabulate(x.nrows(), image.ncols(), &part).as_ref(), image.as_mut())?;
+        y.copy_from(dense::cast::<S, C>(image.get(.., ..k)));
+        for (&j, imaginary) in complex.iter().zip(image.get(.., k..).col_iter()) {
+            for (entry, part) in y.as_mut().col_mut(j).iter_mut().zip(imaginary.iter()) {
+                *entry += C::from_c64(c64::I * part.to_c64());
+            }
+        }
         Ok(())
     }
 }

@@ -45,7 +45,11 @@ impl<T: Scalar> Problem<'_, T> {
                     x[(i, j)].times(sign * (0.5 + random.unit(offset + i)))
                 };
                 let flipped = dense::tabulate(x.nrows(), x.ncols(), &flipped);
-                self.count_products(if std::ptr::eq(matrix, &self.a) { x.ncols() } else { 0 })?;
+                self.count_products(if std::ptr::eq(matrix, &self.a) {
+                    self.products_for(x)
+                } else {
+                    0
+                })?;
                 let image =
                     self.image(x, |y| matrix.apply(&self.rows, false, flipped.as_ref(), y))?;
                 out += dense::tabulate(x.nrows(), x.ncols(), &|i, j| size(image[(i, j)]));

@@ -4,12 +4,14 @@ mod candidates;
 mod hermitian;
 mod imaged;
 mod inverted;
+mod notes;
 mod pencil;
 mod refinement;
 mod residuals;
 mod sensitivity;
 mod singular;
 
+use std::any::Any;
 use std::sync::OnceLock;
 
 use faer::{Mat, MatRef};
@@ -18,6 +20,7 @@ pub use candidates::Candidates;
 use hermitian::HermitianForm;
 pub(crate) use imaged::{Imaged, RitzProjection};
 pub(crate) use inverted::Inverted;
+pub(crate) use notes::Notes;
 use pencil::Reduced;
 pub(crate) use pencil::SmallPencil;
 use sensitivity::Eigensystem;
@@ -61,6 +64,9 @@ pub struct Projection<T> {
     /// Present if it is the inverted pencil that was projected.
     pub(crate) inverted: Option<Inverted<T>>,
     pub(crate) sensitivity: Sensitivity<T>,
+    pub(crate) pass: usize,
+    pub(crate) slice: usize,
+    pub(crate) notes: Notes,
     threads: usize,
 }
 
@@ -113,6 +119,9 @@ impl<T: Scalar> Projection<T> {
             singular_basis: None,
             inverted: None,
             sensitivity: Sensitivity::default(),
+            pass: 1,
+            slice: 0,
+            notes: Notes::default(),
             threads,
         }
     }
@@ -234,6 +243,27 @@ impl<T: Scalar> Projection<T> {
     /// The number of threads that a part may use.
     pub fn threads(&self) -> usize {
         self.threads
+    }
+
+    /// The number of this pass within its slice, from 1.
+    pub fn pass(&self) -> usize {
+        self.pass
+    }
+
+    /// The slice that is searched, from 0.
+    pub fn slice(&self) -> usize {
+        self.slice
+    }
+
+    /// Keeps `state` for later passes of this slice, in place of any earlier state of its type. All three
+    /// parts share what is kept, so the builder can [recall](crate::subspace::BuildContext::recall) it too.
+    pub fn remember<S: Any + Send>(&self, state: S) {
+        self.notes.remember(state);
+    }
+
+    /// Takes out the state of this type that was remembered.
+    pub fn recall<S: Any + Send>(&self) -> Option<S> {
+        self.notes.recall()
     }
 
     /// Makes candidates of the coordinate vectors z, one per column. Each gets the value that

@@ -22,18 +22,26 @@ const POLE_ON_EIGENVALUE: f64 = 100.0;
 
 const MOST_COMPLAINTS: usize = 2;
 
-/// Several rational functions Σⱼ wⱼ(zⱼB − A)⁻¹B that share their poles zⱼ.
+/// Several rational functions c + Σⱼ wⱼ(zⱼB − A)⁻¹B that share their poles zⱼ.
 #[derive(Clone, Debug)]
 pub struct RationalSeries {
     poles: Vec<c64>,
     /// A row per pole, and a column per function.
     weights: Mat<c64>,
+    constants: Vec<c64>,
 }
 
 impl RationalSeries {
     /// `functions` functions, of which number k has the weight `weight(j, k)` at `poles[j]`.
     pub fn new(poles: Vec<c64>, functions: usize, weight: impl FnMut(usize, usize) -> c64) -> Self {
-        Self { weights: Mat::from_fn(poles.len(), functions, weight), poles }
+        let weights = Mat::from_fn(poles.len(), functions, weight);
+        Self { poles, weights, constants: vec![c64::ZERO; functions] }
+    }
+
+    /// Gives function k the constant term `constant(k)`, where it had none.
+    #[must_use]
+    pub fn with_constants(self, constant: impl FnMut(usize) -> c64) -> Self {
+        Self { constants: (0..self.functions()).map(constant).collect(), ..self }
     }
 
     /// The number of functions.
@@ -76,7 +84,7 @@ impl<'p, T: Scalar> Resolvents<'p, T> {
     }
 
     /// The solves with one vector so far.
-    fn solves(&self) -> usize {
+    pub(crate) fn solves(&self) -> usize {
         self.solves
             + self.inverse.as_ref().map_or(0, |inverse| inverse.solves.load(Ordering::Relaxed))
     }
@@ -153,6 +161,11 @@ impl<'p, T: Scalar> Resolvents<'p, T> {
         };
         let rhs = problem.apply_mass(x)?;
         let mut out = Mat::zeros(x.nrows(), x.ncols() * series.functions());
+        for (k, &constant) in series.constants.iter().enumerate().filter(|(_, c)| **c != c64::ZERO)
+        {
+            let function = out.subcols_mut(k * x.ncols(), x.ncols());
+            dense::blend(function, x, |_| (T::zero(), T::from_c64(constant)));
+        }
         problem.watch().plan_at_least(terms.len() * x.ncols());
         let (mut sizes, mut together) = (Vec::new(), problem.rows().concurrency());
         while sizes.len() < terms.len() {

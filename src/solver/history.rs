@@ -4,7 +4,7 @@ use std::fmt;
 
 use crate::plan::Trouble;
 use crate::scalar::c64;
-use crate::spurious::Reason;
+use crate::spurious::{Reason, Verdict};
 
 /// One plan that a solve has run. Most solves need one; [`Trouble`] leads to another, or to an error.
 #[derive(Clone, Debug)]
@@ -57,14 +57,35 @@ pub struct Pass {
     pub retained: usize,
     /// What the removal policy or the driver removed, and why.
     pub removed: Vec<Removal>,
+    /// All Ritz values of the subspace, also those outside the region, with what became of each.
+    pub ritz: Vec<RitzValue>,
     /// The pairs that meet the tolerance.
     pub converged: usize,
-    /// The largest relative residual of a retained pair.
+    /// The largest relative residual of a retained pair; 1 if none was retained.
     pub worst_residual: f64,
     /// The products with one vector in this slice so far.
     pub products: usize,
+    /// The shifted solves with one vector in this pass.
+    pub solves: usize,
+    /// The time that this pass took.
+    pub seconds: f64,
     /// What the driver does next.
     pub next: Step,
+}
+
+/// One Ritz value of a pass.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct RitzValue {
+    /// The value.
+    pub value: c64,
+    /// The residual of its Ritz vector, relative to ‖A‖.
+    pub residual: f64,
+    /// The value and the relative residual of the extractor's candidate for it, if there was one.
+    /// Each candidate is matched to the nearest Ritz value that a better one has not taken.
+    pub candidate: Option<(c64, f64)>,
+    /// What the removal policy, or after it the driver, made of that candidate.
+    pub verdict: Option<Verdict>,
 }
 
 /// A candidate that was removed.

@@ -72,6 +72,7 @@ impl<'a, T: Scalar> Job<'a, T> {
             budget: None,
             certify: Certify::default(),
             adaptive: true,
+            balances: true,
             block: None,
             count: None,
             bounds: None,

@@ -31,7 +31,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use faer::MatRef;
 
-pub use history::{Attempt, Pass, Removal, Step};
+pub use history::{Attempt, Pass, Removal, RitzValue, Step};
 use job::{Hook, Job};
 pub(crate) use locate::window_of;
 pub use preset::Preset;
@@ -558,6 +558,15 @@ impl<'a, T: Scalar, K: Kind> Solver<'a, T, K> {
     /// Only restarts, as the published algorithms do: the subspace never grows, and nothing is locked.
     pub fn fixed_size(mut self) -> Self {
         self.job.options.adaptive = false;
+        self
+    }
+
+    /// Works on the matrices as they were given: nothing is balanced, equilibrated or normalized.
+    ///
+    /// Use it to study how a method copes with the κ(X) that a matrix has. A badly scaled model may lose
+    /// digits by it, which its error bounds then show.
+    pub fn without_balancing(mut self) -> Self {
+        self.job.options.balances = false;
         self
     }
 

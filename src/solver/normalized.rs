@@ -23,7 +23,7 @@ pub(super) fn request_for<'r, T: Scalar>(
     request: Request<'r, T>,
     normalized: &'r Problem<'r, T>,
 ) -> Request<'r, T> {
-    Request { seeded: false, is_normalized: true, ..Request::new(request.job, normalized, None) }
+    Request { seeded: false, ..Request::new(request.job, normalized, None) }
 }
 
 /// The wanted pairs; `None` if the matrix has no normalization. An operator is first formed as a matrix.

@@ -86,7 +86,8 @@ pub struct Report {
     pub extra: usize,
     /// The number of passes; with slices, that of the slice that took most.
     pub passes: usize,
-    /// The products of A with one vector, estimates and checks included.
+    /// The products of A with one vector, estimates and checks included. A real matrix-free operator
+    /// gets a complex vector as two real ones, which both count.
     pub products: usize,
     /// The factorizations of zB − A.
     pub factorizations: usize,

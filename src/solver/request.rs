@@ -23,8 +23,6 @@ pub(super) struct Request<'r, T: Scalar> {
     pub(super) seeded: bool,
     /// Whether the job's recipient gets the pairs slice by slice.
     pub(super) hands_out_slices: bool,
-    /// Whether the problem has been [normalized](super::normalized) already.
-    pub(super) is_normalized: bool,
     /// The spectral bounds and the density by which the region was chosen.
     pub(super) spectrum: Option<&'r Spectrum>,
 }
@@ -40,15 +38,7 @@ impl<'r, T: Scalar> Request<'r, T> {
         let default: &dyn ShiftedSolver<T> =
             if densifies { &DenseDirect } else { &AutomaticSolver };
         let solver = solver.map_or((default, Supplier::Default), |solver| (solver, job.supplier));
-        Self {
-            job,
-            original,
-            solver,
-            seeded: true,
-            hands_out_slices: false,
-            is_normalized: false,
-            spectrum: None,
-        }
+        Self { job, original, solver, seeded: true, hands_out_slices: false, spectrum: None }
     }
 
     pub(super) fn facts<'f>(self, problem: &'f Problem<'f, T>) -> Facts<'f>
@@ -82,7 +72,7 @@ impl<'r, T: Scalar> Request<'r, T> {
 
     /// When the problem is normalized, for a selection of this `ranking` if it has one.
     pub(super) fn normalizing(self, ranking: Option<Ranking>) -> Normalizing {
-        match self.is_normalized {
+        match self.original.is_normalized() {
             true => Normalizing::Never,
             false => Normalizing::choose(&self.facts(self.original), &self.job.options, ranking),
         }
@@ -110,7 +100,8 @@ impl<'r, T: Scalar> Request<'r, T> {
             && matches!(original.entries(), Some(Entries::Sparse(_)))
             && (original.has_coupled_mass() || !original.is_hermitian());
         let prepare = || {
-            let problem = prepared(original, largest, offers.scaling, random)?;
+            let problem =
+                prepared(original, largest, offers.scaling && job.options.balances, random)?;
             if will_factorize {
                 Scales::anticipate(&problem, tolerance, random)?;
                 Scales::anticipate(original, tolerance, random)?;

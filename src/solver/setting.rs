@@ -162,7 +162,8 @@ impl<'s, T: Scalar> Setting<'s, T> {
         (context.guesses, context.always_blends) =
             (self.guesses.as_deref(), job.options.means.is_automatic);
         pilot.into_iter().for_each(|pilot| context.take_over(pilot));
-        Ok(Search { job, certificate, slice, seeded }.run(context))
+        context.slice = slice;
+        Ok(Search { job, certificate, seeded }.run(context))
     }
 }
 

@@ -76,7 +76,7 @@ impl<T: Scalar> SubspaceBuilder<T> for ContourArnoldi {
         let (problem, centre, radius) =
             (context.problem(), context.region().centre(), context.region().radius());
         let threads = problem.threads();
-        self.0.on_clear_contour(context, |context, nodes, start, count| {
+        self.0.on_clear_contour(context, c64::ZERO, |context, nodes, start, count| {
             let (solutions, width) =
                 (weighted_solutions(context, nodes, start.as_ref())?, start.ncols());
             let combine = |alpha: &Mat<c64>| -> Mat<T> {

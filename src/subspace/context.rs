@@ -16,6 +16,7 @@ use crate::estimate::{Count, Density, Facts, Spectrum, trace_count};
 use crate::kernel::LANES;
 use crate::plan::{Choice, Method, Sizing, Task, USUAL_COUNT};
 use crate::problem::Problem;
+use crate::projection::{Notes, Projection};
 use crate::quadrature::{self, LEAST_NODES, Node, Quadrature};
 use crate::random::{Random, STANDARD_ERRORS};
 use crate::region::Region;
@@ -52,11 +53,12 @@ pub struct BuildContext<'p, T: Scalar> {
     /// The width below which the block is known to be too narrow.
     pub(crate) least_width: usize,
     pub(crate) pass: usize,
+    pub(crate) slice: usize,
     pub(crate) previous_basis: Option<Mat<T>>,
     /// Present if the search is by Ritz values.
     pub(crate) ranked: Option<RankedSearch<T>>,
     choice: Option<Choice>,
-    memory: Vec<Box<dyn Any + Send>>,
+    notes: Notes,
 }
 
 impl<'p, T: Scalar> BuildContext<'p, T> {
@@ -84,16 +86,17 @@ impl<'p, T: Scalar> BuildContext<'p, T> {
             growth: 1.0,
             least_width: 1,
             pass: 1,
+            slice: 0,
             previous_basis: None,
             ranked: None,
             choice: None,
-            memory: Vec::new(),
+            notes: Notes::default(),
         }
     }
 
     /// Goes on with the block, the factors and the Krylov run of a `pilot`.
     pub(crate) fn take_over(&mut self, pilot: Self) {
-        (self.block, self.resolvents, self.memory) = (pilot.block, pilot.resolvents, pilot.memory);
+        (self.block, self.resolvents, self.notes) = (pilot.block, pilot.resolvents, pilot.notes);
         self.guesses = None;
     }
 
@@ -150,6 +153,11 @@ impl<'p, T: Scalar> BuildContext<'p, T> {
     /// The number of this pass, from 1.
     pub fn pass(&self) -> usize {
         self.pass
+    }
+
+    /// The slice that is searched, from 0.
+    pub fn slice(&self) -> usize {
+        self.slice
     }
 
     /// The factor by which the driver wants a larger subspace than the estimates call for.
@@ -321,14 +329,18 @@ impl<'p, T: Scalar> BuildContext<'p, T> {
 
     /// Keeps `state` for later passes of this search, in place of any earlier state of its type.
     pub fn remember<S: Any + Send>(&mut self, state: S) {
-        self.recall::<S>();
-        self.memory.push(Box::new(state));
+        self.notes.remember(state);
     }
 
     /// Takes out the state of this type that was remembered.
     pub fn recall<S: Any + Send>(&mut self) -> Option<S> {
-        let index = self.memory.iter().position(|state| state.is::<S>())?;
-        self.memory.swap_remove(index).downcast().ok().map(|state| *state)
+        self.notes.recall()
+    }
+
+    /// Tells the `projection` of this pass its place in the search.
+    pub(crate) fn place(&self, projection: &mut Projection<T>) {
+        (projection.pass, projection.slice) = (self.pass, self.slice);
+        projection.notes = self.notes.clone();
     }
 }
 

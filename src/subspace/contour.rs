@@ -81,10 +81,11 @@ impl ContourMoments {
     }
 
     /// Calls `build` with the nodes, the starting block and the number of moments, on a slightly
-    /// larger contour each time that a node proves to be on an eigenvalue.
+    /// larger contour each time that a node proves to be on an eigenvalue. Its filter has this `constant` term.
     pub(super) fn on_clear_contour<T: Scalar>(
         &self,
         context: &mut BuildContext<'_, T>,
+        constant: c64,
         build: impl Fn(&mut BuildContext<'_, T>, &[Node], faer::Mat<T>, usize) -> Result<Subspace<T>>,
     ) -> Result<Subspace<T>> {
         struct Dilations(usize);
@@ -115,7 +116,7 @@ impl ContourMoments {
                 let (count, width) = (nodes.len(), start.ncols());
                 let details = format!("{count} nodes, {moments} moments of {width} vectors");
                 let subspace = build(context, &nodes, start, moments)?;
-                Ok(subspace.filtered(gain::<T>(&nodes, &region)).details(details))
+                Ok(subspace.filtered(gain::<T>(&nodes, constant, &region)).details(details))
             });
             match attempt {
                 Err(Error::SingularShift { .. }) if dilations < MOST_SHIFTS => dilations += 1,
@@ -129,7 +130,7 @@ impl ContourMoments {
 }
 
 /// The least modulus of the filter on rays from the boundary to the centre, several per node.
-fn gain<T: Scalar>(nodes: &[Node], region: &Region) -> f64 {
+fn gain<T: Scalar>(nodes: &[Node], constant: c64, region: &Region) -> f64 {
     let (centre, boundary) =
         (region.centre(), region.boundary_samples(GAIN_SAMPLES / 2 * nodes.len()));
     // An interval has only two rays, and so can afford more samples on each.
@@ -140,7 +141,7 @@ fn gain<T: Scalar>(nodes: &[Node], region: &Region) -> f64 {
         .iter()
         .flat_map(|&z| inward(z))
         .filter(|&z| region.contour_pieces() == 1 || region.contains(z));
-    let modulus = |z| T::from_c64(quadrature::evaluate(nodes, z)).modulus();
+    let modulus = |z| T::from_c64(constant + quadrature::evaluate(nodes, z)).modulus();
     boundary.iter().copied().chain(interior).map(modulus).fold(1.0, f64::min)
 }
 
@@ -157,11 +158,15 @@ impl<T: Scalar> SubspaceBuilder<T> for ContourMoments {
                 (0..k).fold((zeta, c64::ONE), step).1
             }
         };
-        self.on_clear_contour(context, |context, nodes, start, moments| {
+        let rule = context.quadrature.or(self.quadrature.as_deref()).filter(|_| self.moments == 1);
+        let constant = rule.map_or(c64::ZERO, |rule| rule.constant(context.region()));
+        Error::require(constant.is_finite(), "quadrature rule", "its constant must be finite")?;
+        self.on_clear_contour(context, constant, |context, nodes, start, moments| {
             let weight =
                 |j: usize, k| nodes[j].weight * polynomial(k, (nodes[j].point - centre) / radius);
             let series =
-                RationalSeries::new(nodes.iter().map(|node| node.point).collect(), moments, weight);
+                RationalSeries::new(nodes.iter().map(|node| node.point).collect(), moments, weight)
+                    .with_constants(|_| constant);
             let subspace = Subspace::new(context.rational(&series, start.as_ref())?);
             Ok(if basis == MomentBasis::Monomial { subspace.monomial_moments() } else { subspace })
         })

@@ -203,6 +203,14 @@ impl ChebyshevMoments {
     }
 }
 
+/// The name of Chebyshev moments with this `damping`.
+fn name_with(damping: &dyn Damping) -> String {
+    match damping.name() {
+        name if name == Jackson.name() => "cj".into(),
+        name => format!("chebyshev-{}", name.to_lowercase()),
+    }
+}
+
 /// The region's real extent as ascending angles θ = arccos t.
 pub(super) fn angles<T: Scalar>(context: &BuildContext<'_, T>) -> (f64, f64) {
     let (lower, upper) = context.region().real_extent();
@@ -243,11 +251,12 @@ impl<T: Scalar> SubspaceBuilder<T> for ChebyshevMoments {
         let series = self.series(context, step, degree, moments)?;
         let columns = context.problem().chebyshev(&series, start.as_ref())?;
         let details = format!("degree {degree}, {moments} moments of {} vectors", start.ncols());
-        Ok(Subspace::new(columns).filtered(gain(&series, angles(context))).details(details))
+        let subspace = Subspace::new(columns).filtered(gain(&series, angles(context)));
+        Ok(Subspace { name: context.damping.map(name_with), ..subspace.details(details) })
     }
 
     fn name(&self) -> String {
-        "cj".into()
+        name_with(&*self.damping)
     }
 }
 
@@ -288,10 +297,11 @@ impl CjFeast {
 
 impl<T: Scalar> SubspaceBuilder<T> for CjFeast {
     fn build(&self, context: &mut BuildContext<'_, T>) -> Result<Subspace<T>> {
-        self.0.build(context)
+        let subspace = self.0.build(context)?;
+        Ok(Subspace { name: subspace.name.map(|name| name + "-feast"), ..subspace })
     }
 
     fn name(&self) -> String {
-        "cj-feast".into()
+        name_with(&*self.0.damping) + "-feast"
     }
 }

@@ -97,8 +97,7 @@ fn the_rules_give_their_known_filters() {
     );
     assert!((square[0] - 1.0).norm() < 1e-12 && square[1].norm() < 1e-12);
 
-    // The best approximation equioscillates: its error is the same at both edges of the transition,
-    // once the constant that the nodes leave out is put back.
+    // The best approximation equioscillates about 1 in the region, and about 0 outside.
     let inside: Vec<c64> = spaced(-0.98, 0.98, 2001).map(c64::from).collect();
     let pass = response(Zolotarev::new(16), Region::interval(-1.0, 1.0), &inside);
     let (low, high) = pass
@@ -111,10 +110,10 @@ fn the_rules_give_their_known_filters() {
     );
     let leak = stop.iter().fold(0f64, |leak, value| leak.max(value.norm()));
     // Zolotarev's error for the sign on [1, R] is about 4 exp(−π²N/(2 ln 4R)), with R = 99² here.
-    let error = 4.0 * (-PI * PI * 16.0 / (2.0 * (4.0 * 9801f64).ln())).exp();
+    // A step from 0 to 1 has half of that.
+    let error = 2.0 * (-PI * PI * 16.0 / (2.0 * (4.0 * 9801f64).ln())).exp();
     assert!(
-        (high - 1.0).abs() < 1e-6
-            && [high - low, leak].iter().all(|ripple| (ripple / error - 1.0).abs() < 0.01),
+        [high - 1.0, 1.0 - low, leak].iter().all(|ripple| (ripple / error - 1.0).abs() < 0.01),
         "{low} {high} {leak}"
     );
 }

@@ -9,6 +9,7 @@ mod polish;
 mod project;
 mod purify;
 mod ranked;
+mod record;
 mod remainder;
 mod restart;
 mod space;
@@ -21,6 +22,7 @@ use evidence::weigh;
 use extract::{Judged, extract, removal, remove};
 use project::{Projected, build, project};
 pub(super) use ranked::search_by_ritz_values;
+use record::{Meter, NOTHING_RETAINED, ritz_values};
 use state::State;
 use verify::{Verified, verify};
 
@@ -38,7 +40,6 @@ use crate::watch::Stage;
 pub(super) struct Search<'s, T: Scalar> {
     pub(super) job: &'s Job<'s, T>,
     pub(super) certificate: Option<Certificate>,
-    pub(super) slice: usize,
     /// Whether the job's resumed pairs apply.
     pub(super) seeded: bool,
 }
@@ -95,8 +96,10 @@ impl<T: Scalar> Search<'_, T> {
             state.seed(self.job, context)?;
         }
         loop {
+            let meter = Meter::start(context);
             let passed = self.pass(context, state)?;
-            let record = self.record(context, state, &passed);
+            let mut record = self.record(context, state, &passed);
+            meter.read(context, &mut record);
             let observed = self.job.observe(&record).and(problem.watch().check());
             let observed = problem.rows().agree(observed);
             report.history.push(record);
@@ -119,25 +122,31 @@ impl<T: Scalar> Search<'_, T> {
 
     fn record(&self, context: &BuildContext<'_, T>, state: &State<T>, passed: &Passed<T>) -> Pass {
         let Passed { projected, judged, verified, decision } = passed;
-        let mut removed = [&judged.removed[..], &verified.dependent[..]].concat();
+        let (projection, mut dropped) = (&projected.projection, verified.dependent.clone());
         if decision.step == Step::Finish {
-            let ghost = |k| removal(&projected.projection, &verified.unconverged, k, Reason::Ghost);
-            removed.extend((0..verified.unconverged.len()).map(ghost));
+            let ghost = |k| removal(projection, &verified.unconverged, k, Reason::Ghost);
+            dropped.extend((0..verified.unconverged.len()).map(ghost));
         }
         Pass {
-            slice: self.slice,
+            slice: context.slice,
             number: context.pass,
             builder: projected.builder.clone(),
             details: projected.details.clone(),
             block: context.block.columns.ncols(),
-            dimension: projected.projection.dimension(),
+            dimension: projection.dimension(),
             locked: state.locked.len(),
             candidates: judged.retained.len() + judged.removed.len(),
             retained: judged.retained.len(),
-            removed,
+            ritz: ritz_values(projection, &judged.retained, &judged.removed, &dropped),
+            removed: [&judged.removed[..], &dropped].concat(),
             converged: verified.pairs.len(),
-            worst_residual: verified.worst_residual,
-            products: context.problem().products(),
+            worst_residual: match judged.retained.len() + verified.pairs.len() {
+                0 => NOTHING_RETAINED,
+                _ => verified.worst_residual,
+            },
+            products: 0,
+            solves: 0,
+            seconds: 0.0,
             next: decision.step,
         }
     }

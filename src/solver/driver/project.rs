@@ -96,6 +96,7 @@ pub(super) fn project<T: Scalar>(
         subspace.columns().filter(|_| krylov.is_none() && (needs_moments || needs_singular_basis));
     let copy = copy.map(|columns| columns.to_owned());
     let (mut projection, space, dimension) = projection_of(job, context, &mut subspace)?;
+    context.place(&mut projection);
     let block = &context.block;
 
     if let Some(columns) = copy {

@@ -5,6 +5,7 @@ use faer::Mat;
 use super::curvature::missing_direction;
 use super::extract::{extract, remove};
 use super::project::{Projected, build, useful_kappa};
+use super::record::{Meter, NOTHING_RETAINED, ritz_values};
 use super::space::Space;
 use super::state::{Locked, State};
 use super::trend::Trend;
@@ -83,7 +84,7 @@ pub(in crate::solver) fn search_by_ritz_values<T: Scalar>(
 impl<T: Scalar> Passes<'_, '_, T> {
     /// One pass, and the source of the next, unless the search is over.
     fn pass(&mut self, source: Source<T>) -> Result<Option<Source<T>>> {
-        let problem = self.context.problem();
+        let (problem, meter) = (self.context.problem(), Meter::start(self.context));
         problem.watch().enter(Stage::Building);
         let mut subspace = self.subspace(source)?;
         problem.watch().enter(Stage::Checking);
@@ -102,10 +103,13 @@ impl<T: Scalar> Passes<'_, '_, T> {
             candidates: wanted.len(),
             retained: wanted.len(),
             removed: Vec::new(),
+            ritz: ritz_values(&sorted.ritz.projection, &pairs.select(wanted), &[], &[]),
             converged: wanted.iter().filter(|&&k| sorted.ritz.converged[k]).count(),
             worst_residual: dense::largest(dense::pick(pairs.residuals(), wanted))
                 / self.context.accuracy.scale,
             products: 0,
+            solves: 0,
+            seconds: 0.0,
             next: Step::Restart,
         };
         let has_enough = sorted.wanted >= self.search.aim.goal.count().unwrap_or(0);
@@ -138,7 +142,10 @@ impl<T: Scalar> Passes<'_, '_, T> {
             Ok(Some(_)) => Step::Lock,
             Err(_) => Step::GiveUp,
         };
-        record.products = problem.products();
+        if record.retained + record.converged == 0 {
+            record.worst_residual = NOTHING_RETAINED;
+        }
+        meter.read(self.context, &mut record);
         let observed = problem.rows().agree(self.job.observe(&record).and(problem.watch().check()));
         self.outcome.report.history.push(record);
         match next {
@@ -331,6 +338,7 @@ impl<T: Scalar> Passes<'_, '_, T> {
             is_whole,
         } = sorted;
         drop(images);
+        context.place(&mut projection);
         projection.kappa = useful_kappa(job, projection.kappa);
         projection.singular_basis = job
             .removal_policy()
@@ -372,6 +380,12 @@ impl<T: Scalar> Passes<'_, '_, T> {
         (record.candidates, record.retained) =
             (judged.retained.len() + judged.removed.len(), judged.retained.len());
         (record.converged, record.worst_residual) = (verified.pairs.len(), verified.worst_residual);
+        record.ritz = ritz_values(
+            &projected.projection,
+            &judged.retained,
+            &judged.removed,
+            &verified.dependent,
+        );
         record.removed = [judged.removed, verified.dependent].concat();
         let conditions = verified.pairs.conditions.iter().copied();
         self.outcome.report.kappa =
