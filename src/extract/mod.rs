@@ -3,17 +3,19 @@
 mod automatic;
 mod hankel;
 mod harmonic;
+mod oblique;
 mod refined;
 mod window;
 
 pub use automatic::AutomaticExtractor;
 pub use hankel::Hankel;
 pub use harmonic::HarmonicRitz;
+pub use oblique::Oblique;
 pub use refined::RefinedRitz;
 pub use window::WindowRitz;
 
 use crate::error::Result;
-pub use crate::projection::{Candidates, Moments, Projection, SingularBasis};
+pub use crate::projection::{Candidates, Moments, Projection, SingularBasis, TestSpace};
 use crate::scalar::Scalar;
 
 /// Finds approximate eigenpairs in a subspace, from its small matrices alone.

@@ -20,6 +20,13 @@ pub(super) struct Scaling {
     right: Vec<f64>,
 }
 
+impl Scaling {
+    /// That of the adjoint problem.
+    pub(super) fn adjoint(&self) -> Self {
+        Self { left: self.right.clone(), right: self.left.clone() }
+    }
+}
+
 /// Scales may be this far from 1: about the fourth root of the largest number, so that squares of
 /// scaled entries and vectors stay finite.
 fn range<T: Scalar>() -> f64 {

@@ -211,7 +211,9 @@ impl<'a, T: Scalar> Problem<'a, T> {
     /// The problem Aᴴy = λ̄Bᴴy.
     pub(crate) fn adjoint(&self) -> Self {
         let b = self.b.as_ref().map(Operand::adjoint);
-        Self { a: self.a.adjoint(), b, factors: self.factors.for_same_pattern(), ..self.clone() }
+        let (factors, folded) = (self.factors.for_same_pattern(), Arc::default());
+        let scaling = self.scaling.as_ref().map(|scaling| Arc::new(scaling.adjoint()));
+        Self { a: self.a.adjoint(), b, factors, folded, scaling, ..self.clone() }
     }
 
     /// The standard problem of B, through which a general pencil solves with it.
@@ -319,6 +321,25 @@ impl<'a, T: Scalar> Problem<'a, T> {
     pub fn apply_mass(&self, x: MatRef<'_, T>) -> Result<Mat<T>> {
         match &self.b {
             Some(b) => self.image(x, |y| b.apply(&self.rows, false, x, y)),
+            None => Ok(x.to_owned()),
+        }
+    }
+
+    /// Aᴴ·`x`.
+    ///
+    /// # Errors
+    /// As for [`apply`](Self::apply), and if a matrix-free operator has no adjoint.
+    pub fn apply_adjoint(&self, x: MatRef<'_, T>) -> Result<Mat<T>> {
+        self.image(x, |y| self.product_into(!self.hermitian, x, y))
+    }
+
+    /// Bᴴ·`x`; a copy of `x` if there is no mass matrix.
+    ///
+    /// # Errors
+    /// As for [`apply_adjoint`](Self::apply_adjoint).
+    pub fn apply_mass_adjoint(&self, x: MatRef<'_, T>) -> Result<Mat<T>> {
+        match &self.b {
+            Some(b) => self.image(x, |y| b.apply(&self.rows, !self.hermitian, x, y)),
             None => Ok(x.to_owned()),
         }
     }

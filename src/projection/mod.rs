@@ -61,6 +61,7 @@ pub struct Projection<T> {
     pub(crate) leeway: f64,
     pub(crate) moments: Option<Moments<T>>,
     pub(crate) singular_basis: Option<SingularBasis<T>>,
+    pub(crate) test_space: Option<TestSpace<T>>,
     /// Present if it is the inverted pencil that was projected.
     pub(crate) inverted: Option<Inverted<T>>,
     pub(crate) sensitivity: Sensitivity<T>,
@@ -80,6 +81,17 @@ pub struct Moments<T> {
     pub coordinates: Mat<T>,
     /// The coordinates of the locked vectors, which the moments leave out.
     pub locked: Mat<T>,
+}
+
+/// The problem between the subspace U and an orthonormal basis W of the builder's test space. Each matrix has a row for
+/// each column of W, and the two spaces may differ in dimension.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct TestSpace<T> {
+    /// WᴴAU.
+    pub a: Mat<T>,
+    /// WᴴBU.
+    pub b: Mat<T>,
 }
 
 impl<T: Scalar> Projection<T> {
@@ -117,6 +129,7 @@ impl<T: Scalar> Projection<T> {
             leeway: USUAL_LEEWAY,
             moments: None,
             singular_basis: None,
+            test_space: None,
             inverted: None,
             sensitivity: Sensitivity::default(),
             pass: 1,
@@ -240,6 +253,12 @@ impl<T: Scalar> Projection<T> {
         self.singular_basis.as_ref()
     }
 
+    /// The small matrices of an oblique projection, if the builder [gave](crate::subspace::Subspace::test_space)
+    /// a test space.
+    pub fn test_space(&self) -> Option<&TestSpace<T>> {
+        self.test_space.as_ref()
+    }
+
     /// The number of threads that a part may use.
     pub fn threads(&self) -> usize {
         self.threads
@@ -278,6 +297,24 @@ impl<T: Scalar> Projection<T> {
             .all(|&norm| dense::reciprocal::<T>(norm) > 0.0);
         Error::require(usable, "coordinate vector", "it is zero or not finite")?;
         Ok(self.evaluate(vectors))
+    }
+
+    /// As [`pairs`](Self::pairs), but the candidates keep these `values`, and have the residuals that go with
+    /// them. A Hermitian problem takes their real parts.
+    ///
+    /// # Errors
+    /// As for [`pairs`](Self::pairs), and unless there is one finite value for each vector.
+    pub fn pairs_with_values(&self, values: &[c64], vectors: Mat<T>) -> Result<Candidates<T>> {
+        Error::require_size("the list of values", vectors.ncols(), values.len())?;
+        Error::require(values.iter().all(|z| z.is_finite()), "value", "it is not finite")?;
+        let mut pairs = self.pairs(vectors)?;
+        for (k, &value) in values.iter().enumerate() {
+            let value = if self.is_hermitian() { value.re.into() } else { value };
+            // The least residual is orthogonal to Jz.
+            pairs.residuals[k] = pairs.residuals[k].hypot((value - pairs.values[k]).norm());
+            pairs.values[k] = value;
+        }
+        Ok(pairs)
     }
 
     #[inline(never)]

@@ -1,5 +1,7 @@
 //! What a shifted solver returns for one shift.
 
+use std::ops::Deref;
+
 use faer::{Mat, MatMut};
 
 use crate::dense;
@@ -95,5 +97,22 @@ impl Panels<'_> {
             Doubles::Real(x) => by(real, x, factor, self.threads),
             Doubles::Complex(x) => by(complex, x, factor, self.threads),
         }
+    }
+}
+
+/// The factors of zB − A as those of its adjoint.
+pub(crate) struct AdjointFactors<F>(pub(crate) F);
+
+impl<F: Deref<Target: Factorization> + Send + Sync> Factorization for AdjointFactors<F> {
+    fn solve(&self, x: MatMut<'_, c64>) -> Result<()> {
+        self.0.solve_adjoint(x)
+    }
+
+    fn solve_adjoint(&self, x: MatMut<'_, c64>) -> Result<()> {
+        self.0.solve(x)
+    }
+
+    fn bytes(&self) -> usize {
+        self.0.bytes()
     }
 }

@@ -12,6 +12,7 @@ mod rational;
 pub use capabilities::{Capabilities, FactorSize, WithInertia};
 pub(crate) use direct::AutomaticSolver;
 pub use direct::{DenseDirect, SparseDirect};
+pub(crate) use factorization::AdjointFactors;
 pub use factorization::{Factorization, Panels};
 pub(crate) use inverse::Inverse;
 pub use iterative::Iterative;

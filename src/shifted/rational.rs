@@ -4,7 +4,7 @@ use std::sync::atomic::Ordering;
 
 use faer::{Mat, MatMut, MatRef};
 
-use super::{Factorization, Inverse, ShiftedSolver};
+use super::{AdjointFactors, Factorization, Inverse, ShiftedSolver};
 use crate::chebyshev::output_panels;
 use crate::dense;
 use crate::error::{Error, Result};
@@ -145,6 +145,33 @@ impl<'p, T: Scalar> Resolvents<'p, T> {
 
     /// Function k of `series`, applied to `x`, is the k-th group of `x.ncols()` columns.
     pub(crate) fn apply(&mut self, series: &RationalSeries, x: MatRef<'_, T>) -> Result<Mat<T>> {
+        self.sum(series, x, false)
+    }
+
+    /// The same for the functions c̄ + Σⱼ w̄ⱼ(zⱼB − A)⁻ᴴBᴴ, by the same factorizations.
+    pub(crate) fn apply_adjoint(
+        &mut self,
+        series: &RationalSeries,
+        x: MatRef<'_, T>,
+    ) -> Result<Mat<T>> {
+        if !self.solver.solves_adjoint(self.problem) {
+            return Err(Error::Unsupported {
+                what: "the shifted solver has no adjoint solve",
+                remedy: "use a one-sided builder, a direct solver, or one whose `solves_adjoint` is true",
+            });
+        }
+        let (poles, weights) = (series.poles.clone(), series.weights.conjugate().to_owned());
+        let constants = series.constants.iter().map(c64::conj).collect();
+        self.sum(&RationalSeries { poles, weights, constants }, x, true)
+    }
+
+    /// The sums of `series`, with the solves and B replaced by their adjoints if it `is_adjoint`.
+    fn sum(
+        &mut self,
+        series: &RationalSeries,
+        x: MatRef<'_, T>,
+        is_adjoint: bool,
+    ) -> Result<Mat<T>> {
         let problem = self.problem;
         let terms = self.terms(series);
         self.kept.retain(|(shift, _)| terms.iter().any(|term| term.shift == *shift));
@@ -159,7 +186,8 @@ impl<'p, T: Scalar> Resolvents<'p, T> {
                 lease => break lease?,
             }
         };
-        let rhs = problem.apply_mass(x)?;
+        let rhs =
+            if is_adjoint { problem.apply_mass_adjoint(x)? } else { problem.apply_mass(x)? };
         let mut out = Mat::zeros(x.nrows(), x.ncols() * series.functions());
         for (k, &constant) in series.constants.iter().enumerate().filter(|(_, c)| **c != c64::ZERO)
         {
@@ -185,8 +213,12 @@ impl<'p, T: Scalar> Resolvents<'p, T> {
             };
             let find =
                 |term: &Term| self.kept.iter().chain(&made).find(|(shift, _)| *shift == term.shift);
-            let work: Vec<_> =
-                batch.iter().filter_map(|term| Some((term, &*find(term)?.1))).collect();
+            let found = |term| Some((term, AdjointFactors(&*find(term)?.1)));
+            let sides: Vec<_> = batch.iter().filter_map(found).collect();
+            let work: Vec<(&Term, &dyn Factorization)> = sides
+                .iter()
+                .map(|(term, adjoint)| (*term, if is_adjoint { adjoint as _ } else { adjoint.0 }))
+                .collect();
             let (norms, solves) = self.solve_batch(&work, panel, rhs.as_ref(), out.as_mut())?;
             sizes.extend(
                 norms.iter().zip(batch).map(|(norm, term)| {

@@ -1,23 +1,23 @@
-//! Left eigenvectors, from a second search on the adjoint problem.
+//! Left eigenvectors, from the builder's test space or a second search on the adjoint problem.
 
-use faer::{Mat, MatMut};
+use faer::Mat;
 
 use super::attempts;
 use super::report::Outcome;
 use super::request::Request;
-use crate::accuracy::copies;
+use crate::accuracy::{Pairs, copies};
 use crate::dense::{self, Lu};
 use crate::error::{Error, Result};
 use crate::problem::Problem;
 use crate::region::Region;
 use crate::scalar::{Scalar, c64};
 use crate::select::Wanted;
-use crate::shifted::{Capabilities, Factorization, Probed, ShiftedSolver, Supplier};
+use crate::shifted::{
+    AdjointFactors, Capabilities, Factorization, Probed, ShiftedSolver, Supplier,
+};
 
 /// Serves the adjoint problem with a user's solver for the original one.
 struct AdjointSolver<'s, T: Scalar>(&'s dyn ShiftedSolver<T>, &'s Problem<'s, T>);
-
-struct AdjointFactors<'p>(Box<dyn Factorization + 'p>);
 
 impl<T: Scalar> ShiftedSolver<T> for AdjointSolver<'_, T> {
     fn factorize<'p>(
@@ -33,23 +33,27 @@ impl<T: Scalar> ShiftedSolver<T> for AdjointSolver<'_, T> {
     }
 }
 
-impl Factorization for AdjointFactors<'_> {
-    fn solve(&self, x: MatMut<'_, c64>) -> Result<()> {
-        self.0.solve_adjoint(x)
-    }
-
-    fn bytes(&self) -> usize {
-        self.0.bytes()
-    }
-}
-
-/// Searches the mirror image of `region` for the adjoint problem, matches its pairs to those of
-/// `outcome`, and scales them to YᴴBX = I.
+/// Gives `outcome`, which holds the pairs of `region`, their left vectors and condition numbers.
 pub(super) fn attach<T: Scalar>(
     request: Request<'_, T>,
     region: &Region,
     outcome: &mut Outcome<T>,
 ) -> Result<()> {
+    if let Some(left) = outcome.adjoint_pairs.take()
+        && pair_up(request.original, &left, outcome).is_ok()
+    {
+        return Ok(());
+    }
+    let left = search(request, region, outcome)?;
+    pair_up(request.original, &left, outcome)
+}
+
+/// The adjoint problem's pairs in the mirror image of `region`. The work is added to the `outcome`.
+fn search<T: Scalar>(
+    request: Request<'_, T>,
+    region: &Region,
+    outcome: &mut Outcome<T>,
+) -> Result<Pairs<T>> {
     let Request { job, original: problem, solver: (solver, supplier), .. } = request;
     let (adjoint, through_adjoint) = (problem.adjoint(), AdjointSolver(solver, problem));
     let probed = Probed(&through_adjoint);
@@ -62,8 +66,16 @@ pub(super) fn attach<T: Scalar>(
     let (mut adjoint, _) = attempts::solve(request, &Wanted::Region(region.conjugate()))?;
     adjoint.report.attempts.iter_mut().for_each(|attempt| attempt.plan += ", for the left vectors");
     outcome.report.absorb(adjoint.report);
-    adjoint.error.map_or(Ok(()), Err)?;
-    let (right, left, rows) = (&outcome.pairs, &adjoint.pairs, problem.rows());
+    adjoint.error.map_or(Ok(adjoint.pairs), Err)
+}
+
+/// Matches the adjoint problem's pairs, `left`, to those of `outcome`, and scales them to YᴴBX = I.
+fn pair_up<T: Scalar>(
+    problem: &Problem<'_, T>,
+    left: &Pairs<T>,
+    outcome: &mut Outcome<T>,
+) -> Result<()> {
+    let (right, rows) = (&outcome.pairs, problem.rows());
     let values: Vec<c64> =
         right.values.iter().copied().chain(left.values.iter().map(c64::conj)).collect();
 

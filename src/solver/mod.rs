@@ -283,7 +283,8 @@ impl<'a, T: Scalar> Solver<'a, T, General> {
         self
     }
 
-    /// Also finds the left eigenvectors and the condition numbers, by a second search with Aᴴ.
+    /// Also finds the left eigenvectors and the condition numbers, by a second search with Aᴴ. A
+    /// [two-sided](crate::subspace::Feast::two_sided) builder needs none, and shares its factorizations.
     pub fn left_vectors(mut self) -> Self {
         self.job.options.left_vectors = true;
         self

@@ -45,6 +45,7 @@ pub(super) fn solve<T: Scalar>(
     let original = &original.clone().holding(original.memory().normalization());
     let normalized = original.normalized(&entries, &normalization);
     let (mut outcome, _) = attempts::solve(request_for(request, &normalized), wanted)?;
+    outcome.adjoint_pairs = None;
     outcome.report.attempts.iter_mut().for_each(|attempt| attempt.plan += ", normalized");
     if let Err(error) =
         restore(Request { original, ..request }, &entries, &normalization, &mut outcome)

@@ -1,7 +1,7 @@
 //! The published methods, by name.
 
 use super::job::Job;
-use crate::extract::{Extractor, Hankel, RefinedRitz, Ritz};
+use crate::extract::{Extractor, Hankel, Oblique, RefinedRitz, Ritz};
 use crate::scalar::Scalar;
 use crate::spurious::{RefinedRemoval, ResidualThreshold, SpuriousFilter, Tsvd};
 use crate::subspace::{
@@ -29,6 +29,8 @@ pub enum Preset {
     Feast,
     /// CJ-FEAST: polynomial subspace iteration, Ritz vectors, and δ = 1e-4.
     CjFeast,
+    /// Two-sided FEAST: rational subspace iteration on both sides, oblique extraction, and δ = 1e-4.
+    TwoSidedFeast,
 }
 
 impl Preset {
@@ -43,6 +45,7 @@ impl Preset {
             Self::SsHankel => Box::new(monomial.oversampling(4.0).quadrature(Trapezoid::new(32))),
             Self::SsArnoldi => Box::new(ContourArnoldi::new()),
             Self::Feast => Box::new(Feast::new()),
+            Self::TwoSidedFeast => Box::new(Feast::new().two_sided()),
             Self::CjFeast => Box::new(CjFeast::new()),
         };
         let (extractor, policy): (Box<dyn Extractor<T>>, Box<dyn SpuriousFilter<T>>) = match self {
@@ -51,6 +54,7 @@ impl Preset {
             }
             Self::SsRr => (Box::new(Ritz), Box::new(Tsvd::default())),
             Self::SsHankel => (Box::new(Hankel), Box::new(ResidualThreshold::default())),
+            Self::TwoSidedFeast => (Box::new(Oblique), Box::new(ResidualThreshold::default())),
             _ => (Box::new(Ritz), Box::new(ResidualThreshold::default())),
         };
         job.set_builder(builder);

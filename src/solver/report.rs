@@ -169,6 +169,8 @@ pub(crate) struct Outcome<T> {
     pub(crate) pairs: Pairs<T>,
     pub(crate) on_boundary: Vec<bool>,
     pub(crate) ill_conditioned: Vec<bool>,
+    /// Pairs of the adjoint problem that the search has found on its way, not yet matched to its own.
+    pub(crate) adjoint_pairs: Option<Pairs<T>>,
     pub(crate) left: Option<Mat<T>>,
     pub(crate) conditions: Option<Vec<f64>>,
     pub(crate) report: Report,
@@ -182,6 +184,7 @@ impl<T: Scalar> Outcome<T> {
             pairs: Pairs::none(rows),
             on_boundary: Vec::new(),
             ill_conditioned: Vec::new(),
+            adjoint_pairs: None,
             left: None,
             conditions: None,
             report: Report::empty(),

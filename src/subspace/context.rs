@@ -317,6 +317,27 @@ impl<'p, T: Scalar> BuildContext<'p, T> {
     /// if a solve fails, or the result exceeds the memory budget.
     #[inline(never)]
     pub fn rational(&mut self, series: &RationalSeries, x: MatRef<'_, T>) -> Result<Mat<T>> {
+        self.make_room_for(series, x)?;
+        self.resolvents.apply(series, x)
+    }
+
+    /// As [`rational`](Self::rational), but each function c + Σⱼ wⱼ(zⱼB − A)⁻¹B becomes c̄ + Σⱼ w̄ⱼ(zⱼB − A)⁻ᴴBᴴ,
+    /// which filters the left eigenvectors alike. The two share their factorizations.
+    ///
+    /// # Errors
+    /// As for [`rational`](Self::rational), and if the shifted solver has no adjoint solve.
+    #[inline(never)]
+    pub fn rational_adjoint(
+        &mut self,
+        series: &RationalSeries,
+        x: MatRef<'_, T>,
+    ) -> Result<Mat<T>> {
+        self.make_room_for(series, x)?;
+        self.resolvents.apply_adjoint(series, x)
+    }
+
+    /// Leaves the factorizations what the result of `series` on `x` does not need.
+    fn make_room_for(&mut self, series: &RationalSeries, x: MatRef<'_, T>) -> Result<()> {
         Error::require_size("a block of vectors", self.problem.nrows(), x.nrows())?;
         self.previous_basis = None;
         let columns = x.ncols().saturating_mul(series.functions());
@@ -324,7 +345,7 @@ impl<'p, T: Scalar> BuildContext<'p, T> {
         let memory = self.problem.memory();
         self.resolvents.budget =
             memory.left_by(memory.subspace(columns + self.block.locked.ncols()));
-        self.resolvents.apply(series, x)
+        Ok(())
     }
 
     /// Keeps `state` for later passes of this search, in place of any earlier state of its type.

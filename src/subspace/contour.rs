@@ -2,10 +2,14 @@
 
 use std::sync::Arc;
 
+use faer::Mat;
+
 use super::moments::{GAIN_SAMPLES, check_size};
 use super::shifts::MOST_SHIFTS;
 use super::{BuildContext, GaussLegendre, Node, Quadrature, Subspace, SubspaceBuilder};
+use crate::dense;
 use crate::error::{Error, Result};
+use crate::orthogonal::Basis;
 use crate::plan::USUAL_MOMENTS;
 use crate::quadrature::{self, LEAST_NODES};
 use crate::region::Region;
@@ -37,6 +41,7 @@ pub struct ContourMoments {
     moments: usize,
     basis: Option<MomentBasis>,
     oversampling: f64,
+    is_two_sided: bool,
 }
 
 impl Default for ContourMoments {
@@ -49,7 +54,13 @@ impl ContourMoments {
     /// M = 8, and twice as many columns as eigenvalues. The basis is Chebyshev on an interval and
     /// else monomial. The rule has 4M nodes, and at least 16: trapezoid, or Gauss–Legendre on a polygon.
     pub fn new() -> Self {
-        Self { quadrature: None, moments: USUAL_MOMENTS, basis: None, oversampling: 2.0 }
+        Self {
+            quadrature: None,
+            moments: USUAL_MOMENTS,
+            basis: None,
+            oversampling: 2.0,
+            is_two_sided: false,
+        }
     }
 
     /// The quadrature rule. It should have several times M nodes.
@@ -80,13 +91,25 @@ impl ContourMoments {
         self
     }
 
+    /// Also makes the moments of the adjoint problem, by the same factorizations, and gives them as the
+    /// [test space](Subspace::test_space). That doubles the solves of a general problem.
+    #[must_use]
+    pub fn two_sided(mut self) -> Self {
+        self.is_two_sided = true;
+        self
+    }
+
+    fn named(&self, name: &str) -> String {
+        if self.is_two_sided { format!("two-sided-{name}") } else { name.into() }
+    }
+
     /// Calls `build` with the nodes, the starting block and the number of moments, on a slightly
     /// larger contour each time that a node proves to be on an eigenvalue. Its filter has this `constant` term.
     pub(super) fn on_clear_contour<T: Scalar>(
         &self,
         context: &mut BuildContext<'_, T>,
         constant: c64,
-        build: impl Fn(&mut BuildContext<'_, T>, &[Node], faer::Mat<T>, usize) -> Result<Subspace<T>>,
+        build: impl Fn(&mut BuildContext<'_, T>, &[Node], Mat<T>, usize) -> Result<Subspace<T>>,
     ) -> Result<Subspace<T>> {
         struct Dilations(usize);
         check_size(self.moments, self.oversampling)?;
@@ -129,6 +152,30 @@ impl ContourMoments {
     }
 }
 
+/// The adjoint's moments for `series`. Its block goes on from the last pass's, and keeps pace with a starting
+/// block of this `width`. Nothing is locked in it, so it has room for the locked pairs too.
+fn adjoint_moments<T: Scalar>(
+    context: &mut BuildContext<'_, T>,
+    series: &RationalSeries,
+    width: usize,
+) -> Result<Mat<T>> {
+    /// The filtered block, and the random columns that have been drawn for it.
+    struct LeftBlock<T>(Mat<T>, usize);
+    let (problem, random) = (context.problem(), context.facts.random.named("left block"));
+    let width = problem.order().min(width + context.locked().ncols());
+    let (earlier, drawn) = match context.recall() {
+        Some(LeftBlock(block, drawn)) => {
+            (Basis::new(problem, block, 0.0, random)?.into_orthonormal(problem), drawn)
+        }
+        None => (Mat::zeros(problem.nrows(), 0), 0),
+    };
+    let fresh = problem.rows().random(random, drawn..width.max(drawn), problem.is_real());
+    let block = dense::beside(problem.nrows(), &[earlier.as_ref(), fresh.as_ref()]);
+    let moments = context.rational_adjoint(series, block.as_ref())?;
+    context.remember(LeftBlock(moments.subcols(0, block.ncols()).to_owned(), width.max(drawn)));
+    Ok(moments)
+}
+
 /// The least modulus of the filter on rays from the boundary to the centre, several per node.
 fn gain<T: Scalar>(nodes: &[Node], constant: c64, region: &Region) -> f64 {
     let (centre, boundary) =
@@ -167,13 +214,16 @@ impl<T: Scalar> SubspaceBuilder<T> for ContourMoments {
             let series =
                 RationalSeries::new(nodes.iter().map(|node| node.point).collect(), moments, weight)
                     .with_constants(|_| constant);
-            let subspace = Subspace::new(context.rational(&series, start.as_ref())?);
+            let mut subspace = Subspace::new(context.rational(&series, start.as_ref())?);
+            if self.is_two_sided && !context.problem().is_hermitian() {
+                subspace = subspace.test_space(adjoint_moments(context, &series, start.ncols())?);
+            }
             Ok(if basis == MomentBasis::Monomial { subspace.monomial_moments() } else { subspace })
         })
     }
 
     fn name(&self) -> String {
-        "contour".into()
+        self.named("contour")
     }
 
     fn uses_shifted_solves(&self) -> bool {
@@ -210,6 +260,25 @@ impl Feast {
     pub fn oversampling(self, factor: f64) -> Self {
         Self(self.0.oversampling(factor))
     }
+
+    /// Two-sided FEAST: it also iterates on the adjoint problem, by the same factorizations, and gives that
+    /// subspace as the [test space](Subspace::test_space).
+    ///
+    /// ```
+    /// use eigensieve::{Region, Solver, c64, extract::Oblique, gallery::Synthetic, subspace::Feast};
+    ///
+    /// let a = Synthetic::<f64>::nonnormal((0..200).map(|k| c64::from(f64::from(k))), 20.0, 1)?.to_sparse();
+    /// let solver = Solver::general(&a, Region::disc(50.0, 2.5)).left_vectors();
+    /// let found = solver.subspace(Feast::new().two_sided()).extractor(Oblique::new()).solve()?;
+    /// // The 16 nodes are conjugate pairs.
+    /// assert_eq!((found.len(), found.report().factorizations), (5, 8));
+    /// assert!((found.condition_numbers().unwrap()[0] - 10.025).abs() < 1e-6);
+    /// # Ok::<(), eigensieve::Error>(())
+    /// ```
+    #[must_use]
+    pub fn two_sided(self) -> Self {
+        Self(self.0.two_sided())
+    }
 }
 
 impl<T: Scalar> SubspaceBuilder<T> for Feast {
@@ -218,7 +287,7 @@ impl<T: Scalar> SubspaceBuilder<T> for Feast {
     }
 
     fn name(&self) -> String {
-        "feast".into()
+        self.0.named("feast")
     }
 
     fn uses_shifted_solves(&self) -> bool {

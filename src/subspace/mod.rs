@@ -149,6 +149,7 @@ pub struct Subspace<T> {
     /// If present, its basis is the subspace, and `columns` are only the starting block within it.
     pub(crate) relation: Option<Relation>,
     pub(crate) images: Option<Mat<T>>,
+    pub(crate) test_space: Option<Mat<T>>,
     pub(crate) gain: Option<f64>,
     /// Whether the builder has itself shown that the columns span all wanted eigenvectors.
     pub(crate) is_exhaustive: bool,
@@ -171,6 +172,7 @@ impl<T: Scalar> Subspace<T> {
             columns: None,
             relation: None,
             images: None,
+            test_space: None,
             gain: None,
             is_exhaustive: false,
             noise: 0.0,
@@ -199,6 +201,17 @@ impl<T: Scalar> Subspace<T> {
     #[must_use]
     pub fn images(mut self, images: Mat<T>) -> Self {
         self.images = Some(images);
+        self
+    }
+
+    /// Adds a test space for a two-sided method: `columns` whose span is rich in the wanted left eigenvectors,
+    /// also in those of the locked pairs. They need not be independent.
+    ///
+    /// An extractor then gets [`Projection::test_space`](crate::extract::Projection::test_space). If
+    /// [left vectors](crate::Solver::left_vectors) are wanted, they come from this space, and not from a second search.
+    #[must_use]
+    pub fn test_space(mut self, columns: Mat<T>) -> Self {
+        self.test_space = Some(columns);
         self
     }
 

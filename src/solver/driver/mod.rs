@@ -5,6 +5,7 @@ mod curvature;
 mod decide;
 mod evidence;
 mod extract;
+mod left;
 mod polish;
 mod project;
 mod purify;
@@ -20,6 +21,7 @@ mod verify;
 use decide::{Decision, decide};
 use evidence::weigh;
 use extract::{Judged, extract, removal, remove};
+use left::left_pairs;
 use project::{Projected, build, project};
 pub(super) use ranked::search_by_ritz_values;
 use record::{Meter, NOTHING_RETAINED, ritz_values};
@@ -35,6 +37,9 @@ use crate::scalar::Scalar;
 use crate::spurious::Reason;
 use crate::subspace::BuildContext;
 use crate::watch::Stage;
+
+/// Left vectors converge as fast as right ones, so they lag by at most this many passes.
+const MOST_PASSES_FOR_LEFT: usize = 3;
 
 /// The search of one region or slice: all that stays the same from pass to pass.
 pub(super) struct Search<'s, T: Scalar> {
@@ -75,7 +80,8 @@ impl<T: Scalar> Search<'_, T> {
         let result = self.iterate(&mut context, &mut state, &mut report);
         report.passes = report.history.len();
         (report.factorizations, report.solves) = context.resolvents.take_counts();
-        let mut outcome = Outcome { pairs: state.pairs, report, ..Outcome::empty(0) };
+        let mut outcome =
+            Outcome { pairs: state.pairs, adjoint_pairs: state.left, report, ..Outcome::empty(0) };
         outcome.warm_start.spectrum = Some(context.spectrum);
 
         if let Err(error) = result {
@@ -97,7 +103,8 @@ impl<T: Scalar> Search<'_, T> {
         }
         loop {
             let meter = Meter::start(context);
-            let passed = self.pass(context, state)?;
+            let mut passed = self.pass(context, state)?;
+            self.wait_for_left_vectors(context, state, &mut passed)?;
             let mut record = self.record(context, state, &passed);
             meter.read(context, &mut record);
             let observed = self.job.observe(&record).and(problem.watch().check());
@@ -118,6 +125,27 @@ impl<T: Scalar> Search<'_, T> {
             observed?;
             state.prepare_next(context, projected, &decision)?;
         }
+    }
+
+    /// Takes the wanted left vectors from the test space of a search that is over, or lets it go on for them.
+    fn wait_for_left_vectors(
+        &self,
+        context: &BuildContext<'_, T>,
+        state: &mut State<T>,
+        Passed { projected, verified, decision, .. }: &mut Passed<T>,
+    ) -> Result<()> {
+        let options = &self.job.options;
+        let is_due = options.left_vectors && decision.step == Step::Finish;
+        let Some(test_basis) = projected.test_basis.as_ref().filter(|_| is_due) else {
+            return Ok(());
+        };
+        state.left = left_pairs(context, test_basis, &verified.pairs)?;
+        let may_go_on =
+            state.passes_for_left < MOST_PASSES_FOR_LEFT && context.pass < options.max_passes;
+        if state.left.is_none() && may_go_on {
+            (state.passes_for_left, decision.step) = (state.passes_for_left + 1, Step::Restart);
+        }
+        Ok(())
     }
 
     fn record(&self, context: &BuildContext<'_, T>, state: &State<T>, passed: &Passed<T>) -> Pass {

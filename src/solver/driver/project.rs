@@ -9,7 +9,7 @@ use crate::dense;
 use crate::error::{Error, Result};
 use crate::krylov::Relation;
 use crate::orthogonal::{Basis, independent_columns, truncate};
-use crate::projection::{Moments, Projection, SingularBasis};
+use crate::projection::{Moments, Projection, SingularBasis, TestSpace};
 use crate::scalar::{Scalar, c64, hopeless_condition};
 use crate::solver::job::Job;
 use crate::subspace::{BuildContext, Subspace, SubspaceBuilder};
@@ -18,6 +18,8 @@ use crate::subspace::{BuildContext, Subspace, SubspaceBuilder};
 pub(super) struct Projected<T> {
     pub(super) projection: Projection<T>,
     pub(super) space: Space<T>,
+    /// An orthonormal basis of the builder's test space.
+    pub(super) test_basis: Option<Mat<T>>,
     /// Whether the subspace is the whole space.
     pub(super) is_whole: bool,
     /// Whether the builder has shown that it holds all wanted eigenvectors.
@@ -57,6 +59,8 @@ pub(super) fn build<T: Scalar>(
                     images.ncols(),
                 )?;
             }
+            let tested = subspace.test_space.as_ref().map_or(rows, Mat::nrows);
+            Error::require_size("the builder's test space", rows, tested)?;
             let valid = subspace.gain.is_none_or(|gain| gain >= 0.0 && gain.is_finite());
             Error::require(valid, "gain", "it must be finite and not negative")?;
             Ok(subspace)
@@ -97,7 +101,9 @@ pub(super) fn project<T: Scalar>(
     let copy = copy.map(|columns| columns.to_owned());
     let (mut projection, space, dimension) = projection_of(job, context, &mut subspace)?;
     context.place(&mut projection);
-    let block = &context.block;
+    let test_basis =
+        subspace.test_space.take().map(|columns| tested(context, &space, &mut projection, columns));
+    let (test_basis, block) = (test_basis.transpose()?, &context.block);
 
     if let Some(columns) = copy {
         let coordinates = space.reduce(problem, &projection, columns.as_ref())?;
@@ -132,6 +138,7 @@ pub(super) fn project<T: Scalar>(
     Ok(Projected {
         projection,
         space,
+        test_basis,
         is_whole: dimension >= problem.order(),
         is_exhaustive: subspace.is_exhaustive,
         is_unfiltered: krylov.is_some(),
@@ -144,6 +151,25 @@ pub(super) fn project<T: Scalar>(
         builder: subspace.name.unwrap_or_else(|| job.builder().name()),
         details: subspace.details,
     })
+}
+
+/// An orthonormal basis of the test space with these `columns`. The `projection` gets its small matrices.
+fn tested<T: Scalar>(
+    context: &BuildContext<'_, T>,
+    space: &Space<T>,
+    projection: &mut Projection<T>,
+    columns: Mat<T>,
+) -> Result<Mat<T>> {
+    let (problem, random) = (context.problem(), context.facts.random.named("test space"));
+    let test_basis = Basis::new(problem, columns, 0.0, random)?.into_orthonormal(problem);
+    Error::require(test_basis.ncols() > 0, "test space", "it has no vector that is not zero")?;
+    let identity = Mat::identity(projection.dimension(), projection.dimension());
+    let lift = projection.inverted.as_ref().map_or(&identity, |inverted| &inverted.lift);
+    let basis = space.combine(problem, lift.as_ref())?;
+    let [a, b] = [problem.apply(basis.as_ref())?, problem.apply_mass(basis.as_ref())?]
+        .map(|image| problem.rows().inner(test_basis.as_ref(), image.as_ref()));
+    projection.test_space = Some(TestSpace { a, b });
+    Ok(test_basis)
 }
 
 /// The κ(X) that scales the clustering. With a larger one, every residual would link every value into one cluster.

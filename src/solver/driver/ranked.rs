@@ -364,6 +364,7 @@ impl<T: Scalar> Passes<'_, '_, T> {
         let projected = Projected {
             projection,
             space: Space::Plain(vectors),
+            test_basis: None,
             is_whole,
             is_exhaustive: false,
             is_unfiltered: true,

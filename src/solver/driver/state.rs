@@ -29,6 +29,9 @@ pub(super) struct State<T> {
     /// The count of the last pass, if all that it retained had converged.
     pub(super) settled: Option<usize>,
     pub(super) trend: Trend,
+    /// The left pairs from the builder's test space, and the passes that were made only for them.
+    pub(super) left: Option<Pairs<T>>,
+    pub(super) passes_for_left: usize,
 }
 
 impl<T: Scalar> State<T> {
@@ -40,6 +43,8 @@ impl<T: Scalar> State<T> {
             amplification: 1.0,
             settled: None,
             trend: Trend::default(),
+            left: None,
+            passes_for_left: 0,
         }
     }
 }
