@@ -24,6 +24,7 @@ const NEAR: f64 = 1e-3;
 #[derive(Clone, Copy, Debug, Default)]
 pub struct RefinedRitz {
     lazy: bool,
+    is_one_by_one: bool,
 }
 
 impl RefinedRitz {
@@ -34,7 +35,13 @@ impl RefinedRitz {
 
     /// Refines only the Ritz pairs that do not yet meet the tolerance.
     pub fn lazy() -> Self {
-        Self { lazy: true }
+        Self { lazy: true, ..Self::default() }
+    }
+
+    /// Gives each Ritz value its own refined vector, as Jia and Liu print it. The copies of a multiple eigenvalue
+    /// may then get the same vector, and be lost.
+    pub fn one_by_one() -> Self {
+        Self { is_one_by_one: true, ..Self::default() }
     }
 }
 
@@ -57,6 +64,9 @@ impl<T: Scalar> Extractor<T> for RefinedRitz {
         let vectors = parallel::try_map(projection.threads(), (0..ritz.len()).collect(), refine)?;
         let vectors: Vec<_> = vectors.iter().map(Mat::as_ref).collect();
         let single = projection.pairs(dense::beside(projection.dimension(), &vectors))?;
+        if self.is_one_by_one {
+            return Ok(single);
+        }
 
         // No κ here: distinct eigenvalues of a non-normal matrix must not share a shift.
         let mut clusters = single.clusters(1.0, projection.rounding());
@@ -81,7 +91,7 @@ impl<T: Scalar> Extractor<T> for RefinedRitz {
     }
 
     fn name(&self) -> String {
-        "refined".into()
+        if self.is_one_by_one { "refined (one by one)" } else { "refined" }.into()
     }
 }
 

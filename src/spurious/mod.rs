@@ -1,11 +1,13 @@
 //! Removal policies: which of an extractor's candidates are genuine.
 
+mod printed;
 mod refined;
 #[cfg(test)]
 mod tests;
 
 use std::fmt;
 
+pub use printed::PrintedRemoval;
 pub use refined::RefinedRemoval;
 pub(crate) use refined::independent;
 

@@ -25,12 +25,21 @@ const MIXTURE: f64 = 0.1;
 #[derive(Clone, Copy, Debug, Default)]
 pub struct RefinedRemoval {
     constant: Option<f64>,
+    kappa: Option<f64>,
 }
 
 impl RefinedRemoval {
     /// The policy.
     pub fn new() -> Self {
         Self::default()
+    }
+
+    /// The κ that scales the clustering, and the default of C; at least 1. Unlike [`Solver::kappa`](crate::Solver::kappa),
+    /// it leaves the error bounds alone.
+    #[must_use]
+    pub fn kappa(mut self, kappa: f64) -> Self {
+        self.kappa = Some(kappa);
+        self
     }
 
     /// The constant C of the rank test, at least 1.
@@ -48,7 +57,9 @@ impl<T: Scalar> SpuriousFilter<T> for RefinedRemoval {
         projection: &Projection<T>,
         candidates: &Candidates<T>,
     ) -> Result<Vec<Verdict>> {
-        let constant = self.constant.unwrap_or(projection.kappa());
+        let kappa = self.kappa.unwrap_or(projection.kappa());
+        let constant = self.constant.unwrap_or(kappa);
+        Error::require(kappa >= 1.0, "kappa", "it must be at least 1")?;
         Error::require(constant >= 1.0, "rank constant", "it must be at least 1")?;
         let (centre, radius) = (projection.region().centre(), projection.region().radius());
         let plausible = |&k: &usize| {
@@ -61,7 +72,7 @@ impl<T: Scalar> SpuriousFilter<T> for RefinedRemoval {
         indices.iter().for_each(|&k| verdicts[k] = Verdict::Remove(Reason::Dependent));
 
         let pairs = candidates.select(&indices);
-        let clusters = pairs.clusters(projection.kappa(), projection.rounding());
+        let clusters = pairs.clusters(kappa, projection.rounding());
         let least = if projection.is_hermitian() { 1e-3 } else { 1.0 / hopeless_condition::<T>() };
         let (mut kept, mut doubtful) = (Vec::new(), false);
         for (members, gap) in clusters.iter().zip(pairs.gaps(&clusters, 2.0 * radius)) {
