@@ -1,6 +1,6 @@
 //! Matrices with a prescribed spectrum.
 
-use std::f64::consts::TAU;
+use std::f64::consts::{FRAC_1_SQRT_2, TAU};
 
 use faer::{MatMut, MatRef};
 
@@ -71,12 +71,8 @@ pub(super) fn hermitian_part(matrix: &SparseMatrix<c64>) -> Result<SparseMatrix<
     SparseMatrix::from_triplets(matrix.shape().0, matrix.shape().1, halves)
 }
 
-/// The whole spectrum, and XΛX⁻¹ in double precision.
-pub(super) fn compose<T: Scalar>(
-    values: impl Iterator<Item = c64>,
-    kappa: f64,
-    seed: u64,
-) -> Result<(Vec<c64>, SparseMatrix<c64>)> {
+/// The whole spectrum, and Λ. For a real `T`, each conjugate pair is a real 2 × 2 block of it.
+fn blocks<T: Scalar>(values: impl Iterator<Item = c64>) -> Result<(Vec<c64>, SparseMatrix<c64>)> {
     let (mut spectrum, mut core) = (Vec::new(), Vec::new());
     for value in values {
         let i = spectrum.len();
@@ -91,12 +87,23 @@ pub(super) fn compose<T: Scalar>(
             core.extend([(i, i, re), (i, i + 1, im), (i + 1, i, -im), (i + 1, i + 1, re)]);
         }
     }
+    let n = spectrum.len();
+    Ok((spectrum, SparseMatrix::from_triplets(n, n, core)?))
+}
+
+/// The whole spectrum, and XΛX⁻¹ in double precision.
+pub(super) fn compose<T: Scalar>(
+    values: impl Iterator<Item = c64>,
+    kappa: f64,
+    seed: u64,
+) -> Result<(Vec<c64>, SparseMatrix<c64>)> {
+    let (spectrum, core) = blocks::<T>(values)?;
     let (n, random) = (spectrum.len(), Random::new(seed));
     let places = dense::order_by(n, |i| random.named("stretch").unit(i));
     let stretch = |i: usize| kappa.powf(places[i] as f64 / (n - 1).max(1) as f64);
     let (outer, inner) = (rotations::<T>(n, random.fork(0))?, rotations::<T>(n, random.fork(1))?);
     let (inner_back, outer_back) = (inner.adjoint().clone(), outer.adjoint().clone());
-    let left = [outer, diagonal(n, stretch)?, inner, SparseMatrix::from_triplets(n, n, core)?];
+    let left = [outer, diagonal(n, stretch)?, inner, core];
     let right = [inner_back, diagonal(n, |i| 1.0 / stretch(i))?, outer_back];
     Ok((spectrum, product(&left.iter().chain(&right).collect::<Vec<_>>())?))
 }
@@ -125,6 +132,52 @@ impl<T: Scalar> Synthetic<T> {
         )?;
         let (values, exact) = compose::<T>(values.into_iter(), kappa, seed)?;
         Ok(Self { values, hermitian: false, matrix: exact.cast() })
+    }
+
+    /// As [`general`](Self::general), but every eigenvalue has the condition number (κ + 1/κ)/2, and no diagonal scaling
+    /// changes that much. Balancing may undo most of the κ(X) that `general` gives.
+    ///
+    /// It is QTQᴴ for a unitary Q and 2 × 2 blocks T. Each block joins two values that follow each other in `values`, or a real
+    /// matrix's conjugate pair, by nearly parallel eigenvectors. So ‖A‖ is small if neighbours in the list are close. A value
+    /// that is left over, or joined to its equal, stays well conditioned.
+    ///
+    /// # Errors
+    /// As for [`general`](Self::general).
+    pub fn nonnormal(values: impl IntoIterator<Item = c64>, kappa: f64, seed: u64) -> Result<Self> {
+        Error::require(
+            kappa >= 1.0 && kappa.is_finite(),
+            "kappa",
+            "it must be finite and at least 1",
+        )?;
+        let (spectrum, normal) = blocks::<T>(values.into_iter())?;
+        let is_single = |i: &usize| T::IS_COMPLEX || spectrum[*i].im == 0.0;
+        let singles: Vec<usize> = (0..spectrum.len()).filter(is_single).collect();
+        let link = |pair: &[usize]| {
+            (
+                pair[0],
+                pair[1],
+                0.5 * (kappa - 1.0 / kappa) * (spectrum[pair[1]] - spectrum[pair[0]]),
+            )
+        };
+        let skewed =
+            normal.triplets().map(|(i, j, entry)| (i, j, entry * kappa.powf(j as f64 - i as f64)));
+        let (n, random) = (spectrum.len(), Random::new(seed));
+        let core =
+            SparseMatrix::from_triplets(n, n, skewed.chain(singles.chunks_exact(2).map(link)))?;
+        // The first turn makes the diagonal as large as the link, which a scaling cannot shrink.
+        let turn = |pair: &[usize]| {
+            let half = c64::from(FRAC_1_SQRT_2);
+            match *pair {
+                [i, j] => vec![(i, i, half), (i, j, half), (j, i, -half), (j, j, half)],
+                _ => vec![(pair[0], pair[0], c64::ONE)],
+            }
+        };
+        let conjugates: Vec<usize> = (0..n).filter(|i| !is_single(i)).collect();
+        let turns = singles.chunks(2).chain(conjugates.chunks(2)).flat_map(turn);
+        let turns = SparseMatrix::from_triplets(n, n, turns)?;
+        let unitary = product(&[&rotations::<T>(n, random)?, &turns])?;
+        let matrix = product(&[&unitary, &core, unitary.adjoint()])?.cast();
+        Ok(Self { values: spectrum, hermitian: false, matrix })
     }
 
     /// Whether it was made by [`hermitian`](Self::hermitian).
