@@ -138,7 +138,9 @@ pub enum Error {
     },
     /// A polynomial builder met eigenvalues off the real axis.
     #[error(
-        "a polynomial filter needs a real spectrum, and this one is not; use a contour builder"
+        "the spectrum is not real, and this polynomial filter cannot separate the region from it: \
+         no polynomial is larger on a region than all around it, so Chebyshev moments need a flat spectrum \
+         along the real axis or a region at its edge, and sampling needs a real one; use a contour builder"
     )]
     SpectrumNotReal,
     /// The interval is too narrow, relative to the spectrum, for a polynomial.

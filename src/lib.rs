@@ -32,6 +32,7 @@ mod dense;
 mod error;
 pub mod estimate;
 pub mod extract;
+mod faber;
 mod factor;
 pub mod gallery;
 mod goal;

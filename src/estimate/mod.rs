@@ -16,6 +16,7 @@
 mod count;
 mod definiteness;
 mod density;
+mod enclosure;
 mod ends;
 mod facts;
 mod inertia;
@@ -31,6 +32,7 @@ pub use count::Count;
 pub(crate) use count::trace_count;
 pub(crate) use definiteness::prepared;
 pub use density::Density;
+pub(crate) use enclosure::Enclosure;
 pub(crate) use facts::{END_DOUBT, Facts, SHORT_RUN, Storage};
 pub(crate) use inertia::{Certificate, Counter};
 pub(crate) use spectrum::{PROBES, Spectrum};

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use crate::chebyshev::Bounds;
 use crate::error::{Error, Result};
 use crate::ranks::Communicator;
+use crate::region::Region;
 
 /// When to prove the count by Sylvester's law of inertia, which needs a Hermitian problem that is
 /// stored, or whose shifted solver [offers inertia](crate::operator::Capabilities::inertia).
@@ -37,6 +38,7 @@ pub(crate) struct Options {
     pub(crate) block: Option<usize>,
     pub(crate) count: Option<usize>,
     pub(crate) bounds: Option<Bounds>,
+    pub(crate) enclosure: Option<Region>,
     pub(crate) norm: Option<f64>,
     pub(crate) kappa: Option<f64>,
     pub(crate) slices: Option<usize>,

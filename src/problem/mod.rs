@@ -13,6 +13,7 @@ mod normalize;
 pub(crate) mod operand;
 mod polynomial;
 mod preconditioner;
+mod real;
 mod repeated;
 mod sizes;
 

@@ -9,8 +9,10 @@ use crate::chebyshev::{Bounds, ChebyshevSeries};
 use crate::chebyshev::{accumulate, check_degree, double_moments, output_panels, recur};
 use crate::dense;
 use crate::error::{Error, Result};
+use crate::faber::ConformalMap;
 use crate::parallel;
-use crate::scalar::{Scalar, hopeless_condition};
+use crate::random::Random;
+use crate::scalar::{Scalar, c64, hopeless_condition};
 
 /// The plain recurrence looks for divergence at this interval, long before anything overflows.
 const STEPS_PER_CHECK: usize = 4;
@@ -46,6 +48,10 @@ impl<T: Scalar> Problem<'_, T> {
         if out.ncols() == 0 {
             return Ok(());
         }
+        if let Some((real, x)) = self.in_real_arithmetic(x) {
+            out.copy_from(dense::into_cast::<f64, T>(real.chebyshev(series, x.as_ref())?));
+            return Ok(());
+        }
         self.watch().plan_at_least(degree * x.ncols());
         let size = dense::largest(self.lengths(x)?);
         let fused = || self.fused_series(series, x, out.as_mut());
@@ -74,6 +80,34 @@ impl<T: Scalar> Problem<'_, T> {
             series.bounds(),
             finite && dense::largest(self.lengths(result)?) <= bound,
         )
+    }
+
+    /// The Faber series with these `coefficients` on the ellipse of `map`, applied to `x`. There must be no B.
+    #[inline(never)]
+    pub(crate) fn faber(
+        &self,
+        map: ConformalMap,
+        coefficients: &[c64],
+        x: MatRef<'_, T>,
+    ) -> Result<Mat<T>> {
+        let is_real = coefficients.iter().chain([&map.centre]).all(|z| z.im == 0.0);
+        if let Some((real, x)) = is_real.then(|| self.in_real_arithmetic(x)).flatten() {
+            return real.faber(map, coefficients, x.as_ref()).map(dense::into_cast);
+        }
+        self.watch().plan_at_least(coefficients.len() * x.ncols());
+        let mut out = self.rows.zeros(x.ncols());
+        let panels = dense::column_blocks(out.as_mut(), self.panel_width(x.ncols()));
+        self.for_each_panel(x, panels, |problem, x, (_, mut out)| {
+            out.copy_from(map.series(coefficients, x, &|x| problem.apply(x))?);
+            Ok(())
+        })?;
+        Ok(out)
+    }
+
+    /// The [growth](ConformalMap::growth) of the Faber polynomials of `map` on a random vector, up to `degree`.
+    pub(crate) fn growth(&self, map: ConformalMap, degree: usize, random: Random) -> Result<f64> {
+        let x: Mat<T> = self.rows.random(random, 0..1, self.real);
+        map.growth(degree, x.as_ref(), &|x| self.apply(x), &|x| self.rows.norms(x)[0])
     }
 
     /// Re xⱼᴴTₖ(Â)xⱼ in row k = 0, …, 2·`steps` and column j, for Â or a matrix similar to it.

@@ -76,6 +76,7 @@ impl<'a, T: Scalar> Job<'a, T> {
             block: None,
             count: None,
             bounds: None,
+            enclosure: None,
             norm: None,
             kappa: None,
             slices: None,

@@ -283,6 +283,13 @@ impl<'a, T: Scalar> Solver<'a, T, General> {
         self
     }
 
+    /// A bounded region that holds the whole spectrum, for polynomial builders. They work on an ellipse about
+    /// it, which is enlarged if it proves too small. The default is to estimate one.
+    pub fn enclosure(mut self, region: Region) -> Self {
+        self.job.options.enclosure = Some(region);
+        self
+    }
+
     /// Also finds the left eigenvectors and the condition numbers, by a second search with Aᴴ. A
     /// [two-sided](crate::subspace::Feast::two_sided) builder needs none, and shares its factorizations.
     pub fn left_vectors(mut self) -> Self {

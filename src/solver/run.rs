@@ -11,6 +11,7 @@ use crate::error::{Error, Result};
 use crate::parallel;
 use crate::problem::Problem;
 use crate::ranks::require_equal_threads;
+use crate::region::Region;
 use crate::scalar::{Scalar, precompiled};
 use crate::select::Wanted;
 use crate::shifted::{Probed, ShiftedSolver, probe_mass_inverse};
@@ -102,6 +103,9 @@ fn validate<T: Scalar>(job: &Job<'_, T>, problem: &Problem<'_, T>, wanted: &Want
                 return Err(Error::InvalidRegion { reason });
             }
         }
+        let is_usable = |region: &Region| region.validate().is_ok() && region.radius().is_finite();
+        let encloses = job.options.enclosure.as_ref().is_none_or(is_usable);
+        Error::require(encloses, "enclosure", "it must be a valid and bounded region")?;
         if let Some(start) = &job.start {
             Error::require_size("the starting block", problem.nrows(), start.nrows())?;
             if !start.is_all_finite() {

@@ -162,7 +162,7 @@ impl<'s, T: Scalar> Setting<'s, T> {
         (context.guesses, context.always_blends) =
             (self.guesses.as_deref(), job.options.means.is_automatic);
         pilot.into_iter().for_each(|pilot| context.take_over(pilot));
-        context.slice = slice;
+        (context.slice, context.given_enclosure) = (slice, job.options.enclosure.as_ref());
         Ok(Search { job, certificate, seeded }.run(context))
     }
 }

@@ -12,7 +12,7 @@ use crate::accuracy::Accuracy;
 use crate::chebyshev::Bounds;
 use crate::damping::Damping;
 use crate::error::{Error, Result};
-use crate::estimate::{Count, Density, Facts, Spectrum, trace_count};
+use crate::estimate::{Count, Density, Enclosure, Facts, Spectrum, trace_count};
 use crate::kernel::LANES;
 use crate::plan::{Choice, Method, Sizing, Task, USUAL_COUNT};
 use crate::problem::Problem;
@@ -43,6 +43,8 @@ pub struct BuildContext<'p, T: Scalar> {
     /// What the solver was given in place of a builder's own.
     pub(crate) quadrature: Option<&'p dyn Quadrature>,
     pub(crate) damping: Option<&'p dyn Damping>,
+    pub(crate) given_enclosure: Option<&'p Region>,
+    enclosure: Option<Enclosure>,
     /// The user's vectors, until the starting block takes them in.
     pub(crate) guesses: Option<&'p Guesses<T>>,
     /// Whether they are blended into the block, however wide that is.
@@ -80,6 +82,8 @@ impl<'p, T: Scalar> BuildContext<'p, T> {
             resolvents: Resolvents::new(problem, solver.0),
             quadrature: None,
             damping: None,
+            given_enclosure: None,
+            enclosure: None,
             guesses: None,
             always_blends: false,
             impurity: 1.0,
@@ -143,6 +147,36 @@ impl<'p, T: Scalar> BuildContext<'p, T> {
     /// [`capacity`](Self::capacity) and [`density`](Self::density) may widen it, so ask after them.
     pub fn bounds(&self) -> Bounds {
         self.spectrum.tight
+    }
+
+    /// An ellipse that probably holds the spectrum, with its axes along the real and the imaginary direction. For a
+    /// Hermitian problem it is the interval of the [`bounds`](Self::bounds).
+    ///
+    /// It is fitted to the [given](crate::Solver::enclosure) enclosure, or else to a short Arnoldi run. Its size is then
+    /// measured by how fast its own Chebyshev polynomials grow. All that takes about 250 products.
+    ///
+    /// # Errors
+    /// For a general pencil, which has no polynomials, and if a product fails.
+    pub fn enclosure(&mut self) -> Result<Region> {
+        if self.problem.is_hermitian() {
+            return Ok(Region::interval(self.bounds().lower(), self.bounds().upper()));
+        }
+        let map = self.enclosed()?.map;
+        Ok(Region::ellipse(map.centre, map.half_axes().0, map.half_axes().1))
+    }
+
+    pub(super) fn enclosed(&mut self) -> Result<&Enclosure> {
+        self.require_polynomials()?;
+        let random = self.facts.random.named("enclosure");
+        let measure = || Enclosure::new(self.problem, self.given_enclosure, random);
+        let enclosure = self.enclosure.take().map_or_else(measure, Ok)?;
+        Ok(self.enclosure.insert(enclosure))
+    }
+
+    /// Fails unless there is a region to filter, and B⁻¹A can be applied.
+    pub(super) fn require_polynomials(&self) -> Result<()> {
+        self.require_region()?;
+        self.problem.mass_factor().map(drop)
     }
 
     /// The relative size to which unwanted components must fall for a pair to converge.
@@ -211,8 +245,7 @@ impl<'p, T: Scalar> BuildContext<'p, T> {
     /// If that needs an absurd degree, or the spectrum is not real.
     #[inline(never)]
     pub fn density(&mut self) -> Result<Arc<Density>> {
-        self.require_region()?;
-        self.problem.mass_factor()?;
+        self.require_polynomials()?;
         if self.accuracy.is_local() {
             return Err(Error::Unsupported {
                 what: "the spectrum of a stiff problem was not estimated",

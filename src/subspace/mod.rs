@@ -20,6 +20,7 @@ mod context;
 mod contour;
 mod convergence;
 mod davidson;
+mod edge;
 mod guesses;
 mod krylov;
 mod krylov_schur;
@@ -31,6 +32,7 @@ mod sampling;
 mod shift_invert;
 mod shifts;
 mod start;
+mod strip;
 
 use faer::{Mat, MatRef};
 

@@ -3,6 +3,8 @@
 use std::f64::consts::PI;
 use std::sync::Arc;
 
+use super::edge::Edge;
+use super::strip::Strip;
 use super::{BuildContext, Damping, Jackson, Kaiser, Subspace, SubspaceBuilder};
 use crate::chebyshev::{ChebyshevSeries, check_degree};
 use crate::error::{Error, Result};
@@ -11,7 +13,7 @@ use crate::quadrature::gauss_legendre;
 use crate::scalar::Scalar;
 
 /// Below this width in θ the automatic degree passes 100,000, and a wider step is cheaper.
-const NARROW: f64 = 2e-3;
+pub(super) const NARROW: f64 = 2e-3;
 /// A widened step spans at most this many radians of the density's highest moment, a few of its cells.
 const WIDENED_PHASE: f64 = 8.0;
 /// The constants D and K of the degree formula that Jia and Liu use in their experiments.
@@ -52,7 +54,14 @@ enum Degree {
 /// The moments Sₖ = F_d(pₖ)(A)·V for k < M, where F_d(p) is the damped Chebyshev series of degree d
 /// of p on the interval and zero elsewhere, and pₖ is Tₖ mapped to the interval.
 ///
-/// It needs only products. A general problem must have a real spectrum.
+/// It needs only products. A general problem must have no mass matrix, and gets the first of these that applies:
+///
+/// | the spectrum | the filter |
+/// |---|---|
+/// | is real, or so nearly that the degree hardly sees it | the same moments |
+/// | lies in a flat ellipse about the real axis | the same, on a step that is wide beside the ellipse's height |
+/// | has the region at its edge | one Faber polynomial on its [enclosure](BuildContext::enclosure); no damping applies |
+/// | surrounds the region | none, and the solve ends in [`Error::SpectrumNotReal`] |
 ///
 /// ```
 /// use eigensieve::{Solver, gallery::Laplacian, subspace::ChebyshevMoments};
@@ -229,8 +238,45 @@ impl<T: Scalar> SubspaceBuilder<T> for ChebyshevMoments {
     #[inline(never)]
     fn build(&self, context: &mut BuildContext<'_, T>) -> Result<Subspace<T>> {
         check_size(self.moments, self.oversampling)?;
+        context.require_polynomials()?;
+        if context.problem().is_hermitian() {
+            return self.on_the_axis(context, None);
+        }
+        let edge = context.recall::<Edge>();
+        if edge.is_none() {
+            // The driver widens the bounds if a recurrence diverges, and the strip is then measured again.
+            let mut strip =
+                context.recall::<Strip>().filter(|strip| strip.bounds == context.bounds());
+            if strip.is_none() {
+                strip = Strip::new(context, &|step| self.choose_degree(step))?;
+            }
+            if let Some(strip) = strip {
+                context.remember(strip);
+                return self.on_the_axis(context, Some(strip));
+            }
+        }
+        let most_degree = if let Degree::Fixed(degree) = self.degree { degree } else { usize::MAX };
+        let mut edge = edge.map_or_else(|| Edge::new(context, most_degree), Ok)?;
+        let subspace = edge.build(context);
+        context.remember(edge);
+        subspace
+    }
+
+    fn name(&self) -> String {
+        name_with(&*self.damping)
+    }
+}
+
+impl ChebyshevMoments {
+    /// One pass on a spectrum that is real, or lies in this `strip`.
+    #[inline(never)]
+    fn on_the_axis<T: Scalar>(
+        &self,
+        context: &mut BuildContext<'_, T>,
+        strip: Option<Strip>,
+    ) -> Result<Subspace<T>> {
         let mut capacity = context.polynomial_capacity()? as f64;
-        let mut step = angles(context);
+        let mut step = strip.and_then(|strip| strip.step).unwrap_or(angles(context));
         if step.1 - step.0 < NARROW
             && !matches!(self.degree, Degree::Fixed(_) | Degree::Formula { .. })
         {
@@ -251,12 +297,11 @@ impl<T: Scalar> SubspaceBuilder<T> for ChebyshevMoments {
         let series = self.series(context, step, degree, moments)?;
         let columns = context.problem().chebyshev(&series, start.as_ref())?;
         let details = format!("degree {degree}, {moments} moments of {} vectors", start.ncols());
-        let subspace = Subspace::new(columns).filtered(gain(&series, angles(context)));
+        let off_the_axis =
+            strip.map_or(f64::INFINITY, |strip| strip.gain(&series, angles(context)));
+        let subspace =
+            Subspace::new(columns).filtered(gain(&series, angles(context)).min(off_the_axis));
         Ok(Subspace { name: context.damping.map(name_with), ..subspace.details(details) })
-    }
-
-    fn name(&self) -> String {
-        name_with(&*self.damping)
     }
 }
 
