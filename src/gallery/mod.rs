@@ -5,11 +5,13 @@
 //! With the `proptest` feature, `testing` draws random ones and checks a solver on them.
 
 mod laplacian;
+mod matching;
 mod pencil;
 mod synthetic;
 #[cfg(feature = "proptest")]
 pub mod testing;
 
 pub use laplacian::Laplacian;
+pub(crate) use matching::Matching;
 pub use pencil::{Mass, SyntheticPencil};
 pub use synthetic::Synthetic;

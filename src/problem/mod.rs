@@ -98,6 +98,12 @@ impl<'a, T: Scalar> Problem<'a, T> {
         Self::unchecked(Operand::Borrowed(a), true, !T::IS_COMPLEX)
     }
 
+    /// The same for a matrix that may be `hermitian` or not.
+    #[cfg(feature = "proptest")]
+    pub(crate) fn trusted(a: &'a dyn LinearOperator<T>, hermitian: bool) -> Self {
+        Self::unchecked(Operand::Borrowed(a), hermitian, !T::IS_COMPLEX)
+    }
+
     /// The same for a general pencil, which may be `real` though its operators take complex vectors.
     pub(crate) fn trusted_pencil(
         a: &'a dyn LinearOperator<T>,

@@ -5,27 +5,33 @@
 //! use eigensieve::{Solver, subspace::Feast};
 //!
 //! let tally = check_parts(hermitian_cases::<f64>(100..200), 4, |case| {
+//!     case.verify_gain::<f64>(&Feast::new())?;
 //!     case.verify(Solver::hermitian(case.operator(), case.interval()).subspace(Feast::new()).solve())
 //! })?;
-//! assert_eq!(tally.solved, 4);
+//! assert_eq!(tally.solved, 4, "{tally}");
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod gain;
 mod recipe;
 mod structure;
+mod tally;
 mod verify;
 
 use std::cell::Cell;
 use std::fmt;
 use std::ops::RangeInclusive;
+use std::sync::OnceLock;
 
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed, TestError, TestRunner};
 use recipe::Recipe;
 pub use recipe::{
-    Feature, general_cases, hermitian_cases, singular_cases, stiff_general_cases,
-    stiff_hermitian_cases, structured_general_cases, structured_hermitian_cases,
+    Feature, general_cases, hermitian_cases, nonnormal_cases, real_spectrum_cases, singular_cases,
+    stiff_general_cases, stiff_hermitian_cases, structured_general_cases,
+    structured_hermitian_cases,
 };
+pub use tally::Tally;
 
 use super::Synthetic;
 use crate::matrix::{LinearOperator, SparseMatrix};
@@ -40,6 +46,8 @@ pub struct Case<T: Scalar> {
     stored: Option<SparseMatrix<T>>,
     mass: Option<SparseMatrix<T>>,
     region: Region,
+    /// Why the first solve that was verified on it has failed.
+    failure: OnceLock<&'static str>,
 }
 
 impl<T: Scalar> Case<T> {
@@ -86,21 +94,15 @@ impl<T: Scalar> fmt::Debug for Case<T> {
     }
 }
 
-/// How a solver fared on cases where it gave no wrong answer.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Tally {
-    /// The cases that it solved.
-    pub solved: usize,
-    /// The cases on which it reported a failure.
-    pub unconverged: usize,
-}
+/// The most simpler cases that are tried after a wrong answer. Each takes a solve.
+const MOST_SHRINKS: u32 = 200;
 
 /// Draws `count` cases from a fixed seed, and runs `check` on each. That should solve the case with
 /// your parts, and return [`Case::verify`] of the result.
 ///
 /// # Errors
-/// The first wrong answer, with its case.
+/// A wrong answer, with its case. That is first shrunk: to the least order, and the plainest other traits, at
+/// which the answer is still wrong.
 pub fn check_parts<T: Scalar>(
     cases: impl Strategy<Value = Case<T>>,
     count: u32,
@@ -109,17 +111,18 @@ pub fn check_parts<T: Scalar>(
     let config = Config {
         cases: count,
         failure_persistence: None,
-        max_shrink_iters: 0,
+        max_shrink_iters: MOST_SHRINKS,
         rng_seed: RngSeed::Fixed(count.into()),
         ..Config::default()
     };
     let tally = Cell::new(Tally::default());
     TestRunner::new(config).run(&cases, |case| {
-        let (solved, before) = (check(&case)?, tally.get());
-        tally.set(Tally {
-            solved: before.solved + usize::from(solved),
-            unconverged: before.unconverged + usize::from(!solved),
-        });
+        let (is_solved, mut sum) = (check(&case)?, tally.get());
+        match is_solved {
+            true => sum.solved += 1,
+            false => sum.add_failure(case.failure.get().unwrap_or(&"the check gave no reason")),
+        }
+        tally.set(sum);
         Ok(())
     })?;
     Ok(tally.get())

@@ -1,6 +1,7 @@
 //! What a case is made from, and the strategies that draw that.
 
 use std::ops::Range;
+use std::sync::OnceLock;
 
 use proptest::prelude::*;
 
@@ -54,6 +55,9 @@ pub(super) struct Recipe {
     exponent: i32,
     /// `None` for a Hermitian case.
     pub(super) kappa: Option<f64>,
+    /// Whether no scaling lowers that much, and whether the eigenvalues are real all the same.
+    resists_balancing: bool,
+    has_a_real_spectrum: bool,
     stored: bool,
     seed: u64,
     pub(super) disguise: Disguise,
@@ -89,6 +93,8 @@ fn recipes(
             radius,
             exponent,
             kappa,
+            resists_balancing: false,
+            has_a_real_spectrum: false,
             stored,
             seed,
             disguise: Disguise::default(),
@@ -154,6 +160,33 @@ pub fn general_cases<T: Scalar>(
     made(general_recipes(orders, kappa), Recipe::eigenproblem)
 }
 
+/// As [`general_cases`], but the matrices are [`Synthetic::nonnormal`], whose κ(X) balancing cannot undo.
+pub fn nonnormal_cases<T: Scalar>(
+    orders: Range<usize>,
+    kappa: f64,
+) -> impl Strategy<Value = Case<T>> {
+    let recipes = general_recipes(orders, kappa);
+    made(
+        recipes.prop_map(|recipe| Recipe { resists_balancing: true, ..recipe }),
+        Recipe::eigenproblem,
+    )
+}
+
+/// As [`nonnormal_cases`], but all eigenvalues are real, so every polynomial builder applies.
+pub fn real_spectrum_cases<T: Scalar>(
+    orders: Range<usize>,
+    kappa: f64,
+) -> impl Strategy<Value = Case<T>> {
+    let on_the_axis = |recipe: Recipe| Recipe {
+        resists_balancing: true,
+        has_a_real_spectrum: true,
+        // A segment holds as many values as a disc does at a smaller radius.
+        radius: 0.5 * recipe.radius,
+        ..recipe
+    };
+    made(general_recipes(orders, kappa).prop_map(on_the_axis), Recipe::eigenproblem)
+}
+
 /// As [`hermitian_cases`], but as real models are: stored, with every kind of [`Mass`], penalties,
 /// and rows that spread over up to 30 orders of magnitude. Solve each with its [mass](Case::mass)
 /// and its [tolerance](Case::tolerance), which may be loose.
@@ -214,6 +247,20 @@ fn structured(
 }
 
 impl Recipe {
+    fn case<T: Scalar>(
+        self,
+        model: Synthetic<T>,
+        stored: Option<SparseMatrix<T>>,
+        mass: Option<SparseMatrix<T>>,
+        region: Region,
+    ) -> Case<T> {
+        Case { recipe: self, model, stored, mass, region, failure: OnceLock::new() }
+    }
+
+    fn is_on_the_real_axis(self) -> bool {
+        self.kappa.is_none() || self.has_a_real_spectrum
+    }
+
     fn with_structure<T: Scalar>(self) -> Result<Case<T>> {
         let (random, scale) = (Random::new(self.seed), 2f64.powi(self.exponent));
         let draw = |kind: Structure| kind.draw(self.order, self.kappa.is_none(), random);
@@ -237,7 +284,7 @@ impl Recipe {
             }
         };
         let stored = Some(SparseMatrix::from_triplets(n, n, placed)?);
-        Ok(Case { recipe: self, model, stored, mass: None, region })
+        Ok(self.case(model, stored, None, region))
     }
 
     /// A region about one of the `values`. With [`Feature::Boundary`] it grows until it ends on another.
@@ -264,12 +311,13 @@ impl Recipe {
     fn offsets(self) -> Vec<c64> {
         let random = Random::new(self.seed);
         let draw = |name: &str, k: usize| random.named(name).unit(k);
-        let direction = |k: usize| match self.kappa {
-            Some(_) => c64::cis(std::f64::consts::TAU * draw("angle", k)),
-            None => c64::from(if draw("angle", k) < 0.5 { -1.0 } else { 1.0 }),
+        let direction = |k: usize| match self.is_on_the_real_axis() {
+            true => c64::from(if draw("angle", k) < 0.5 { -1.0 } else { 1.0 }),
+            false => c64::cis(std::f64::consts::TAU * draw("angle", k)),
         };
         let spread = |k: usize| {
-            direction(k) * draw("spread", k).powf(if self.kappa.is_some() { 0.5 } else { 1.0 })
+            direction(k)
+                * draw("spread", k).powf(if self.is_on_the_real_axis() { 1.0 } else { 0.5 })
         };
         let mut offsets: Vec<c64> =
             (0..self.order).map(|k| (spread(k) - self.centre) / self.radius).collect();
@@ -306,7 +354,7 @@ impl Recipe {
         }
         // A real matrix adds the conjugates.
         values.drain(
-            ..if T::IS_COMPLEX || self.kappa.is_none() {
+            ..if T::IS_COMPLEX || self.is_on_the_real_axis() {
                 0
             } else {
                 values.len().min(self.order / 2)
@@ -318,19 +366,15 @@ impl Recipe {
                 Synthetic::hermitian(real(), self.seed)?,
                 Region::interval(centre - radius, centre + radius),
             ),
-            Some(kappa) => (
-                Synthetic::general(values.iter().copied(), kappa, self.seed)?,
-                Region::disc(centre, radius),
-            ),
+            Some(kappa) => {
+                let make =
+                    if self.resists_balancing { Synthetic::nonnormal } else { Synthetic::general };
+                (make(values.iter().copied(), kappa, self.seed)?, Region::disc(centre, radius))
+            }
         };
         let Disguise { mass: Some(mass), penalty, scaling, .. } = self.disguise else {
-            return Ok(Case {
-                recipe: self,
-                stored: self.stored.then(|| model.to_sparse()),
-                mass: None,
-                model,
-                region,
-            });
+            let stored = self.stored.then(|| model.to_sparse());
+            return Ok(self.case(model, stored, None, region));
         };
         let pencil = match self.kappa {
             None => SyntheticPencil::hermitian(real(), mass, self.seed)?,
@@ -342,13 +386,7 @@ impl Recipe {
             .iter()
             .try_fold(pencil, |pencil, &orders| pencil.with_penalties(10f64.powf(orders)))?;
         let pencil = scaling.into_iter().try_fold(pencil, SyntheticPencil::scaled)?;
-        Ok(Case {
-            recipe: self,
-            stored: Some(pencil.matrix().clone()),
-            mass: pencil.mass().cloned(),
-            model,
-            region,
-        })
+        Ok(self.case(model, Some(pencil.matrix().clone()), pencil.mass().cloned(), region))
     }
 
     /// UΣVᴴ, whose values are the moduli of the spectrum, scaled down by up to many digits, beside some near 1.
@@ -386,12 +424,6 @@ impl Recipe {
             depth * (recipe.centre - self.radius),
             depth * (recipe.centre + self.radius),
         );
-        Ok(Case {
-            recipe,
-            model: Synthetic::hermitian(values, self.seed)?,
-            stored,
-            mass: None,
-            region,
-        })
+        Ok(recipe.case(Synthetic::hermitian(values, self.seed)?, stored, None, region))
     }
 }

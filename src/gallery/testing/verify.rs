@@ -4,9 +4,10 @@ use faer::{Mat, MatRef};
 use proptest::prelude::*;
 
 use super::Case;
+use super::tally::reason_of;
 use crate::dense;
 use crate::error::Result;
-use crate::gallery::Mass;
+use crate::gallery::{Mass, Matching};
 use crate::matrix::{LinearOperator, SparseMatrix};
 use crate::scalar::{Scalar, c64};
 use crate::singular::Triplets;
@@ -50,6 +51,14 @@ fn orthogonality_loss(x: MatRef<'_, c64>, image: MatRef<'_, c64>) -> f64 {
 }
 
 impl<T: Scalar> Case<T> {
+    /// The whole or partial `result`. The reason of a failure is kept for the tally.
+    fn noting_a_failure<'r, S>(&self, result: &'r Result<S, Failure<S>>) -> &'r S {
+        result.as_ref().unwrap_or_else(|failure| {
+            self.failure.get_or_init(|| reason_of(failure.error()));
+            failure.partial()
+        })
+    }
+
     /// At least ‖A‖ of the plain model.
     fn plain_norm(&self) -> f64 {
         self.recipe.kappa.unwrap_or(1.0)
@@ -88,11 +97,10 @@ impl<T: Scalar> Case<T> {
         let (exact, count) = (self.model.eigenvalues(), claims.values.len());
         let widest = dense::largest(claims.reaches.iter().copied());
         // Those that must be found are matched first, and the rest may go to values near the boundary.
-        let mut owners = vec![None; count];
+        let mut matching = Matching::new(claims.values, &claims.reaches);
         for k in dense::order_by(exact.len(), |k| self.region.distance(exact[k])) {
             let distance = self.region.distance(exact[k]);
-            let matched = distance <= 2.0 * widest
-                && claims.assign(exact[k], &mut owners, &mut vec![false; count]);
+            let matched = distance <= 2.0 * widest && matching.assign(exact[k]);
             let optional = !claims.is_complete || distance > 4.0 * f64::EPSILON * self.plain_norm();
             let nearest = dense::order_by(count, |j| (claims.values[j] - exact[k]).norm())
                 .first()
@@ -103,8 +111,9 @@ impl<T: Scalar> Case<T> {
                 exact[k]
             );
         }
-        let invented: Vec<_> = (0..count)
-            .filter(|&j| owners[j].is_none())
+        let invented: Vec<_> = matching
+            .unmatched()
+            .into_iter()
             .map(|j| (claims.values[j], claims.reaches[j]))
             .collect();
         prop_assert!(invented.is_empty(), "{invented:?} are invented, or beyond these bounds");
@@ -122,7 +131,7 @@ impl<T: Scalar> Case<T> {
         &self,
         result: Result<Solution<S, K>, Failure<Solution<S, K>>>,
     ) -> Result<bool, TestCaseError> {
-        let found = result.as_ref().unwrap_or_else(Failure::partial);
+        let found = self.noting_a_failure(&result);
         let (values, bounds) = (found.complex_values(), found.error_bounds());
         self.verify_values(&self.claims(values, bounds, result.is_ok()))?;
         let useful = USEFUL_BOUND[usize::from(T::EPSILON > f64::EPSILON)] * self.region.radius();
@@ -186,7 +195,7 @@ impl<T: Scalar> Case<T> {
         &self,
         result: Result<Triplets<T>, Failure<Triplets<T>>>,
     ) -> Result<bool, TestCaseError> {
-        let found = result.as_ref().unwrap_or_else(Failure::partial);
+        let found = self.noting_a_failure(&result);
         let values: Vec<c64> =
             found.values().iter().map(|&value| c64::from(value.into())).collect();
         self.verify_values(&self.claims(&values, found.error_bounds(), result.is_ok()))?;
@@ -204,25 +213,5 @@ impl<T: Scalar> Case<T> {
             prop_assert!(loss <= 5.0 * T::DEFAULT_TOLERANCE, "orthonormal only to {loss:e}");
         }
         Ok(result.is_ok())
-    }
-}
-
-impl Claims<'_> {
-    /// Finds a value for `exact`, by moving earlier `owners` along an augmenting path if need be.
-    /// Taking the nearest would not do in a cluster that is as tight as the accuracy.
-    fn assign(&self, exact: c64, owners: &mut [Option<c64>], visited: &mut [bool]) -> bool {
-        let mut near = dense::indices_where(self.values.len(), &mut |j| {
-            (self.values[j] - exact).norm() <= self.reaches[j]
-        });
-        near.sort_by_key(|&j| owners[j].is_some());
-        for j in near {
-            if !std::mem::replace(&mut visited[j], true)
-                && owners[j].is_none_or(|owner| self.assign(owner, owners, visited))
-            {
-                owners[j] = Some(exact);
-                return true;
-            }
-        }
-        false
     }
 }
