@@ -1,8 +1,9 @@
-//! A study that loops over combinations of parts.
+//! A study of all combinations of some parts, as a table.
 
 use eigensieve::extract::{HarmonicRitz, RefinedRitz, Ritz};
 use eigensieve::gallery::Laplacian;
 use eigensieve::spurious::{RefinedRemoval, ResidualThreshold, Tsvd};
+use eigensieve::study::{Correctness, Study};
 use eigensieve::subspace::{ChebyshevMoments, ChebyshevSampling, ContourMoments, Feast};
 use eigensieve::{Extractor, Solver, SpuriousFilter, SubspaceBuilder};
 
@@ -19,17 +20,19 @@ fn main() -> eigensieve::Result<()> {
     let filters: [&dyn SpuriousFilter<f64>; 3] =
         [&Tsvd::default(), &ResidualThreshold::default(), &RefinedRemoval::new()];
 
-    println!("builder   extractor removal   pairs passes products solves");
+    let mut study = Study::new().problem("plate", || Solver::hermitian(&a, 3.0..=3.2));
     for builder in builders {
         for extractor in extractors {
             for filter in filters {
-                let solver = Solver::hermitian(&a, 3.0..=3.2);
-                let found = solver.subspace(builder).extractor(extractor).filter(filter).solve()?;
-                let (pairs, report) = (found.len(), found.report());
-                print!("{:9} {:9} {:9} ", report.builder, report.extractor, report.filter);
-                println!("{pairs:5} {:6} {:8} {:6}", report.passes, report.products, report.solves);
+                let name = [builder.name(), extractor.name(), filter.name()].join(", ");
+                study = study.variant(name, move |solver| {
+                    solver.subspace(builder).extractor(extractor).filter(filter)
+                });
             }
         }
     }
+    let table = study.run();
+    print!("{table}");
+    assert!(table.rows().iter().all(|row| row.correctness == Correctness::Right));
     Ok(())
 }

@@ -18,7 +18,7 @@
 //! | find singular values | [`singular`] |
 //! | bound, count or plot the spectrum | [`estimate`] |
 //! | pass a matrix or a closure | [`operator`], [`io`] |
-//! | test a method | [`gallery`] |
+//! | test a method, or compare several | [`gallery`], [`study`] |
 //!
 //! One pass of the solver is one line of data flow, and each step is a trait that you can implement:
 //! a [`SubspaceBuilder`] turns products with a [`LinearOperator`] into a subspace, an [`Extractor`]
@@ -59,6 +59,7 @@ mod shifted;
 pub mod singular;
 mod solver;
 pub mod spurious;
+pub mod study;
 pub mod subspace;
 mod watch;
 
