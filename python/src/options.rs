@@ -2,8 +2,8 @@
 
 use std::ops::RangeInclusive;
 
-use eigensieve::extract::{Hankel, HarmonicRitz, RefinedRitz, Ritz, WindowRitz};
-use eigensieve::spurious::{RefinedRemoval, ResidualThreshold, Tsvd};
+use eigensieve::extract::{Hankel, HarmonicRitz, Oblique, RefinedRitz, Ritz, WindowRitz};
+use eigensieve::spurious::{PrintedRemoval, RefinedRemoval, ResidualThreshold, Tsvd};
 use eigensieve::subspace::{
     ChebyshevMoments, ChebyshevSampling, CjFeast, ContourArnoldi, ContourMoments, Davidson, Feast,
     KrylovSchur, MomentBasis, ShiftInvert, WholeSpace,
@@ -108,7 +108,9 @@ impl Options {
         mut solver: Solver<'a, T, K>,
     ) -> Solver<'a, T, K> {
         let is_hankel = self.extractor.as_deref() == Some("hankel");
-        solver = match self.builder.as_deref().or(is_hankel.then_some("contour")) {
+        let is_oblique = self.extractor.as_deref() == Some("oblique");
+        let implied = is_hankel.then_some("contour").or(is_oblique.then_some("two-sided-feast"));
+        solver = match self.builder.as_deref().or(implied) {
             Some("cj") => solver.subspace(ChebyshevMoments::jackson()),
             Some("cj-feast") => solver.subspace(CjFeast::new()),
             Some("sampling") => solver.subspace(ChebyshevSampling::new()),
@@ -118,6 +120,7 @@ impl Options {
             Some("contour") => solver.subspace(ContourMoments::new()),
             Some("arnoldi") => solver.subspace(ContourArnoldi::new()),
             Some("feast") => solver.subspace(Feast::new()),
+            Some("two-sided-feast") => solver.subspace(Feast::new().two_sided()),
             Some("shift-invert") => solver.subspace(ShiftInvert::new()),
             Some("krylov-schur") => solver.subspace(KrylovSchur::new()),
             Some("davidson") => solver.subspace(Davidson::new()),
@@ -130,11 +133,13 @@ impl Options {
             Some("window") => solver.extractor(WindowRitz::new()),
             Some("harmonic") => solver.extractor(HarmonicRitz::new()),
             Some("hankel") => solver.extractor(Hankel::new()),
+            Some("oblique") => solver.extractor(Oblique::new()),
             _ => solver,
         };
         solver = match self.removal.as_deref() {
             Some("refined") => solver.filter(RefinedRemoval::new()),
             Some("residual") => solver.filter(ResidualThreshold::default()),
+            Some("printed") => solver.filter(PrintedRemoval::new()),
             Some("tsvd") => solver.filter(Tsvd::default()),
             _ => solver,
         };

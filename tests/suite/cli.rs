@@ -46,6 +46,7 @@ fn a_named_part_is_used_even_on_a_tiny_matrix() {
         ("contour", "hankel", "residual"),
         ("feast", "refined", "refined"),
         ("cj-feast", "harmonic", "tsvd"),
+        ("two-sided-feast", "oblique", "printed"),
     ] {
         let report = json(
             &run(
@@ -61,6 +62,27 @@ fn a_named_part_is_used_even_on_a_tiny_matrix() {
             [&report["builder"], &report["extractor"], &report["removal"]],
             [builder, extractor, removal]
         );
+    }
+}
+
+#[test]
+fn the_passes_are_drawn() {
+    let folder = tempfile::tempdir().unwrap();
+    for (wanted, axis) in [
+        ("--interval 3 3.3 --builder cj", "value"),
+        ("--disc 3 0 0.2 --builder feast --no-balancing", "imaginary part"),
+        ("--lowest 5", "value"),
+        ("--interval 20 21", "value"),
+    ] {
+        let report =
+            json(&run(&folder, &format!("solve laplacian:20x21 {wanted} --json --plot p.svg")), 0);
+        let svg = std::fs::read_to_string(folder.path().join("p.svg")).unwrap();
+        let count = report["eigenvalues"].as_array().unwrap().len();
+        assert!(
+            svg.contains(axis) && svg.matches("fill=\"#0000FF\"").count() >= 2 * count,
+            "{wanted}"
+        );
+        assert!(svg.trim_end().ends_with("</svg>") && !svg.contains("NaN"), "{wanted}");
     }
 }
 

@@ -14,6 +14,7 @@ Builder = Literal[
     "cj",
     "contour",
     "feast",
+    "two-sided-feast",
     "cj-feast",
     "sampling",
     "arnoldi",
@@ -22,8 +23,8 @@ Builder = Literal[
     "davidson",
     "dense",
 ]
-Extractor = Literal["ritz", "refined", "window", "harmonic", "hankel"]
-Removal = Literal["refined", "residual", "tsvd"]
+Extractor = Literal["ritz", "refined", "window", "harmonic", "hankel", "oblique"]
+Removal = Literal["refined", "residual", "tsvd", "printed"]
 Reporter = Callable[[str, int | None, float], object]
 
 _NAMES = {"builder": get_args(Builder), "extractor": get_args(Extractor), "removal": get_args(Removal)}

@@ -8,7 +8,7 @@ use eigensieve::{Region, Select, c64};
 
 use crate::exit::Exit;
 
-const NOT_FOR_POLYNOMIALS: [&str; 12] = [
+const NOT_FOR_POLYNOMIALS: [&str; 13] = [
     "lowest",
     "highest",
     "numbers",
@@ -19,6 +19,7 @@ const NOT_FOR_POLYNOMIALS: [&str; 12] = [
     "smallest_imaginary",
     "exactly",
     "left_vectors",
+    "plot",
     "slices",
     "distribute",
 ];
@@ -321,6 +322,9 @@ pub(crate) struct Solve {
     /// Also find and write the left eigenvectors of a general problem, and print condition numbers
     #[arg(long, value_name = "OUT", conflicts_with_all = ["interval", "lowest", "highest", "numbers"])]
     pub(crate) left_vectors: Option<PathBuf>,
+    /// Draw the residuals of each pass, and the Ritz values that were kept and removed, as SVG
+    #[arg(long, value_name = "OUT", conflicts_with = "plan")]
+    pub(crate) plot: Option<PathBuf>,
     /// Prove the count whatever it costs, or exit with 1. A region needs the dense builder for that
     #[arg(long)]
     pub(crate) certify: bool,
@@ -397,6 +401,9 @@ pub(crate) struct Method {
     /// The removal policy [default: refined]
     #[arg(long)]
     pub(crate) removal: Option<Removal>,
+    /// Do not balance, equilibrate or normalize the matrices
+    #[arg(long)]
+    pub(crate) no_balancing: bool,
     /// The number of moments
     #[arg(long, value_name = "M")]
     pub(crate) moments: Option<usize>,
@@ -425,6 +432,7 @@ pub(crate) enum Builder {
     Cj,
     Contour,
     Feast,
+    TwoSidedFeast,
     CjFeast,
     Sampling,
     Arnoldi,
@@ -440,6 +448,7 @@ pub(crate) enum Extractor {
     Window,
     Harmonic,
     Hankel,
+    Oblique,
 }
 
 #[derive(Clone, Copy, Debug, ValueEnum)]
@@ -447,6 +456,7 @@ pub(crate) enum Removal {
     Refined,
     Residual,
     Tsvd,
+    Printed,
 }
 
 #[derive(Clone, Copy, Debug, ValueEnum)]

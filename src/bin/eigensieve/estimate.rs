@@ -1,19 +1,17 @@
 //! `eigensieve bounds`, `count` and `density`.
 
-use std::path::Path;
-
 use eigensieve::estimate::Estimator;
 use eigensieve::operator::Problem;
 use eigensieve::{Result as SolverResult, Scalar, c64};
-use plotters::prelude::*;
 use serde_json::json;
 
 use crate::args::{Count, Density, Estimate};
 use crate::exit::Exit;
-use crate::files::{check_outputs, destination, is_dash};
+use crate::files::{check_outputs, is_dash};
 use crate::input::Sources;
 use crate::method::with;
 use crate::output::print;
+use crate::plot;
 
 /// Evaluates `$body` with `$estimator` set up for the Hermitian problem of `$args`, in its field.
 macro_rules! hermitian {
@@ -108,38 +106,6 @@ pub(crate) fn density(args: &Density) -> Result<(), Exit> {
         print(&text)?;
     }
     args.plot.as_deref().map_or(Ok(()), |path| {
-        plot(path, density.bounds().lower()..density.bounds().upper(), &points)
+        plot::density(path, density.bounds().lower()..density.bounds().upper(), &points)
     })
-}
-
-fn plot(path: &Path, range: std::ops::Range<f64>, points: &[(f64, f64)]) -> Result<(), Exit> {
-    let mut svg = String::new();
-    let mut draw = || -> Result<(), Box<dyn std::error::Error>> {
-        let area = SVGBackend::with_string(&mut svg, (800, 480)).into_drawing_area();
-        area.fill(&WHITE)?;
-        let top = 1.05 * points.iter().fold(f64::MIN_POSITIVE, |top, point| top.max(point.1));
-        let mut chart = ChartBuilder::on(&area)
-            .margin(20)
-            .x_label_area_size(45)
-            .y_label_area_size(80)
-            .build_cartesian_2d(range.clone(), 0.0..top)?;
-        let label = |x: &f64| {
-            if *x == 0.0 || (1e-2..1e5).contains(&x.abs()) {
-                format!("{}", *x as f32)
-            } else {
-                format!("{x:.1e}")
-            }
-        };
-        let mut mesh = chart.configure_mesh();
-        mesh.x_desc("eigenvalue")
-            .y_desc("eigenvalues per unit length")
-            .label_style(("sans-serif", 16))
-            .max_light_lines(0);
-        mesh.x_label_formatter(&label).y_label_formatter(&label).draw()?;
-        chart.draw_series(LineSeries::new(points.iter().copied(), BLUE.stroke_width(2)))?;
-        Ok(area.present()?)
-    };
-    draw().map_err(|error| Exit::bad_input(format!("cannot draw the plot: {error}")))?;
-    eigensieve::io::write_whole(destination(path), |out| out.write_all(svg.as_bytes()))
-        .map_err(Exit::in_file(path))
 }

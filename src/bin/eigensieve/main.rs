@@ -9,6 +9,7 @@ mod formats;
 mod input;
 mod method;
 mod output;
+mod plot;
 mod polynomial;
 mod progress;
 mod ranks;

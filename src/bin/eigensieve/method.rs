@@ -1,7 +1,7 @@
 //! From flags to the solver's parts and options.
 
-use eigensieve::extract::{Hankel, HarmonicRitz, RefinedRitz, Ritz, WindowRitz};
-use eigensieve::spurious::{RefinedRemoval, ResidualThreshold, Tsvd};
+use eigensieve::extract::{Hankel, HarmonicRitz, Oblique, RefinedRitz, Ritz, WindowRitz};
+use eigensieve::spurious::{PrintedRemoval, RefinedRemoval, ResidualThreshold, Tsvd};
 use eigensieve::subspace::{
     ChebyshevMoments, ChebyshevSampling, CjFeast, ContourArnoldi, ContourMoments, Feast,
     GaussLegendre, KrylovSchur, MomentBasis, ShiftInvert, Trapezoid, WholeSpace, Zolotarev,
@@ -22,17 +22,19 @@ pub(crate) fn with<S, V>(target: S, value: Option<V>, set: impl FnOnce(S, V) -> 
 impl Method {
     /// The builder that is named, or that another flag implies.
     fn chosen_builder(&self, hermitian: bool) -> Result<Option<Builder>, Exit> {
-        use Builder::{Arnoldi, Cj, CjFeast, Contour, Feast, Sampling};
+        use Builder::{Arnoldi, Cj, CjFeast, Contour, Feast, Sampling, TwoSidedFeast};
         let rule = self.quadrature.is_some() || self.nodes.is_some();
         let needs_contour = rule
             || self.extractor == Some(Extractor::Hankel)
             || (self.moments.is_some() && !hermitian);
         let polynomial = (self.moments.is_some() || self.degree.is_some()).then_some(Cj);
-        let builder = self.builder.or(needs_contour.then_some(Contour)).or(polynomial);
+        let two_sided = (self.extractor == Some(Extractor::Oblique)).then_some(TwoSidedFeast);
+        let builder =
+            self.builder.or(two_sided).or(needs_contour.then_some(Contour)).or(polynomial);
         let flags: [(&str, bool, &[Builder]); 3] = [
             ("--moments", self.moments.is_some(), &[Cj, Contour, Arnoldi]),
             ("--degree", self.degree.is_some(), &[Cj, CjFeast, Sampling]),
-            ("--quadrature or --nodes", rule, &[Contour, Feast, Arnoldi]),
+            ("--quadrature or --nodes", rule, &[Contour, Feast, TwoSidedFeast, Arnoldi]),
         ];
         match flags.iter().find(|(_, given, takers)| {
             *given && builder.is_some_and(|builder| !takers.contains(&builder))
@@ -86,6 +88,7 @@ impl Method {
                 32
             ),
             Builder::Feast => with_rule!(Feast::new(), Quadrature::Gauss, 16),
+            Builder::TwoSidedFeast => with_rule!(Feast::new().two_sided(), Quadrature::Gauss, 16),
             Builder::ShiftInvert => Box::new(ShiftInvert::new()),
             Builder::KrylovSchur => Box::new(KrylovSchur::new()),
             Builder::Dense => Box::new(WholeSpace::new()),
@@ -103,12 +106,15 @@ impl Method {
             Extractor::Window => solver.extractor(WindowRitz::new()),
             Extractor::Harmonic => solver.extractor(HarmonicRitz::new()),
             Extractor::Hankel => solver.extractor(Hankel::new()),
+            Extractor::Oblique => solver.extractor(Oblique::new()),
         });
         solver = with(solver, self.removal, |solver, removal| match removal {
             Removal::Refined => solver.filter(RefinedRemoval::new()),
             Removal::Residual => solver.filter(ResidualThreshold::default()),
             Removal::Tsvd => solver.filter(Tsvd::default()),
+            Removal::Printed => solver.filter(PrintedRemoval::new()),
         });
+        solver = if self.no_balancing { solver.without_balancing() } else { solver };
         solver = with(solver, self.tol, Solver::tolerance);
         solver = with(solver, self.block_size, Solver::block_size);
         solver = with(solver, self.max_passes, Solver::max_passes);

@@ -12,6 +12,7 @@ use crate::files::check_outputs;
 use crate::input::{Matrices, Sources};
 use crate::method::with;
 use crate::output::{Listing, print_plan};
+use crate::plot;
 use crate::progress::with_bar;
 use crate::ranks::Ranks;
 use crate::symmetry::Asymmetry;
@@ -55,8 +56,8 @@ struct Task<'a> {
 }
 
 impl Task<'_> {
-    fn outputs(&self) -> [&Option<PathBuf>; 2] {
-        [&self.args.vectors, &self.args.left_vectors]
+    fn outputs(&self) -> [&Option<PathBuf>; 3] {
+        [&self.args.vectors, &self.args.left_vectors, &self.args.plot]
     }
 
     fn run<S: Scalar<Complex = c64>>(
@@ -127,7 +128,7 @@ impl Task<'_> {
         if args.skip_completeness_check {
             solver = solver.skip_completeness_check();
         }
-        if self.outputs().iter().all(|path| path.is_none()) {
+        if args.vectors.is_none() && args.left_vectors.is_none() {
             solver = solver.values_only();
         }
         // Ranks that hold other slices than the first have passes of their own to tell.
@@ -181,7 +182,12 @@ impl Task<'_> {
             .filter_map(|(path, vectors)| path.as_ref().zip(vectors));
         let written: Vec<_> =
             files.map(|(path, vectors)| self.ranks.write(path, vectors, self.layout)).collect();
-        written.into_iter().chain([printed]).collect::<Result<(), _>>()?;
+        let drawn = self.args.plot.as_ref().filter(|_| self.ranks.is_first()).map(|path| {
+            let by_count = self.args.how_many.select().or(self.args.how_many.select_in_the_plane());
+            let region = by_count.is_none().then(|| self.args.region.region());
+            plot::passes(path, &listing.report.history, region.as_ref(), !listing.complex)
+        });
+        written.into_iter().chain(drawn).chain([printed]).collect::<Result<(), _>>()?;
         exit.map_or(Ok(()), |exit| Err(Exit { status: 1, ..exit }))
     }
 }
