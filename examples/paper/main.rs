@@ -1,4 +1,5 @@
-//! Jia and Liu's experiments: Table 2, and the plots of the removal policies and of κ(X̂).
+//! Jia and Liu's experiments: Table 2, and the plots of the removal policies and of κ(X̂). One more shows what
+//! κ(X) does in the clustering of a general problem.
 //!
 //! ```text
 //! cargo run --release --example paper -- OUT_FOLDER STARTS [FILE A B]...
@@ -7,6 +8,7 @@
 //! Each `FILE A B` is a real symmetric Matrix Market file and an interval. Without any, two
 //! Laplacians of the gallery stand in.
 
+mod conditioning;
 mod plots;
 mod removal;
 
@@ -118,6 +120,8 @@ fn main() -> Outcome<()> {
         plots::retained(&folder.join("retained.svg"), &samples)?;
         plots::condition(&folder.join("condition.svg"), &samples)?;
     }
-    print!("{}", removal::summary(&samples));
+    let others = removal::summary(&samples) + &conditioning::table(starts)?;
+    print!("{others}");
+    std::fs::write(folder.join("tables.md"), table + &others)?;
     Ok(())
 }

@@ -46,9 +46,9 @@ fn scatter(
 }
 
 pub(crate) fn retained(path: &Path, samples: &[Sample]) -> Outcome<()> {
-    let area = SVGBackend::new(path, (1000, 700)).into_drawing_area();
+    let area = SVGBackend::new(path, (1000, 1000)).into_drawing_area();
     area.fill(&WHITE)?;
-    for (policy, panel) in area.split_evenly((2, 2)).iter().enumerate() {
+    for (policy, panel) in area.split_evenly((3, 2)).iter().enumerate() {
         let ratios = || samples.iter().map(|sample| sample.retained[policy]);
         let range = ratios().fold(0.95, f64::min) - 0.02..ratios().fold(1.05, f64::max) + 0.02;
         scatter(panel, [POLICIES[policy], "retained / true count"], range, samples, |sample| {

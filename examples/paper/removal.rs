@@ -4,14 +4,20 @@ use std::sync::Mutex;
 
 use eigensieve::extract::{Candidates, Projection, RefinedRitz, Ritz};
 use eigensieve::faer::{MatRef, Side};
-use eigensieve::spurious::{RefinedRemoval, ResidualThreshold, Verdict};
+use eigensieve::spurious::{PrintedRemoval, RefinedRemoval, ResidualThreshold, Verdict};
 use eigensieve::subspace::{BuildContext, ChebyshevMoments, Subspace};
 use eigensieve::{Error, Extractor, Preset, Result, SpuriousFilter, SubspaceBuilder};
 
 use crate::{Experiment, Outcome};
 
-pub(crate) const POLICIES: [&str; 4] =
-    ["refined", "TSVD, 1e-12", "residual, δ = 1e-2", "residual, δ = 1e-4"];
+pub(crate) const POLICIES: [&str; 6] = [
+    "ours",
+    "printed",
+    "printed, on our vectors",
+    "TSVD, 1e-12",
+    "residual, δ = 1e-2",
+    "residual, δ = 1e-4",
+];
 const PASSES: usize = 10;
 
 /// One pass of one run.
@@ -20,7 +26,7 @@ pub(crate) struct Sample {
     /// ‖(I − UUᴴ)X‖ for the exact eigenvectors X.
     pub(crate) deviation: f64,
     /// The retained count over the true one, for each policy.
-    pub(crate) retained: [f64; 4],
+    pub(crate) retained: [f64; POLICIES.len()],
     /// κ(X̂) of the refined vectors that the refined removal keeps.
     pub(crate) condition: f64,
 }
@@ -58,7 +64,7 @@ impl SubspaceBuilder<f64> for Recorder<'_> {
         let projected = truncated.transpose() * context.problem().apply(truncated.as_ref())?;
         let values = projected.self_adjoint_eigenvalues(Side::Lower).map_err(dense_failure)?;
         let inside = values.iter().filter(|&&value| context.region().contains(value)).count();
-        let retained = [0.0, inside as f64 / self.exact.ncols() as f64, 0.0, 0.0];
+        let retained = [0.0, 0.0, 0.0, inside as f64 / self.exact.ncols() as f64, 0.0, 0.0];
         self.samples.lock().expect("no panic").push(Sample { deviation, retained, condition: 1.0 });
         Ok(subspace)
     }
@@ -75,12 +81,15 @@ impl Extractor<f64> for Recorder<'_> {
         };
         let genuine = kept(&refined, &RefinedRemoval::new())?;
         let [loose, strict] = [1e-2, 1e-4].map(|delta| kept(&ritz, &ResidualThreshold::new(delta)));
-        let counts = [(0, genuine.len()), (2, loose?.len()), (3, strict?.len())];
+        let one_by_one = RefinedRitz::one_by_one().extract(projection)?;
+        let [printed, on_ours] =
+            [&one_by_one, &refined].map(|pairs| kept(pairs, &PrintedRemoval::new()));
+        let counts = [(0, &genuine), (1, &printed?), (2, &on_ours?), (4, &loose?), (5, &strict?)];
         let values =
             if genuine.is_empty() { vec![1.0] } else { singular_values(genuine.vectors())? };
         if let Some(sample) = self.samples.lock().expect("no panic").last_mut() {
-            for (policy, count) in counts {
-                sample.retained[policy] = count as f64 / self.exact.ncols() as f64;
+            for (policy, pairs) in counts {
+                sample.retained[policy] = pairs.len() as f64 / self.exact.ncols() as f64;
             }
             sample.condition = values[0] / values[values.len() - 1];
         }
@@ -114,8 +123,9 @@ pub(crate) fn csv(samples: &[Sample]) -> String {
 /// How often each policy retained exactly the true count, as a table.
 pub(crate) fn summary(samples: &[Sample]) -> String {
     let mut text = format!(
-        "\n| deviation | passes | {} | largest κ(X̂) |\n|---|---|---|---|---|---|---|\n",
-        POLICIES.join(" | ")
+        "\n| deviation | passes | {} | largest κ(X̂) |\n|{}\n",
+        POLICIES.join(" | "),
+        "---|".repeat(POLICIES.len() + 3)
     );
     for (band, low, high) in [
         ("above 1e-2", 1e-2, 2.0),
@@ -125,7 +135,7 @@ pub(crate) fn summary(samples: &[Sample]) -> String {
     ] {
         let within =
             || samples.iter().filter(|sample| low < sample.deviation && sample.deviation <= high);
-        let right = [0, 1, 2, 3].map(|policy| {
+        let right = std::array::from_fn::<_, { POLICIES.len() }, _>(|policy| {
             within().filter(|sample| sample.retained[policy] == 1.0).count().to_string()
         });
         let condition = within().fold(1.0, |most, sample| sample.condition.max(most));
