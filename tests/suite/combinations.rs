@@ -2,12 +2,12 @@
 //! matrix-free.
 
 use eigensieve::extract::{
-    AutomaticExtractor, Hankel, HarmonicRitz, RefinedRitz, Ritz, WindowRitz,
+    AutomaticExtractor, Hankel, HarmonicRitz, Oblique, RefinedRitz, Ritz, WindowRitz,
 };
 use eigensieve::faer::Mat;
 use eigensieve::gallery::Synthetic;
 use eigensieve::operator::DenseDirect;
-use eigensieve::spurious::{Reason, RefinedRemoval, ResidualThreshold, Tsvd};
+use eigensieve::spurious::{PrintedRemoval, Reason, RefinedRemoval, ResidualThreshold, Tsvd};
 use eigensieve::subspace::{BuildContext, ContourMoments, MomentBasis, Subspace, WholeSpace};
 use eigensieve::{
     Certify, Completeness, Error, Extractor, Kind, LinearOperator, Preset, Region, Scalar, Solver,
@@ -26,6 +26,7 @@ fn builders<T: Scalar>() -> Vec<(&'static str, Box<dyn SubspaceBuilder<T>>)> {
         "monomial",
         Box::new(ContourMoments::new().basis(MomentBasis::Monomial).moments(4).oversampling(4.0)),
     ));
+    all.push(("two-sided", builder("two-sided-feast")));
     all.push(("dense", Box::new(WholeSpace::new())));
     all
 }
@@ -43,16 +44,21 @@ fn table<'a, T: Scalar, K: Kind>(
     label: &str,
     check: impl Fn(&eigensieve::Solution<T, K>, &str),
 ) {
-    let extractors: [&dyn Extractor<T>; 6] = [
+    let extractors: [&dyn Extractor<T>; 7] = [
         &Ritz::new(),
         &RefinedRitz::new(),
         &WindowRitz::new(),
         &HarmonicRitz::new(),
         &Hankel::new(),
+        &Oblique::new(),
         &AutomaticExtractor::new(),
     ];
-    let filters: [&dyn SpuriousFilter<T>; 3] =
-        [&RefinedRemoval::new(), &ResidualThreshold::default(), &Tsvd::default()];
+    let filters: [&dyn SpuriousFilter<T>; 4] = [
+        &RefinedRemoval::new(),
+        &ResidualThreshold::default(),
+        &Tsvd::default(),
+        &PrintedRemoval::new(),
+    ];
     // The default extractor with the default policy.
     let krylov_row = (extractors.len() - 1) * filters.len();
     for (name, builder) in &builders::<T>() {
@@ -166,9 +172,12 @@ const CUBE: [usize; 3] = [12, 12, 12];
 
 #[test]
 fn every_preset_finds_the_multiple_values_of_a_cube() {
-    use Preset::{CjFeast, CjSsRr, CjSsRrr, Feast, SsArnoldi, SsHankel, SsRr, SsRrr};
+    use Preset::{
+        CjFeast, CjSsRr, CjSsRrr, Feast, SsArnoldi, SsHankel, SsRr, SsRrr, TwoSidedFeast,
+    };
     let (a, expected) = (grid::<f64>(&CUBE), grid_values(&CUBE, 2.0, 2.5));
-    for preset in [CjSsRr, CjSsRrr, SsRr, SsRrr, SsHankel, SsArnoldi, Feast, CjFeast] {
+    for preset in [CjSsRr, CjSsRrr, SsRr, SsRrr, SsHankel, SsArnoldi, Feast, CjFeast, TwoSidedFeast]
+    {
         let found = seeded::hermitian(&a, 2.0..=2.5)
             .preset(preset)
             .certify(Certify::Never)

@@ -25,6 +25,7 @@ pub(crate) fn builder<T: Scalar>(name: &str) -> Box<dyn SubspaceBuilder<T>> {
         "cj-feast" => Box::new(CjFeast::new()),
         "contour" => Box::new(ContourMoments::new()),
         "feast" => Box::new(Feast::new()),
+        "two-sided-feast" => Box::new(Feast::new().two_sided()),
         "arnoldi" => Box::new(ContourArnoldi::new()),
         "shift-invert" => Box::new(ShiftInvert::new()),
         "krylov-schur" => Box::new(KrylovSchur::new()),

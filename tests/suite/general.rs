@@ -355,7 +355,7 @@ fn a_defective_eigenvalue_elsewhere_does_no_harm() {
 }
 
 #[test]
-fn polynomials_take_a_real_spectrum_and_refuse_any_other() {
+fn polynomials_take_a_real_spectrum_and_refuse_a_region_within_a_disc() {
     let values = (1..=600).map(|k| c64::from((PI * f64::from(k) / 601.0).cos()));
     let real = Synthetic::<f64>::general(values, 20.0, 4).unwrap();
     let complex = Synthetic::<f64>::general(sunflower(300), 2.0, 4).unwrap();

@@ -22,7 +22,10 @@ fn solve<S: Scalar, T: Scalar, K: Kind>(
 ) -> Result<Solution<T, K>, Failure<Solution<T, K>>> {
     let mut solver = solver.threads(1).tolerance(case.tolerance()).seed(crate::seeded::seed());
     let (order, stored) = (case.operator().nrows(), case.operator().entries().unwrap().is_some());
-    if SHIFTED.contains(&name) && !stored && order > LARGEST_FOR_KRYLOV {
+    if (SHIFTED.contains(&name) || name == "two-sided-feast")
+        && !stored
+        && order > LARGEST_FOR_KRYLOV
+    {
         solver = solver.shifted_solver(DenseDirect::new());
     }
     let result = if name == "default" { solver } else { solver.subspace(builder(name)) }.solve();
@@ -235,6 +238,7 @@ long_runs! {
     many_on_feast: run("feast", (150, 50)), 100;
     many_on_sampling: run("sampling", (1000, 0)), 100;
     many_on_shift_invert: run("shift-invert", (400, 100)), 100;
+    many_on_two_sided_feast: run("two-sided-feast", (0, 50)), 100;
     many_singular: run_singular("svd", (500, 0)), 100;
     many_stiff_on_contour: run_stiff("contour", (150, 50)), 20;
     many_stiff_on_default: run_stiff("default", (2000, 150)), 100;

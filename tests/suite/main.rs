@@ -12,6 +12,7 @@ mod combinations;
 #[cfg(feature = "cli")]
 mod command;
 mod common;
+mod complex_spectra;
 mod corners;
 mod costs;
 mod data;
@@ -39,6 +40,7 @@ mod plans;
 mod polynomial;
 mod properties;
 mod ranks;
+mod records;
 mod seeded;
 mod sequences;
 mod shift_invert;
@@ -48,3 +50,4 @@ mod stiff;
 mod streaming;
 #[cfg(all(unix, feature = "cli"))]
 mod text_tables;
+mod two_sided;
