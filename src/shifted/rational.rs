@@ -154,15 +154,27 @@ impl<'p, T: Scalar> Resolvents<'p, T> {
         series: &RationalSeries,
         x: MatRef<'_, T>,
     ) -> Result<Mat<T>> {
-        if !self.solver.solves_adjoint(self.problem) {
-            return Err(Error::Unsupported {
-                what: "the shifted solver has no adjoint solve",
-                remedy: "use a one-sided builder, a direct solver, or one whose `solves_adjoint` is true",
-            });
-        }
+        let (problem, solver) = (self.problem, self.solver);
         let (poles, weights) = (series.poles.clone(), series.weights.conjugate().to_owned());
         let constants = series.constants.iter().map(c64::conj).collect();
-        self.sum(&RationalSeries { poles, weights, constants }, x, true)
+        let mut series = RationalSeries { poles, weights, constants };
+        if solver.solves_adjoint(problem) {
+            return self.sum(&series, x, true);
+        } else if !solver.capabilities(problem).iterative {
+            return Err(Error::Unsupported {
+                what: "the shifted solver has no adjoint solve",
+                remedy: "use a one-sided builder, or implement `solve_adjoint` and `solves_adjoint`",
+            });
+        }
+        // An iterative solver has no factors to share, so it is handed the adjoint problem.
+        series.poles.iter_mut().for_each(|pole| *pole = pole.conj());
+        let adjoint = problem.adjoint();
+        let mut resolvents =
+            Resolvents { budget: self.budget, ..Resolvents::new(&adjoint, solver) };
+        resolvents.accept_near_poles();
+        let result = resolvents.apply(&series, x);
+        self.add_counts(resolvents.take_counts());
+        result
     }
 
     /// The sums of `series`, with the solves and B replaced by their adjoints if it `is_adjoint`.

@@ -358,7 +358,7 @@ impl<'p, T: Scalar> BuildContext<'p, T> {
     /// which filters the left eigenvectors alike. The two share their factorizations.
     ///
     /// # Errors
-    /// As for [`rational`](Self::rational), and if the shifted solver has no adjoint solve.
+    /// As for [`rational`](Self::rational), and if a direct solver has no adjoint solve, or an operator no adjoint.
     #[inline(never)]
     pub fn rational_adjoint(
         &mut self,
