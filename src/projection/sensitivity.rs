@@ -214,7 +214,9 @@ impl<T: Scalar> Projection<T> {
         });
         let wanted = judged.iter().filter(|&&k| self.wants(value(k)) && conditions[k].is_finite());
         let is_single = |&&k: &&usize| clusters.iter().all(|cluster| !cluster.covers(value(k)));
-        self.kappa = dense::largest(wanted.filter(is_single).map(|&k| conditions[k])).max(1.0);
+        let worst = dense::largest(wanted.filter(is_single).map(|&k| conditions[k])).max(1.0);
+        // Smith's lower bound on κ(X), which two nearly parallel vectors attain.
+        self.kappa = worst + (worst - 1.0).sqrt() * (worst + 1.0).sqrt();
         self.sensitivity = Sensitivity { duals: system.duals, clusters, doubt };
         Ok(())
     }

@@ -31,6 +31,7 @@ use verify::{Verified, verify};
 use super::history::{Pass, Step};
 use super::job::Job;
 use super::report::{Outcome, Report};
+use crate::dense;
 use crate::error::Result;
 use crate::estimate::Certificate;
 use crate::scalar::Scalar;
@@ -112,7 +113,9 @@ impl<T: Scalar> Search<'_, T> {
             report.history.push(record);
 
             let Passed { projected, verified, decision, .. } = passed;
-            report.kappa = decision.kappa;
+            // The converged vectors show nothing of a nearly parallel one outside the region.
+            let conditions = verified.pairs.conditions.iter().copied().chain([decision.kappa]);
+            report.kappa = self.job.options.kappa.unwrap_or(dense::largest(conditions));
             state.absorb(&projected, verified, &decision);
             if let Some(end) = decision.end(state.pairs.len(), context.pass) {
                 if self.job.options.must_resolve {
