@@ -25,7 +25,7 @@ type Drawn = Result<(), Box<dyn std::error::Error>>;
 type Area<'a> = DrawingArea<SVGBackend<'a>, Shift>;
 type Chart<'c, 'a> = ChartContext<'c, SVGBackend<'a>, Cartesian2d<RangedCoordf64, RangedCoordf64>>;
 /// The title of an axis, its range, and the label of a place on it.
-type Axis<'a> = (&'a str, Range<f64>, &'a dyn Fn(&f64) -> String);
+type Axis<'a> = (&'a str, Range<f64>, fn(f64, &Range<f64>) -> String);
 
 fn write(path: &Path, size: (u32, u32), draw: impl FnOnce(&Area<'_>) -> Drawn) -> Result<(), Exit> {
     let mut svg = String::new();
@@ -40,18 +40,23 @@ fn write(path: &Path, size: (u32, u32), draw: impl FnOnce(&Area<'_>) -> Drawn) -
         .map_err(Exit::in_file(path))
 }
 
-fn number(x: &f64) -> String {
-    match *x == 0.0 || (1e-2..1e5).contains(&x.abs()) {
-        true => format!("{}", *x as f32),
-        false => format!("{:e}", *x as f32),
+/// The label of `x` on an axis with this `range`. Adding up the steps between labels leaves rounding errors, also at zero.
+fn number(x: f64, range: &Range<f64>) -> String {
+    let step = 10f64.powf(((range.end - range.start) / 100.0).log10().floor());
+    let digits = (x.abs() / step).log10().max(0.0) as usize;
+    let rounded = format!("{:.digits$e}", (x / step).round() * step).parse().unwrap_or(x);
+    match f64::abs(rounded) {
+        0.0 => "0".into(),
+        1e-3..1e5 => format!("{rounded}"),
+        _ => format!("{rounded:e}"),
     }
 }
 
-fn whole(x: &f64) -> String {
+fn whole(x: f64, _: &Range<f64>) -> String {
     if x.fract() == 0.0 { x.to_string() } else { String::new() }
 }
 
-fn power(x: &f64) -> String {
+fn power(x: f64, _: &Range<f64>) -> String {
     if x.fract() == 0.0 { format!("1e{x}") } else { String::new() }
 }
 
@@ -63,22 +68,25 @@ fn chart<'c, 'a>(
 ) -> Result<Chart<'c, 'a>, Box<dyn std::error::Error>> {
     let mut builder = ChartBuilder::on(area);
     builder.caption(caption, (FONT.0, 20)).margin(20).x_label_area_size(45).y_label_area_size(80);
-    let mut chart = builder.build_cartesian_2d(x.1, y.1)?;
+    let mut chart = builder.build_cartesian_2d(x.1.clone(), y.1.clone())?;
     let mut mesh = chart.configure_mesh();
     mesh.x_desc(x.0)
         .y_desc(y.0)
         .label_style(FONT)
         .max_light_lines(0)
         .bold_line_style(BLACK.mix(0.08));
-    mesh.x_labels(7).x_label_formatter(x.2).y_label_formatter(y.2).draw()?;
+    mesh.x_labels(7)
+        .x_label_formatter(&|&at| x.2(at, &x.1))
+        .y_label_formatter(&|&at| y.2(at, &y.1))
+        .draw()?;
     Ok(chart)
 }
 
 pub(crate) fn density(path: &Path, range: Range<f64>, points: &[(f64, f64)]) -> Result<(), Exit> {
     let top = 1.05 * points.iter().fold(f64::MIN_POSITIVE, |top, point| top.max(point.1));
     write(path, (800, 480), |area| {
-        let y: Axis<'_> = ("eigenvalues per unit length", 0.0..top, &number);
-        let mut chart = chart(area, "Density of states", ("eigenvalue", range, &number), y)?;
+        let y: Axis<'_> = ("eigenvalues per unit length", 0.0..top, number);
+        let mut chart = chart(area, "Density of states", ("eigenvalue", range, number), y)?;
         chart.draw_series(LineSeries::new(points.iter().copied(), BLUE.stroke_width(2)))?;
         Ok(())
     })
@@ -98,7 +106,7 @@ fn height(residual: f64) -> f64 {
 }
 
 fn residual_axis() -> Axis<'static> {
-    ("relative residual", LEAST_POWER - 0.5..0.5, &power)
+    ("relative residual", LEAST_POWER - 0.5..0.5, power)
 }
 
 /// The value and the residual of the candidate, or else of the Ritz pair itself.
@@ -110,7 +118,7 @@ fn shown(ritz: &RitzValue) -> (c64, f64) {
 fn scatter(
     chart: &mut Chart<'_, '_>,
     history: &[Pass],
-    place: &dyn Fn(&Pass, &RitzValue) -> Option<(f64, f64)>,
+    place: impl Fn(&Pass, &RitzValue) -> Option<(f64, f64)>,
     is_faint: &dyn Fn(usize) -> bool,
 ) -> Drawn {
     let (xs, ys) = (chart.x_range(), chart.y_range());
@@ -126,48 +134,45 @@ fn scatter(
         });
         Vec::from_iter(placed.filter(|((x, y), _)| xs.contains(x) && ys.contains(y)))
     };
-    let others = points(None);
-    if !others.is_empty() {
-        let series = chart.draw_series(
-            others.into_iter().map(|(at, alpha)| Circle::new(at, 3, GREY.mix(alpha))),
-        )?;
-        series.label("no candidate").legend(|at| Circle::new(at, 3, GREY));
-    }
-    let kept = points(Some(true))
-        .into_iter()
-        .map(|(at, alpha)| Circle::new(at, 3, BLUE.mix(alpha).filled()));
-    chart.draw_series(kept)?.label("kept").legend(|at| Circle::new(at, 3, BLUE.filled()));
-    let removed =
-        points(Some(false)).into_iter().map(|(at, alpha)| Cross::new(at, 4, RED.mix(alpha.sqrt())));
-    chart.draw_series(removed)?.label("removed").legend(|at| Cross::new(at, 4, RED));
+    chart.draw_series(
+        points(None).into_iter().map(|(at, alpha)| Circle::new(at, 3, GREY.mix(alpha))),
+    )?;
+    let kept = |(at, alpha)| Circle::new(at, 3, BLUE.mix(alpha).filled());
+    chart.draw_series(points(Some(true)).into_iter().map(kept))?;
+    let removed = |(at, alpha): (_, f64)| Cross::new(at, 4, RED.mix(alpha.sqrt()));
+    chart.draw_series(points(Some(false)).into_iter().map(removed))?;
     Ok(())
 }
 
-fn legend<'c, 'a: 'c>(chart: &mut Chart<'c, 'a>) -> Drawn {
-    let mut labels = chart.configure_series_labels();
-    labels.position(SeriesLabelPosition::UpperRight).label_font(FONT);
-    Ok(labels.background_style(WHITE.mix(0.85)).border_style(GREY).draw()?)
+/// One line below the charts, where it hides no point.
+fn legend(area: &Area<'_>) -> Drawn {
+    let at = |place: i32| (160 + 200 * place, 15);
+    area.draw(&Circle::new(at(0), 3, BLUE.filled()))?;
+    area.draw(&Cross::new(at(1), 4, RED))?;
+    area.draw(&Circle::new(at(2), 3, GREY))?;
+    area.draw(&PathElement::new([(at(3).0 - 12, at(3).1), (at(3).0 + 6, at(3).1)], BLACK))?;
+    let labels = ["kept", "removed", "not a candidate", "left: the worst kept; right: the region"];
+    for (place, label) in (0..).zip(labels) {
+        area.draw(&Text::new(label, (at(place).0 + 14, at(place).1 - 6), FONT))?;
+    }
+    Ok(())
 }
 
 fn convergence(area: &Area<'_>, history: &[Pass]) -> Drawn {
     let last = history.iter().map(|pass| pass.number).fold(1, usize::max) as f64;
-    let mut chart = chart(area, "Convergence", ("pass", 0.5..last + 0.5, &whole), residual_axis())?;
+    let mut chart = chart(area, "Convergence", ("pass", 0.5..last + 0.5, whole), residual_axis())?;
     let place =
         |pass: &Pass, ritz: &RitzValue| Some((pass.number as f64, height(ritz.candidate?.1)));
-    scatter(&mut chart, history, &place, &|_| false)?;
+    scatter(&mut chart, history, place, &|_| false)?;
     // A pass that retains nothing has no worst residual, and breaks the line.
     let are_joined = |a: &Pass, b: &Pass| {
         a.slice == b.slice && a.number < b.number && a.retained.min(b.retained) > 0
     };
-    for (k, run) in history.chunk_by(are_joined).filter(|run| run.len() > 1).enumerate() {
+    for run in history.chunk_by(are_joined).filter(|run| run.len() > 1) {
         let points = run.iter().map(|pass| (pass.number as f64, height(pass.worst_residual)));
-        let line = chart.draw_series(LineSeries::new(points, BLACK))?;
-        if k == 0 {
-            line.label("worst that is kept")
-                .legend(|(x, y)| PathElement::new([(x - 8, y), (x + 8, y)], BLACK));
-        }
+        chart.draw_series(LineSeries::new(points, BLACK))?;
     }
-    legend(&mut chart)
+    Ok(())
 }
 
 /// The boundary of a bounded part of the plane.
@@ -193,11 +198,11 @@ fn values(area: &Area<'_>, history: &[Pass], region: Option<&Region>, is_hermiti
     let x: Axis<'_> = (
         if is_hermitian { "value" } else { "real part" },
         around(all.iter().map(|z| z.re)),
-        &number,
+        number,
     );
     let y: Axis<'_> = match is_hermitian {
         true => residual_axis(),
-        false => ("imaginary part", around(all.iter().map(|z| z.im)), &number),
+        false => ("imaginary part", around(all.iter().map(|z| z.im)), number),
     };
     let mut chart = chart(area, "Ritz values; earlier passes are faint", x, y)?;
     if is_hermitian {
@@ -213,8 +218,7 @@ fn values(area: &Area<'_>, history: &[Pass], region: Option<&Region>, is_hermiti
     };
     let is_earlier =
         |k: usize| history.get(k + 1).is_some_and(|next| next.number > history[k].number);
-    scatter(&mut chart, history, &place, &is_earlier)?;
-    legend(&mut chart)
+    scatter(&mut chart, history, place, &is_earlier)
 }
 
 /// The residuals of each pass in `history`, and beside them its Ritz values over the `region`, if there is one.
@@ -224,8 +228,10 @@ pub(crate) fn passes(
     region: Option<&Region>,
     is_hermitian: bool,
 ) -> Result<(), Exit> {
-    write(path, (1200, 560), |area| {
-        let (left, right) = area.split_horizontally(520);
+    write(path, (1120, 600), |area| {
+        let (charts, below) = area.split_vertically(560);
+        let (left, right) = charts.split_horizontally(550);
+        legend(&below)?;
         convergence(&left, history)?;
         values(&right, history, region, is_hermitian)
     })
