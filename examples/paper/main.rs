@@ -2,11 +2,11 @@
 //! κ(X) does in the clustering of a general problem.
 //!
 //! ```text
-//! cargo run --release --example paper -- OUT_FOLDER STARTS [FILE A B]...
+//! cargo run --release --example paper -- [--no-table-2] OUT_FOLDER STARTS [FILE A B]...
 //! ```
 //!
 //! Each `FILE A B` is a real symmetric Matrix Market file and an interval. Without any, two
-//! Laplacians of the gallery stand in.
+//! Laplacians of the gallery stand in. Table 2 takes most of the time.
 
 mod conditioning;
 mod plots;
@@ -91,9 +91,10 @@ fn experiments(words: &[String]) -> Outcome<Vec<Experiment>> {
 }
 
 fn main() -> Outcome<()> {
-    let words: Vec<String> = std::env::args().skip(1).collect();
+    let mut words: Vec<String> = std::env::args().skip(1).collect();
+    let has_table_2 = words.extract_if(.., |word| word == "--no-table-2").count() == 0;
     let [folder, starts, problems @ ..] = &words[..] else {
-        return Err("usage: paper OUT_FOLDER STARTS [FILE A B]...".into());
+        return Err("usage: paper [--no-table-2] OUT_FOLDER STARTS [FILE A B]...".into());
     };
     let (folder, starts) = (Path::new(folder), starts.parse::<std::num::NonZeroU64>()?.get());
     std::fs::create_dir_all(folder)?;
@@ -106,6 +107,7 @@ fn main() -> Outcome<()> {
         for (moments, preset) in [4, 8]
             .into_iter()
             .flat_map(|moments| [(moments, Preset::CjSsRr), (moments, Preset::CjSsRrr)])
+            .filter(|_| has_table_2)
         {
             write!(row, " {:.1} |", experiment.mean_passes(preset, moments, starts)?)?;
         }
