@@ -2,16 +2,20 @@
 
 use std::sync::atomic::{AtomicUsize, Ordering};
 
+use eigensieve::extract::{HarmonicRitz, Oblique, RefinedRitz, Ritz};
 use eigensieve::gallery::Synthetic;
-use eigensieve::gallery::testing::{check_parts, nonnormal_cases, real_spectrum_cases};
+use eigensieve::gallery::testing::{Tally, check_parts, nonnormal_cases, real_spectrum_cases};
 use eigensieve::operator::from_block_fn;
+use eigensieve::spurious::{PrintedRemoval, RefinedRemoval, ResidualThreshold, Tsvd};
 use eigensieve::subspace::{BuildContext, Subspace};
 use eigensieve::{
-    Completeness, Error, General, LinearOperator, Preset, Region, Result, Scalar, Solution,
-    SubspaceBuilder, c32, c64,
+    Completeness, Error, Extractor, General, LinearOperator, Preset, Region, Result, Scalar,
+    Solution, SpuriousFilter, SubspaceBuilder, c32, c64,
 };
 
-use crate::common::{ITERATIVE, assert_residuals, assert_same_values, builder, spaced, sunflower};
+use crate::common::{
+    ITERATIVE, POLYNOMIAL, assert_residuals, assert_same_values, builder, spaced, sunflower,
+};
 use crate::seeded;
 
 const PRESETS: [Preset; 3] = [Preset::CjSsRr, Preset::CjSsRrr, Preset::CjFeast];
@@ -77,6 +81,36 @@ fn outliers_and_the_side_of_a_tall_spectrum_are_at_the_edge() {
     }
     let model = Synthetic::<c64>::nonnormal(ellipse(1500, 4.0), 2.0, 3).unwrap();
     assert!(solved(&model, &Region::disc(c64::new(1.0, 0.5), 0.25), Preset::CjSsRr).len() > 5);
+}
+
+#[test]
+fn both_filters_combine_with_every_extractor_and_policy() {
+    let extractors: [&dyn Extractor<c64>; 5] = [
+        &Ritz::new(),
+        &RefinedRitz::new(),
+        &RefinedRitz::one_by_one(),
+        &HarmonicRitz::new(),
+        &Oblique::new(),
+    ];
+    let policies: [&dyn SpuriousFilter<c64>; 4] = [
+        &RefinedRemoval::new(),
+        &PrintedRemoval::new(),
+        &ResidualThreshold::default(),
+        &Tsvd::default(),
+    ];
+    for (height, region) in [(0.01, Region::disc(0.2, 0.03)), (0.7, Region::disc(1.0, 0.2))] {
+        let model = Synthetic::<f64>::nonnormal(ellipse(150, height), 3.0, 8).unwrap();
+        let (a, expected) = (model.to_sparse(), model.eigenvalues_in(&region));
+        for (extractor, policy) in
+            extractors.into_iter().flat_map(|one| policies.map(|other| (one, other)))
+        {
+            let label =
+                format!("{} and {} at the height {height}", extractor.name(), policy.name());
+            let solver = seeded::general(&a, region.clone()).subspace(builder("cj")).threads(1);
+            let found = solver.extractor(extractor).filter(policy).solve().expect(&label);
+            assert_same_values(found.values(), &expected, 1e-10, &label);
+        }
+    }
 }
 
 #[test]
@@ -163,40 +197,62 @@ fn balancing_leaves_a_nonnormal_matrix_its_conditioning() {
         assert!(found.report().kappa > 100.0, "{}", found.report().kappa);
     }
     check::<f64>(spaced(-1.0, 1.0, 200).map(c64::from));
-    check::<f64>(sunflower(100));
+    // The first value is real, and would have no partner.
+    check::<f64>(sunflower(100).skip(1));
     check::<c64>(sunflower(200));
+}
+
+/// The tally of a builder on random real spectra, with κ(X) up to 100.
+fn on_real_spectra(name: &str, count: u32) -> Tally {
+    let tally = check_parts(real_spectrum_cases::<f64>(100..200, 100.0), count, |case| {
+        case.verify_gain::<c64>(&builder(name))?;
+        // Krylov solves without a preconditioner would take most of the time.
+        let stored = case.model().to_sparse();
+        let a = if POLYNOMIAL.contains(&name) { case.operator() } else { &stored };
+        case.verify(seeded::general(a, case.region()).subspace(builder(name)).threads(1).solve())
+    });
+    tally.unwrap_or_else(|wrong| panic!("{name}: {wrong}"))
+}
+
+/// The same on complex spectra, and how many of its failures are not the refusal of a surrounded region.
+fn on_complex_spectra<S: Scalar<Complex = c64>>(name: &str, count: u32) -> (Tally, usize) {
+    let tally = check_parts(nonnormal_cases::<S>(150..300, 30.0), count, |case| {
+        case.verify_gain::<c64>(&builder(name))?;
+        let solver = seeded::general(case.operator(), case.region()).threads(1);
+        case.verify(solver.subspace(builder(name)).solve())
+    });
+    let tally = tally.unwrap_or_else(|wrong| panic!("{name}: {wrong}"));
+    let others = tally.reasons().filter(|(reason, _)| !reason.starts_with("no polynomial"));
+    (tally, others.map(|(_, count)| count).sum())
 }
 
 #[test]
 fn every_builder_solves_random_real_spectra_that_are_far_from_normal() {
     for name in ITERATIVE {
-        let tally = check_parts(real_spectrum_cases::<f64>(100..200, 100.0), 4, |case| {
-            let solver = seeded::general(case.operator(), case.region()).threads(1);
-            case.verify_gain::<c64>(&builder(name))?;
-            let a = case.model().to_sparse();
-            let stored = || seeded::general(&a, case.region());
-            // Krylov solves without a preconditioner would take most of the time.
-            let solver = if name.contains("cj") || name == "sampling" { solver } else { stored() };
-            case.verify(solver.subspace(builder(name)).solve())
-        });
-        assert_eq!(tally.unwrap().unconverged, 0, "{name}");
+        assert_eq!(on_real_spectra(name, 4).unconverged, 0, "{name}");
     }
 }
 
 #[test]
 fn random_complex_spectra_are_solved_or_surround_their_region() {
     for name in ["cj", "cj-feast"] {
-        let tally = check_parts(nonnormal_cases::<c64>(150..300, 30.0), 16, |case| {
-            case.verify_gain::<c64>(&builder(name))?;
-            case.verify(
-                seeded::general(case.operator(), case.region()).subspace(builder(name)).solve(),
-            )
-        });
-        let tally = tally.unwrap();
-        assert!(tally.solved >= 6, "{name}: {tally}");
-        assert!(
-            tally.reasons().all(|(reason, _)| reason.starts_with("no polynomial")),
-            "{name}: {tally}"
-        );
+        let (tally, others) = on_complex_spectra::<c64>(name, 16);
+        assert!(tally.solved >= 6 && others == 0, "{name}: {tally}");
+    }
+}
+
+#[test]
+#[ignore = "takes minutes"]
+fn many_far_from_normal() {
+    for name in ITERATIVE.into_iter().chain(["two-sided-feast"]) {
+        let tally = on_real_spectra(name, 50);
+        println!("{name} on real spectra: {tally}");
+        assert!(20 * tally.unconverged <= tally.solved);
+    }
+    for (tally, others) in
+        [on_complex_spectra::<f64>("cj", 100), on_complex_spectra::<c64>("cj", 100)]
+    {
+        println!("cj on complex spectra: {tally}");
+        assert!(20 * others <= tally.solved);
     }
 }

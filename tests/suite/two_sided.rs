@@ -71,7 +71,7 @@ fn oblique_values_have_twice_the_digits_of_ritz_values() {
     let error_of_the_first_pass = |extractor: &dyn Extractor<c64>| {
         let solver = seeded::general(&a, region.clone()).subspace(Feast::new().two_sided());
         let found =
-            solver.extractor(extractor).filter(Tsvd::default()).block_size(24).solve().unwrap();
+            solver.extractor(extractor).filter(Tsvd::default()).block_size(32).solve().unwrap();
         let candidates = || found.report().history[0].ritz.iter().filter_map(|ritz| ritz.candidate);
         let error =
             |exact: c64| candidates().map(|(value, _)| (value - exact).norm()).fold(1.0, f64::min);
