@@ -136,7 +136,7 @@ pub enum Error {
         /// The upper bound in use.
         upper: f64,
     },
-    /// A polynomial builder met eigenvalues off the real axis.
+    /// A polynomial builder met eigenvalues off the real axis, from which it cannot separate the region.
     #[error(
         "the spectrum is not real, and this polynomial filter cannot separate the region from it: \
          no polynomial is larger on a region than all around it, so Chebyshev moments need a flat spectrum \

@@ -93,6 +93,7 @@ pub use watch::{Progress, Reply, Stage};
 #[doc = include_str!("../docs/mpi.md")]
 #[doc = include_str!("../docs/nonlinear.md")]
 #[doc = include_str!("../docs/promises.md")]
+#[doc = include_str!("../docs/studies.md")]
 #[doc = include_str!("../docs/vibration-and-buckling.md")]
 #[doc = include_str!("../docs/your-own-part.md")]
 mod manual {}

@@ -11,7 +11,7 @@
 //! | [`ShiftInvert`] | shifted solves | block Lanczos or Arnoldi on (A − σB)⁻¹B |
 //! | [`ContourMoments`] | shifted solves | Sakurai–Sugiura moments |
 //! | [`ContourArnoldi`] | shifted solves | the same subspace, by block Arnoldi |
-//! | [`Feast`] | shifted solves | subspace iteration with a rational filter |
+//! | [`Feast`] | shifted solves | subspace iteration with a rational filter, on one side or on both |
 //! | [`WholeSpace`] | n² memory | the dense solver |
 
 mod arnoldi;
