@@ -8,7 +8,7 @@ use std::f64::consts::PI;
 
 use super::BuildContext;
 use super::moments::{GAIN_SAMPLES, NARROW, angles};
-use crate::chebyshev::{Bounds, ChebyshevSeries, check_degree};
+use crate::chebyshev::{Bounds, ChebyshevSeries};
 use crate::error::Result;
 use crate::faber::ConformalMap;
 use crate::scalar::{Scalar, c64};
@@ -22,6 +22,8 @@ const WIDEST: f64 = PI / 3.0;
 const PADS: [f64; 3] = [0.0, 0.06, 0.25];
 /// The degree that measures the thickness of a spectrum that is known to have some.
 const MEASURING_DEGREE: usize = 256;
+/// A spectrum that shows no thickness at this degree counts as real.
+const MOST_MEASURING_DEGREE: usize = 100_000;
 
 /// The degree for a step between two angles.
 pub(super) type DegreeOf<'d> = dyn Fn((f64, f64)) -> Result<usize> + 'd;
@@ -106,8 +108,7 @@ impl Strip {
         bounds: Bounds,
         degree_of: &DegreeOf<'_>,
     ) -> Result<Option<Self>> {
-        let degree = degree_of(widened(angles(context), NARROW))?;
-        check_degree(degree)?;
+        let degree = degree_of(widened(angles(context), NARROW))?.min(MOST_MEASURING_DEGREE);
         let thickness = thickness(context, bounds, degree)?;
         Ok((degree as f64 * thickness <= MOST_GROWTH).then_some(Self {
             bounds,

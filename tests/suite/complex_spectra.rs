@@ -78,6 +78,8 @@ fn outliers_and_the_side_of_a_tall_spectrum_are_at_the_edge() {
     let model = Synthetic::<f64>::general(ellipse(400, 1.0).chain(outliers), 10.0, 3).unwrap();
     for preset in PRESETS {
         assert_eq!(solved(&model, &Region::disc(1.35, 0.2), preset).len(), 5);
+        // The formula would give so small a region a degree of millions, if the spectrum were real.
+        assert_eq!(solved(&model, &Region::disc(1.4, 1e-6), preset).len(), 1);
     }
     let model = Synthetic::<c64>::nonnormal(ellipse(1500, 4.0), 2.0, 3).unwrap();
     assert!(solved(&model, &Region::disc(c64::new(1.0, 0.5), 0.25), Preset::CjSsRr).len() > 5);

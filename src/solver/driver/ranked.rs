@@ -391,12 +391,16 @@ impl<T: Scalar> Passes<'_, '_, T> {
         let conditions = verified.pairs.conditions.iter().copied();
         self.outcome.report.kappa =
             job.options.kappa.unwrap_or(dense::largest(conditions.chain([verified.kappa])));
-        self.outcome.pairs = verified.pairs;
+        // A try that fails its check must not lose pairs that an earlier one has verified.
+        let found = verified.pairs.len();
+        if found >= wanted.min(self.outcome.pairs.len()) {
+            self.outcome.pairs = verified.pairs;
+        }
 
         // The edge of a selection by count is none of the user's.
         if let Some(doubt) = verified.doubt.filter(|_| self.search.aim.goal.count().is_none()) {
             return Err(doubt.into());
-        } else if self.outcome.pairs.len() >= wanted {
+        } else if found >= wanted {
             self.outcome.report.completeness = match self.search.check {
                 _ if is_whole => Completeness::Certified,
                 Check::Never => Completeness::Unknown,
