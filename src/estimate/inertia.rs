@@ -66,6 +66,20 @@ impl<'c> Counter<'c> {
         Ok(ISOLATION * if stiffest > 0.0 { stiffest } else { 1.0 })
     }
 
+    /// The same for negative eigenvalues.
+    ///
+    /// Rounding gives the null vectors of a singular mass values of either sign, about 1/ε times the soft rows, and a
+    /// penalty puts [`far`](Self::far) beyond those. If it is positive, the lowest values are not among its own.
+    pub(super) fn far_below(&self) -> Result<f64> {
+        let (facts, far) = (self.facts, self.far()?);
+        let near = facts.row_sizes()?.softest / facts.epsilon.sqrt();
+        let is_nearer = facts.form == Form::Singular
+            && 0.0 < near
+            && near < far
+            && facts.measure.may_be_bounded_below(-near);
+        Ok(if is_nearer { near } else { far })
+    }
+
     /// `count` of each item, side by side. One that finds no memory beside the others gets a turn alone.
     fn in_parallel<I: Send + Sync + Copy, R: Send>(
         &self,
@@ -159,8 +173,9 @@ impl<'c> Counter<'c> {
     /// An infinite end moves in to within a factor of the last eigenvalue. So does one that lies far
     /// on the other side of zero, where a shift at the centre would see the spectrum as one point.
     pub(crate) fn hull(&self, (lower, upper): (f64, f64)) -> Result<(f64, f64)> {
-        let (facts, sizes, far) = (self.facts, self.facts.row_sizes()?, self.far()?);
+        let (facts, sizes) = (self.facts, self.facts.row_sizes()?);
         let trimmed = |end: f64, other: f64, direction: f64| -> Result<f64> {
+            let far = if direction < 0.0 { self.far_below()? } else { self.far()? };
             let depth = if other.is_finite() && other != 0.0 {
                 other.abs()
             } else {
@@ -199,12 +214,15 @@ impl<'c> Counter<'c> {
 
     /// The count in the closed `interval`, to the resolution that the entries have.
     pub(crate) fn exact(&self, (lower, upper): (f64, f64)) -> Result<usize> {
-        let (facts, sizes, far) = (self.facts, self.facts.row_sizes()?, self.far()?);
-        let finite = |end: f64, other: f64| match end.is_finite() {
+        let (facts, sizes) = (self.facts, self.facts.row_sizes()?);
+        let finite = |end: f64, other: f64, far: f64| match end.is_finite() {
             true => end,
             false => end.signum() * if other.is_finite() { far.max(other.abs()) } else { far },
         };
-        let ends = [(finite(lower, upper), -1.0), (finite(upper, lower), 1.0)];
+        let ends = [
+            (finite(lower, upper, self.far_below()?), -1.0),
+            (finite(upper, lower, self.far()?), 1.0),
+        ];
         let radius = 0.5 * ends[1].0 - 0.5 * ends[0].0;
         let count = |(end, direction): (f64, f64)| {
             let size = sizes.softest.max(end.abs()).max(f64::MIN_POSITIVE);

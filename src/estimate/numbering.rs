@@ -5,7 +5,6 @@ use std::ops::RangeInclusive;
 use super::spectrum::{DegreeLimit, PROBES};
 use super::{Counter, Facts, Spectrum};
 use crate::error::Result;
-use crate::problem::Form;
 use crate::random::STANDARD_ERRORS;
 use crate::select::{Anchor, OFF_CENTRE, Ranking, Window};
 
@@ -87,13 +86,9 @@ impl Counter<'_> {
                 .zip(self.count_at(far)?)
                 .map(|(first, last)| (first, last, far)))
         };
-        // Rounding gives the null vectors of a singular mass values of either sign, about 1/ε times the soft rows,
-        // and a penalty puts `far` beyond those. If it is positive, the lowest values are not among its own.
-        let near = facts.row_sizes()?.softest / facts.epsilon.sqrt();
-        if facts.form == Form::Singular
-            && wanted.anchor == Anchor::Lowest
-            && (0.0..far).contains(&near)
-            && facts.measure.may_be_bounded_below(-near)
+        let near = self.far_below()?;
+        if wanted.anchor == Anchor::Lowest
+            && near < far
             && let Some((first, last, _)) = within(near)?
             && last - first >= wanted.end() as isize
         {

@@ -102,7 +102,8 @@ fn a_penalty_beside_a_singular_mass_leaves_the_lowest_values_of_either_sign() {
     let values = Vec::from_iter(spaced(-1.0, 1.0, 240));
     let model = SyntheticPencil::<f64>::hermitian(values.clone(), Mass::Singular, 3).unwrap();
     let model = model.with_penalties(1e25).unwrap();
-    for (select, first) in [(Select::lowest(7), 0), (Select::numbers(150..=156), 150)] {
+    let open = Select::from(..=values[6].midpoint(values[7]));
+    for (select, first) in [(Select::lowest(7), 0), (open, 0), (Select::numbers(150..=156), 150)] {
         let solver = seeded::hermitian(model.matrix(), select).mass(model.mass().unwrap());
         let expected = Vec::from_iter(values[first..first + 7].iter().map(c64::from));
         assert_same_values(solver.solve().unwrap().complex_values(), &expected, 1e-10, "");
