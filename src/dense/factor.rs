@@ -259,6 +259,11 @@ pub(crate) fn orthonormal_frame<T: Scalar>(
 #[inline(never)]
 fn qr_in<W: Scalar>(mut a: Mat<W>, q_columns: Range<usize>, threads: usize) -> (Mat<W>, Mat<W>) {
     let (rows, columns) = a.shape();
+    if rows < columns && q_columns.is_empty() {
+        householder::reduce_wide(a.as_mut(), threads);
+        a.resize_with(columns, columns, |_, _| W::zero());
+        return (Mat::zeros(rows, 0), a);
+    }
     a.resize_with(rows.max(columns), columns, |_, _| W::zero());
     let mut r = Mat::zeros(columns, columns);
     householder::factor(a.as_mut(), r.as_mut(), threads);

@@ -32,9 +32,26 @@ pub(super) fn factor<T: Scalar>(mut a: MatMut<'_, T>, mut r: MatMut<'_, T>, thre
     }
 }
 
+/// Overwrites a matrix with more columns than rows by its R.
+pub(super) fn reduce_wide<T: Scalar>(a: MatMut<'_, T>, threads: usize) {
+    let rows = a.nrows();
+    let ((mut square, rest), mut r) = (a.split_at_col_mut(rows), Mat::zeros(rows, rows));
+    factor(square.rb_mut(), r.as_mut(), threads);
+    reflect_all(square.rb(), rest, threads);
+    square.copy_from(r);
+}
+
+/// Multiplies `x` by Qᴴ, for the vectors `v` that [`factor`] left.
+fn reflect_all<T: Scalar>(v: MatRef<'_, T>, mut x: MatMut<'_, T>, threads: usize) {
+    for start in (0..v.ncols()).step_by(PANEL) {
+        let panel = v.get(start.., start..v.ncols().min(start + PANEL));
+        reflect(panel, x.rb_mut().get_mut(start.., ..), Direction::Adjoint, threads);
+    }
+}
+
 /// Turns a column x into v with vᴴv = 2 and (I − vvᴴ)x = βe₁, and returns β.
 fn make_reflector<T: Scalar>(mut x: MatMut<'_, T>) -> T {
-    let norm: f64 = x.rb().norm_l2().into();
+    let norm = super::length(x.rb().col(0));
     if norm < f64::MIN_POSITIVE {
         x.fill(T::zero());
         return T::zero();
@@ -113,10 +130,7 @@ pub(super) fn factor_pivoted<T: Scalar>(
         let end = rank + count;
         let (mut pivots, mut rest) = a.get_mut(rank.., rank..).split_at_col_mut(count);
         factor(pivots.rb_mut(), r.get_mut(rank..end, rank..end), threads);
-        for start in (0..count).step_by(PANEL) {
-            let panel = pivots.rb().get(start.., start..count.min(start + PANEL));
-            reflect(panel, rest.rb_mut().get_mut(start.., ..), Direction::Adjoint, threads);
-        }
+        reflect_all(pivots.rb(), rest.rb_mut(), threads);
         r.get_mut(rank..end, end..).copy_from(rest.rb().get(..count, ..));
         rank = end;
     }

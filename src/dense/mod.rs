@@ -2,6 +2,7 @@
 
 mod factor;
 mod householder;
+mod norm;
 mod prefetch;
 mod schur;
 #[cfg(test)]
@@ -17,6 +18,7 @@ pub(crate) use factor::{
     Lu, cholesky, eig, eigenvectors, eigh, orthonormal_frame, pivoted_triangle, shifted_cholesky,
     svd, triangle,
 };
+pub(crate) use norm::{SAFE_SQUARES, column_norms, length};
 pub(crate) use prefetch::Prefetcher;
 pub(crate) use schur::sorted_schur;
 
@@ -216,11 +218,6 @@ pub(crate) fn reciprocal<T: Scalar>(x: f64) -> f64 {
     if T::from_real(1.0 / x).modulus().is_finite() { 1.0 / x } else { 0.0 }
 }
 
-#[inline(never)]
-pub(crate) fn column_norms<T: Scalar>(a: MatRef<'_, T>) -> Vec<f64> {
-    a.col_iter().map(|column| column.norm_l2().into()).collect()
-}
-
 /// xⱼᴴyⱼ for every column j.
 #[inline(never)]
 pub(crate) fn column_dots<T: Scalar>(x: MatRef<'_, T>, y: MatRef<'_, T>) -> Vec<T> {
@@ -301,16 +298,14 @@ pub(crate) fn scale_rows<T: Scalar>(x: MatMut<'_, T>, diagonal: &[f64], inverse:
     }
 }
 
-/// The lower triangle of `out` −= A·B.
+/// The lower triangle of `out` −= A·B, on one thread.
 #[inline(never)]
 pub(crate) fn subtract_lower_product<T: Scalar>(
     out: MatMut<'_, T>,
     a: MatRef<'_, T>,
     b: MatRef<'_, T>,
-    threads: usize,
 ) {
-    let (full, par) =
-        (BlockStructure::Rectangular, par_for(threads, a.nrows() * a.ncols() * b.ncols()));
+    let full = BlockStructure::Rectangular;
     triangular::matmul(
         out,
         BlockStructure::TriangularLower,
@@ -320,7 +315,7 @@ pub(crate) fn subtract_lower_product<T: Scalar>(
         b,
         full,
         -T::one(),
-        par,
+        Par::Seq,
     );
 }
 

@@ -104,3 +104,32 @@ fn schur_forms_are_sorted_and_stay_real() {
         assert_schur(&(&q * tabulate(n, n, &|i, j| f64::from(i + 1 == j)) * q.transpose()), 1.0);
     }
 }
+
+#[test]
+fn lengths_are_right_at_every_scale_and_stride() {
+    let x = tabulate(5003, 3, &|i, j| Random::new(j as u64).entry::<c64>(i, false));
+    let by_rows = x.transpose().to_owned();
+    for scale in [1.0, 1e-140, 1e140, 1e-300, 1e300] {
+        let is_right =
+            |(j, length): (usize, f64)| (length / scale / x.col(j).norm_l2() - 1.0).abs() < 1e-14;
+        let [x, by_rows] = [&x, &by_rows].map(|x| x * faer::Scale(c64::from(scale)));
+        for x in [x.as_ref(), by_rows.transpose()] {
+            assert!(column_norms(x).into_iter().enumerate().all(is_right), "{scale:e}");
+        }
+    }
+    let special =
+        tabulate(40, 3, &|i, j| if i == 7 { [0.0, f64::INFINITY, f64::NAN][j] } else { 0.0 });
+    let lengths = column_norms(special.as_ref());
+    assert!(lengths[0] == 0.0 && !lengths[1].is_finite() && lengths[2].is_nan());
+}
+
+#[test]
+fn a_wide_matrix_has_the_gram_matrix_of_its_triangle() {
+    for (rows, columns) in [(0, 3), (1, 4), (130, 211)] {
+        let a = tabulate(rows, columns, &|i, j| Random::new(j as u64).entry::<c64>(i, false));
+        let r = super::triangle(a.as_ref(), 2);
+        assert!((0..columns).all(|i| (0..i).all(|j| r[(i, j)] == c64::ZERO)));
+        let difference = inner(r.as_ref(), r.as_ref(), 1) - inner(a.as_ref(), a.as_ref(), 1);
+        assert!(difference.norm_max() < ACCURACY);
+    }
+}
