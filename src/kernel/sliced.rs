@@ -91,12 +91,12 @@ impl<W: Scalar> SlicedMatrix<W> {
     }
 
     #[inline(never)]
-    fn update(&self, update: Update, x: &[W], mut y: &mut [W]) {
+    fn update(&self, update: Update, subtract: bool, x: &[W], mut y: &mut [W]) {
         assert_eq!(x.len(), self.order);
         let mut sweeps = Vec::with_capacity(self.strips.len());
         for strip in &self.strips {
             let (own, rest) = y.split_at_mut(strip.height);
-            sweeps.push(Sweep { strip, update, x, y: own });
+            sweeps.push(Sweep { strip, update, subtract, x, y: own });
             y = rest;
         }
         parallel::map(sweeps.len(), sweeps, |sweep| self.arch.dispatch(sweep));
@@ -104,7 +104,7 @@ impl<W: Scalar> SlicedMatrix<W> {
 
     /// y = A·x.
     pub(crate) fn product(&self, x: &[W], y: &mut [W]) {
-        self.update(Update { shift: 0.0, scale: 1.0, subtract: false }, x, y);
+        self.update(Update { shift: 0.0, scale: 1.0 }, false, x, y);
     }
 
     /// y = Tₖ(Â)·x for an odd `degree` k, where Â has `bounds` mapped to [−1, 1].
@@ -113,7 +113,7 @@ impl<W: Scalar> SlicedMatrix<W> {
         let mut even = x.to_vec();
         let (mut current, mut next) = (&mut even[..], y);
         for step in 1..=degree {
-            self.update(Update::chebyshev(bounds, step), current, next);
+            self.update(Update::chebyshev(bounds, step), step > 1, current, next);
             std::mem::swap(&mut current, &mut next);
         }
     }
@@ -123,6 +123,8 @@ impl<W: Scalar> SlicedMatrix<W> {
 struct Sweep<'s, W> {
     strip: &'s Strip<W>,
     update: Update,
+    /// Whether the update has its last term. If not, `y` may hold anything.
+    subtract: bool,
     x: &'s [W],
     y: &'s mut [W],
 }
@@ -191,7 +193,7 @@ impl<W: Scalar> WithSimd for Sweep<'_, W> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        let (strip, Update { shift, scale, subtract }) = (self.strip, self.update);
+        let (strip, Update { shift, scale }, subtract) = (self.strip, self.update, self.subtract);
         let (mut columns, mut values) = (&strip.columns[..], &strip.values[..]);
         let own = &self.x[strip.first..][..self.y.len()];
         for &(rows, length) in &strip.groups {

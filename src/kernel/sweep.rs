@@ -5,22 +5,27 @@ use std::marker::PhantomData;
 use bytemuck::cast_slice;
 use pulp::{Arch, Simd, WithSimd};
 
+use super::Kernel;
+use super::layout::GROUP;
 use super::line::{Lane, Line};
-use super::{GROUP, Kernel};
+use super::wavefront::BAND;
+use crate::dense::Prefetcher;
 
-/// y ← scale·(A − shift)·x − y, or without the last term if `!subtract`.
+/// The entries are asked for this many bytes early, which covers the latency of the last cache.
+const AHEAD: isize = 1024;
+
+/// y ← scale·(A − shift)·x − y.
 #[derive(Clone, Copy)]
 pub(super) struct Update {
     pub(super) shift: f64,
     pub(super) scale: f64,
-    pub(super) subtract: bool,
 }
 
-/// One step on a run of consecutive row groups.
+/// One step on a run of consecutive bands.
 pub(super) struct Sweep<'a> {
     pub(super) kernel: &'a Kernel,
     pub(super) update: Update,
-    pub(super) first_group: usize,
+    pub(super) first_band: usize,
     /// The whole input panel.
     pub(super) x: &'a [Line],
     /// This run's rows of the output panel.
@@ -32,9 +37,24 @@ pub(super) struct Sweep<'a> {
 }
 
 impl Sweep<'_> {
+    /// The same step in up to so many `parts`.
+    pub(super) fn divided(self, parts: usize) -> Vec<Self> {
+        let band_lines = BAND * self.kernel.layout.parts;
+        let bands = self.y.len().div_ceil(band_lines * parts).max(1);
+        let strips = (self.first_band..).step_by(bands).zip(self.y.chunks_mut(bands * band_lines));
+        let mut sweeps: Vec<Self> = strips
+            .map(|(first_band, y)| Self { first_band, y, sums: Vec::new(), ..self })
+            .collect();
+        for (sum, weights) in self.sums {
+            let strips = sweeps.iter_mut().zip(sum.chunks_mut(bands * band_lines));
+            strips.for_each(|(sweep, rows)| sweep.sums.push((rows, weights)));
+        }
+        sweeps
+    }
+
     pub(super) fn run(self) -> [Line; 2] {
         let arch = self.kernel.arch;
-        match (self.kernel.single, self.kernel.parts) {
+        match (self.kernel.single, self.kernel.layout.parts) {
             (true, 1) => self.run_as::<f32, 1>(arch),
             (true, _) => self.run_as::<f32, 2>(arch),
             (false, 1) => self.run_as::<f64, 1>(arch),
@@ -69,49 +89,110 @@ pub(super) fn add_term<S: Simd, R: Lane, const PARTS: usize>(
     }
 }
 
+/// The first `count` of the `items`, which lose them.
+#[inline(always)]
+fn take<'i, I>(items: &mut &'i [I], count: usize) -> &'i [I] {
+    let first;
+    (first, *items) = items.split_at(count);
+    first
+}
+
+/// The slots that a sweep has yet to read, and the panel that their columns point into.
+struct Reader<'a, R, const PARTS: usize> {
+    columns: &'a [u64],
+    values: &'a [[R; PARTS]],
+    x: &'a [Line],
+    prefetcher: Prefetcher,
+}
+
+impl<'a, R: Lane, const PARTS: usize> Reader<'a, R, PARTS> {
+    /// The row of x that one `half` of a `word` of the columns points to.
+    #[inline(always)]
+    #[allow(unsafe_code)]
+    fn row(&self, word: u64, half: usize) -> &'a [Line; PARTS] {
+        let offset = (word >> (32 * half)) as u32 as usize;
+        // SAFETY: `Layout::new` makes each offset that of a row, asserts that none is beyond the last
+        // row of a panel, and nothing changes them afterwards. The sweep asserts that x is a whole panel.
+        unsafe { &*self.x.as_ptr().cast::<u64>().add(offset).cast() }
+    }
+
+    /// Adds the products of the next group, which has these `counts` of slots, to its `sums`.
+    #[inline(always)]
+    fn add_group<S: Simd>(&mut self, simd: S, counts: [u32; 3], sums: &mut [[Line; PARTS]; GROUP]) {
+        let [shared, uniform, general] = counts.map(|count| count as usize);
+        if shared > 0 {
+            let values = take(&mut self.values, 2 * GROUP * shared).as_chunks::<{ 2 * GROUP }>().0;
+            for (&word, values) in take(&mut self.columns, shared).iter().zip(values) {
+                self.prefetcher.fetch(values, AHEAD);
+                for half in 0..2 {
+                    let x = *self.row(word, half);
+                    for row in 0..GROUP {
+                        add_term(simd, &mut sums[row], values[half * GROUP + row], &x);
+                    }
+                }
+            }
+        }
+        if uniform > 0 {
+            let columns = take(&mut self.columns, 2 * uniform).as_chunks::<2>().0;
+            for (words, &value) in columns.iter().zip(take(&mut self.values, uniform)) {
+                for row in 0..GROUP {
+                    add_term(simd, &mut sums[row], value, self.row(words[row / 2], row % 2));
+                }
+            }
+        }
+        if general > 0 {
+            let values = take(&mut self.values, GROUP * general).as_chunks::<GROUP>().0;
+            for (words, values) in
+                take(&mut self.columns, 2 * general).as_chunks::<2>().0.iter().zip(values)
+            {
+                for row in 0..GROUP {
+                    add_term(simd, &mut sums[row], values[row], self.row(words[row / 2], row % 2));
+                }
+            }
+        }
+    }
+}
+
 impl<R: Lane, const PARTS: usize> WithSimd for Typed<'_, R, PARTS> {
     type Output = [Line; 2];
 
     #[inline(always)]
-    #[allow(unsafe_code)]
     fn with_simd<S: Simd>(self, simd: S) -> [Line; 2] {
-        let Sweep { kernel, update, first_group, x, y, mut sums, dots } = self.0;
-        let x = x.as_chunks::<PARTS>().0;
-        assert_eq!(x.len(), kernel.panel_rows(), "the gather below relies on this");
-        let values =
-            cast_slice::<u64, R>(&kernel.values).as_chunks::<PARTS>().0.as_chunks::<GROUP>().0;
+        let Sweep { kernel, update, first_band, x, y, mut sums, dots } = self.0;
+        let (layout, first_group) = (&kernel.layout, first_band * BAND / GROUP);
+        assert!(
+            layout.parts == PARTS && x.len() == layout.panel_lines(),
+            "the gather relies on this"
+        );
+        let (first_column, first_value) = layout.starts[first_band];
+        let mut reader = Reader {
+            columns: &layout.columns[first_column..],
+            values: &cast_slice::<u64, R>(&layout.values).as_chunks::<PARTS>().0[first_value..],
+            x,
+            prefetcher: Prefetcher::new(),
+        };
         let diagonal =
-            cast_slice::<u64, R>(&kernel.diagonal).as_chunks::<PARTS>().0.as_chunks::<GROUP>().0;
-        let own_rows = x.as_chunks::<GROUP>().0;
+            cast_slice::<u64, R>(&layout.diagonal).as_chunks::<PARTS>().0.as_chunks::<GROUP>().0;
+        let own_rows = x.as_chunks::<PARTS>().0.as_chunks::<GROUP>().0;
         let shift = R::rounded(update.shift);
         let scale = R::rounded(update.scale).splat(simd);
-        let keep = R::rounded(if update.subtract { -1.0 } else { 0.0 }).splat(simd);
+        let minus_one = R::rounded(-1.0).splat(simd);
         let mut products = [Line::ZERO; 2];
 
-        for (local, y) in
-            y.as_chunks_mut::<PARTS>().0.as_chunks_mut::<GROUP>().0.iter_mut().enumerate()
-        {
-            let group = first_group + local;
-            let own = &own_rows[group];
+        let outputs = y.as_chunks_mut::<PARTS>().0.as_chunks_mut::<GROUP>().0;
+        let inputs = own_rows[first_group..].iter().zip(&diagonal[first_group..]);
+        let groups = outputs.iter_mut().zip(inputs).zip(&layout.counts[first_group..]);
+        for (local, ((y, (own, diagonal)), &counts)) in groups.enumerate() {
             let mut new = [[Line::ZERO; PARTS]; GROUP];
             for row in 0..GROUP {
-                let mut entry = diagonal[group][row];
+                let mut entry = diagonal[row];
                 entry[0] = entry[0] - shift;
                 add_term(simd, &mut new[row], entry, &own[row]);
             }
-            let slots = kernel.starts[group]..kernel.starts[group + 1];
-            for (columns, values) in kernel.columns[slots.clone()].iter().zip(&values[slots]) {
-                for row in 0..GROUP {
-                    let column = columns[row / 2] >> (32 * (row % 2)) & u64::from(u32::MAX);
-                    // SAFETY: `Kernel::new` asserts that every column is below `panel_rows()`,
-                    // which is the length of `x`, and nothing changes the columns afterwards.
-                    let x = unsafe { x.get_unchecked(column as usize) };
-                    add_term(simd, &mut new[row], values[row], x);
-                }
-            }
+            reader.add_group(simd, counts, &mut new);
             for row in 0..GROUP {
                 for part in 0..PARTS {
-                    let old = R::multiply_add(simd, keep, y[row][part], Line::ZERO);
+                    let old = R::multiply_add(simd, minus_one, y[row][part], Line::ZERO);
                     new[row][part] = R::multiply_add(simd, scale, new[row][part], old);
                 }
             }

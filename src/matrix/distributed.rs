@@ -106,6 +106,10 @@ fn localize<T: Scalar>(
     let own = distribution.local_rows();
     let fits = triplets.iter().all(|(i, j, _)| own.contains(i) && *j < distribution.total_rows());
     Error::require(fits, "entry", "it lies outside the rows of its rank")?;
+    let (size, limit) = (own.len() + ghosts.len(), Kernel::MOST_ROWS);
+    if size > limit {
+        return Err(Error::TooLarge { what: "the number of columns on one rank", size, limit });
+    }
     let column =
         |j: usize| ghosts.binary_search(&j).map_or_else(|_| j - own.start, |k| own.len() + k);
     let local = triplets.into_iter().map(|(i, j, value)| (i - own.start, column(j), value));

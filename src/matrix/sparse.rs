@@ -293,6 +293,10 @@ impl<T: Scalar> SparseMatrix<T> {
         })
     }
 
+    pub(crate) fn stored(&self) -> panel::Stored<'_, T> {
+        (self.pattern(), &self.values)
+    }
+
     pub(crate) fn pattern(&self) -> Pattern<'_> {
         Pattern { starts: &self.starts, columns: &self.columns }
     }
@@ -301,9 +305,11 @@ impl<T: Scalar> SparseMatrix<T> {
         &self.values
     }
 
-    pub(crate) fn kernel(&self) -> &Kernel {
-        self.kernel
-            .get_or_init(|| Box::new(Kernel::new(self.pattern(), &self.values, self.ncols, 0)))
+    /// `None` for a matrix of more rows than the kernel can address.
+    pub(crate) fn kernel(&self) -> Option<&Kernel> {
+        let lay_out = || Box::new(Kernel::new(self.pattern(), &self.values, self.ncols, 0));
+        let fits = self.ncols.max(self.shape().0) <= Kernel::MOST_ROWS;
+        fits.then(|| &**self.kernel.get_or_init(lay_out))
     }
 
     /// The real extent of Gershgorin's discs of the stored rows; reversed if there are none.
@@ -375,7 +381,8 @@ impl<T: Scalar> LinearOperator<T> for SparseMatrix<T> {
         threads: usize,
     ) -> Option<Result<()>> {
         let checked = self.check_square(x).and_then(|()| series.check_output(x, &out));
-        Some(checked.map(|()| self.kernel().series(series, x, out, threads, (None, None))))
+        let kernel = self.kernel()?;
+        Some(checked.map(|()| kernel.series(series, x, out, threads, (None, None))))
     }
 
     fn fused_moments(
@@ -385,10 +392,8 @@ impl<T: Scalar> LinearOperator<T> for SparseMatrix<T> {
         x: MatRef<'_, T>,
         threads: usize,
     ) -> Option<Result<Mat<f64>>> {
-        Some(
-            self.check_square(x)
-                .map(|()| self.kernel().moments(bounds, steps, x, threads, (None, None))),
-        )
+        let kernel = self.kernel()?;
+        Some(self.check_square(x).map(|()| kernel.moments(bounds, steps, x, threads, (None, None))))
     }
 }
 

@@ -72,7 +72,7 @@ impl<T: Scalar> Problem<'_, T> {
             x
         });
         let x = scaled.as_ref().map_or(x, Mat::as_ref);
-        matrix.kernel().series(series, x, out.as_mut(), threads, (None, Some(self.watch())));
+        matrix.kernel()?.series(series, x, out.as_mut(), threads, (None, Some(self.watch())));
         scales
             .into_iter()
             .zip([out])
@@ -95,7 +95,7 @@ impl<T: Scalar> Problem<'_, T> {
             );
         };
         let moments =
-            matrix.kernel().moments(bounds, steps, x, self.threads(), (None, Some(self.watch())));
+            matrix.kernel()?.moments(bounds, steps, x, self.threads(), (None, Some(self.watch())));
         Some(self.watch().check().map(|()| moments))
     }
 }
