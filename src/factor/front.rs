@@ -10,6 +10,9 @@ use crate::matrix::SparseMatrix;
 use crate::scalar::Scalar;
 use crate::watch::Watch;
 
+/// A child is added by runs of consecutive rows if, on average, this many follow each row within its run.
+const LONG_RUN: usize = 16;
+
 /// A row of D⁻¹: x ← `own`·x + `partner`·(the other row of a 2 × 2 pivot).
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Pivot<W> {
@@ -157,6 +160,12 @@ impl<W: Scalar> Front<W> {
         let size = self.size();
         let targets: Vec<u32> =
             child.rows.iter().map(|&row| self.local_row[row as usize]).collect();
+        // The length of the run of consecutive targets from each row on.
+        let mut runs = vec![1; targets.len()];
+        for i in (1..targets.len()).rev().filter(|&i| targets[i] == targets[i - 1] + 1) {
+            runs[i - 1] += runs[i];
+        }
+        let has_long_runs = runs.iter().sum::<usize>() >= LONG_RUN * runs.len();
         let mut rest = &child.values[..];
         for (j, &position) in child.columns.iter().enumerate() {
             let (column, targets) =
@@ -173,8 +182,12 @@ impl<W: Scalar> Front<W> {
                 }
                 continue;
             }
-            let to = &mut self.values[column * size..][..size];
-            targets.iter().zip(values).for_each(|(&row, &value)| to[row as usize] += value);
+            let (runs, to) = (&runs[self.top(j)..], &mut self.values[column * size..][..size]);
+            if has_long_runs {
+                add_runs(to, targets, runs, values);
+            } else {
+                targets.iter().zip(values).for_each(|(&row, &value)| to[row as usize] += value);
+            }
         }
     }
 
@@ -201,6 +214,16 @@ impl<W: Scalar> Front<W> {
             columns: columns[pivots..].to_vec(),
             values,
         })
+    }
+}
+
+/// Adds the `values` at their `targets` in a `column`, by the `runs` of consecutive ones.
+fn add_runs<W: Scalar>(column: &mut [W], targets: &[u32], runs: &[usize], values: &[W]) {
+    let mut i = 0;
+    while let Some(&length) = runs.get(i) {
+        let sums = column[targets[i] as usize..][..length].iter_mut();
+        sums.zip(&values[i..]).for_each(|(sum, &value)| *sum += value);
+        i += length;
     }
 }
 

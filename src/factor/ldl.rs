@@ -8,6 +8,7 @@ use std::ops::Range;
 use faer::{MatMut, MatRef};
 
 use super::front::{Front, Pivot, Sweep, grow, largest};
+use super::update::{Tile, subtract};
 use super::{PANEL, Symmetry, THRESHOLD, reciprocal, size};
 use crate::dense;
 use crate::error::Result;
@@ -163,8 +164,8 @@ impl<W: Scalar> Front<W> {
         let (l, l_below) = left.as_ref().get(columns.start.., pivots).split_at_row(columns.len());
         let (square, below) =
             right.get_mut(columns.start.., ..columns.len()).split_at_row_mut(columns.len());
-        dense::subtract_lower_product(square, l, weights, threads);
-        dense::add_product(below, -1.0, l_below, weights, threads);
+        let tile = |out, left, is_lower| Tile { out, left, right: weights, is_lower };
+        subtract([tile(square, l, true), tile(below, l_below, false)], threads);
     }
 }
 

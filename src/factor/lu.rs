@@ -7,6 +7,7 @@ use faer::{MatMut, MatRef, Par};
 
 use super::front::{Front, Pivot, Sweep, grow, largest};
 use super::ldl::is_stable;
+use super::update::{Tile, subtract};
 use super::{PANEL, reciprocal, size};
 use crate::dense;
 use crate::error::Result;
@@ -87,6 +88,7 @@ impl<W: Scalar> Front<W> {
             (rows.start - end..rows.end - end, columns.start - end..columns.end - end);
         let (l, u) =
             (l.as_ref().get(rows.clone(), pivots.clone()), u.as_ref().get(pivots, columns.clone()));
-        dense::add_product(rest.get_mut(rows, columns), -1.0, l, u, threads);
+        let out = rest.get_mut(rows, columns);
+        subtract([Tile { out, left: l, right: u, is_lower: false }], threads);
     }
 }

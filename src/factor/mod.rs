@@ -19,6 +19,7 @@ mod side;
 mod solve;
 #[cfg(test)]
 mod tests;
+mod update;
 
 pub(crate) use analysis::{Analysis, Fill};
 pub(crate) use footprint::Footprint;

@@ -37,12 +37,13 @@ pub(super) struct Factors<W> {
 type Waiting<W> = HashMap<u32, Contribution<W>>;
 
 impl<W: Scalar> Part<W> {
-    /// Eliminates `supernodes`; `None` if the matrix proves singular.
+    /// Eliminates `supernodes`, for solves on so many `threads`; `None` if the matrix proves singular. Up
+    /// to `helpers` threads share the updates.
     fn new(
         source: &Source<'_, W>,
         supernodes: &[u32],
         waiting: &mut Waiting<W>,
-        threads: usize,
+        (threads, helpers): (usize, usize),
     ) -> Result<Option<Self>> {
         let (analysis, general) = (source.analysis, source.symmetry == Symmetry::General);
         let entries: f64 =
@@ -62,9 +63,9 @@ impl<W: Scalar> Part<W> {
             front.assemble(source, supernode, children.collect())?;
             let before = part.pivots.len();
             if general {
-                front.eliminate_general(&mut part.pivots, threads)?;
+                front.eliminate_general(&mut part.pivots, helpers)?;
             } else {
-                part.positive += front.eliminate_symmetric(&mut part.pivots, threads)?;
+                part.positive += front.eliminate_symmetric(&mut part.pivots, helpers)?;
             }
             let count = part.pivots.len() - before;
             part.store(&mut front, count, &analysis.order, threads)?;
@@ -104,9 +105,10 @@ impl<W: Scalar> Factors<W> {
     #[inline(never)]
     pub(super) fn new(source: &Source<'_, W>, threads: usize) -> Result<Option<Self>> {
         let split = source.analysis.split(threads);
+        let helpers = split.parts.len();
         let subtrees = |supernodes: Vec<u32>| {
             let mut waiting = Waiting::new();
-            Ok((Part::new(source, &supernodes, &mut waiting, 1)?, waiting))
+            Ok((Part::new(source, &supernodes, &mut waiting, (1, helpers))?, waiting))
         };
         let (mut parts, mut waiting) = (Vec::new(), Waiting::new());
         for (part, left) in parallel::try_map(threads, split.parts, subtrees)? {
@@ -114,7 +116,7 @@ impl<W: Scalar> Factors<W> {
             parts.push(part);
             waiting.extend(left);
         }
-        let Some(top) = Part::new(source, &split.top, &mut waiting, parts.len())? else {
+        let Some(top) = Part::new(source, &split.top, &mut waiting, (helpers, helpers))? else {
             return Ok(None);
         };
         let mut factors = Self {

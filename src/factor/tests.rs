@@ -192,3 +192,21 @@ fn a_solid_is_dissected_on_the_graph_of_its_nodes() {
     factored.unwrap().unwrap().solve(x.as_mut(), false);
     assert!((x - Mat::<f64>::ones(3 * points, 1)).norm_max() < 1e-10);
 }
+
+#[test]
+fn tiles_make_the_whole_update() {
+    use super::update::{Tile, subtract};
+    let block = |rows, columns| {
+        crate::dense::tabulate(rows, columns, &|i, j| ((3 * i + 7 * j) % 11) as f64 - 5.0)
+    };
+    for (rows, columns, is_lower) in [(701, 701, true), (1500, 130, false), (130, 1500, false)] {
+        let (left, right, mut out) = (block(rows, 90), block(90, columns), block(rows, columns));
+        let (before, product) = (out.clone(), &left * &right);
+        subtract(
+            [Tile { out: out.as_mut(), left: left.as_ref(), right: right.as_ref(), is_lower }],
+            3,
+        );
+        let change = |i, j| if is_lower && i < j { 0.0 } else { product[(i, j)] };
+        assert!(out == before - crate::dense::tabulate(rows, columns, &change));
+    }
+}

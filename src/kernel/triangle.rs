@@ -97,9 +97,16 @@ impl<W: Scalar> Triangle<W> {
                 self.values.extend((first..i).map(|j| -entry(i, j)));
             }
             for (i, &row) in rows.iter().enumerate().skip(end) {
-                if (first..end).any(|j| entry(i, j) != W::zero()) {
+                let mut entries = [W::zero(); WIDE];
+                (first..end).zip(&mut entries).for_each(|(j, own)| *own = -entry(i, j));
+                if entries != [W::zero(); WIDE] {
                     self.rows.push(row);
-                    self.values.extend((first..end).map(|j| -entry(i, j)));
+                    // A copy of fixed length is much quicker.
+                    match end - first {
+                        WIDE => self.values.extend_from_slice(&entries),
+                        NARROW => self.values.extend_from_slice(&entries[..NARROW]),
+                        width => self.values.extend_from_slice(&entries[..width]),
+                    }
                 }
             }
             self.strips.push(Strip {
