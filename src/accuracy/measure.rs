@@ -47,6 +47,28 @@ struct Chunk<'c, T> {
     values: &'c [c64],
     x: MatRef<'c, T>,
     r: MatRef<'c, T>,
+    lengths: &'c Lengths,
+}
+
+/// The Euclidean lengths of some vectors, and of their residuals.
+struct Lengths {
+    vectors: Vec<f64>,
+    residuals: Vec<f64>,
+}
+
+impl Lengths {
+    fn new<T: Scalar>(problem: &Problem<'_, T>, x: MatRef<'_, T>, r: MatRef<'_, T>) -> Self {
+        Self { vectors: problem.rows().norms(x), residuals: problem.rows().norms(r) }
+    }
+
+    /// The residuals of pairs with these `values`, relative to the `norms`.
+    fn against(&self, norms: Norms, values: &[c64]) -> Vec<f64> {
+        let ratio = |j: usize| match self.residuals[j] {
+            0.0 => 0.0,
+            size => size / self.vectors[j] / norms.at(values[j].norm()),
+        };
+        (0..values.len()).map(ratio).collect()
+    }
 }
 
 impl Accuracy {
@@ -77,7 +99,8 @@ impl Accuracy {
         for (k, some) in values.chunks(width).enumerate() {
             let x = vectors.subcols(k * width, some.len());
             let r = problem.residuals(x, &|j| T::from_c64(some[j]))?;
-            let chunk = Chunk { values: some, x, r: r.as_ref() };
+            let lengths = &Lengths::new(problem, x, r.as_ref());
+            let chunk = Chunk { values: some, x, r: r.as_ref(), lengths };
             readings.extend(match inverse {
                 None => self.by_norms(problem, &chunk)?,
                 Some(inverse) if problem.is_hermitian() => {
@@ -85,7 +108,7 @@ impl Accuracy {
                 }
                 Some(inverse) => self.by_rows(inverse, &chunk)?,
             });
-            residuals.extend(self.relative(problem, some, x, r));
+            residuals.extend(self.relative(problem, some, x, r, lengths));
         }
         let at_floor: Vec<bool> =
             readings.iter().map(|reading| reading.residual <= ATTAINABLE * reading.floor).collect();
@@ -109,7 +132,8 @@ impl Accuracy {
         for (k, values) in values.chunks(width).enumerate() {
             let x = vectors.subcols(k * width, values.len());
             let r = problem.residuals(x, &|j| T::from_c64(values[j]))?;
-            residuals.extend(self.relative(problem, values, x, r));
+            let lengths = &Lengths::new(problem, x, r.as_ref());
+            residuals.extend(self.relative(problem, values, x, r, lengths));
         }
         Ok(residuals)
     }
@@ -121,25 +145,17 @@ impl Accuracy {
         values: &[c64],
         x: MatRef<'_, T>,
         mut r: Mat<T>,
+        lengths: &Lengths,
     ) -> Vec<f64> {
-        let against = |norms: Norms, x: MatRef<'_, T>, r: MatRef<'_, T>| -> Vec<f64> {
-            let (sizes, lengths) = (problem.rows().norms(r), problem.rows().norms(x));
-            let ratio = |j: usize| {
-                if sizes[j] == 0.0 {
-                    0.0
-                } else {
-                    sizes[j] / lengths[j] / norms.at(values[j].norm())
-                }
-            };
-            (0..values.len()).map(ratio).collect()
-        };
-        let mut worst = against(self.scales.norms, x, r.as_ref());
+        let mut worst = lengths.against(self.scales.norms, values);
         if problem.is_equilibrated() {
-            let mut x = x.to_owned();
-            problem.export(x.as_mut());
             problem.export_residuals(r.as_mut());
-            for (worst, as_given) in
-                worst.iter_mut().zip(against(self.scales.given, x.as_ref(), r.as_ref()))
+            let residuals = problem.rows().norms(r.as_ref());
+            // The residuals are done with, and lend their memory to the vectors.
+            r.copy_from(x);
+            problem.export(r.as_mut());
+            let given = Lengths { vectors: problem.rows().norms(r.as_ref()), residuals };
+            for (worst, as_given) in worst.iter_mut().zip(given.against(self.scales.given, values))
             {
                 *worst = if self.is_strict { dense::largest([*worst, as_given]) } else { as_given };
             }
@@ -151,10 +167,10 @@ impl Accuracy {
     fn by_norms<T: Scalar>(
         &self,
         problem: &Problem<'_, T>,
-        &Chunk { values, x, r }: &Chunk<'_, T>,
+        &Chunk { values, x, r, lengths }: &Chunk<'_, T>,
     ) -> Result<Vec<Reading>> {
         let (rows, scales) = (problem.rows(), &self.scales);
-        let (mut sizes, lengths) = (rows.norms(r), rows.norms(x));
+        let (mut sizes, lengths) = (lengths.residuals.clone(), &lengths.vectors);
         // A change δ of A moves λ by about δ times this.
         let mut sensitivities = vec![1.0; values.len()];
         if problem.is_pencil() && problem.is_hermitian() {
@@ -183,7 +199,7 @@ impl Accuracy {
     fn by_inverse<T: Scalar>(
         &self,
         inverse: &Inverse<'_, T>,
-        &Chunk { values, x, r }: &Chunk<'_, T>,
+        &Chunk { values, x, r, .. }: &Chunk<'_, T>,
         all_values: &[c64],
         all: MatRef<'_, T>,
     ) -> Result<Vec<Reading>> {
@@ -214,11 +230,11 @@ impl Accuracy {
     fn by_rows<T: Scalar>(
         &self,
         inverse: &Inverse<'_, T>,
-        &Chunk { values, x, r }: &Chunk<'_, T>,
+        &Chunk { values, x, r, lengths }: &Chunk<'_, T>,
     ) -> Result<Vec<Reading>> {
         let (problem, rows) = (inverse.problem, inverse.problem.rows());
         let magnitudes = problem.magnitudes(x, &|j| values[j].norm())?;
-        let (sizes, noise) = (rows.norms(r), rows.norms(magnitudes.as_ref()));
+        let (sizes, noise) = (&lengths.residuals, rows.norms(magnitudes.as_ref()));
         let images = rows.norms(problem.apply_mass(x)?.as_ref());
         let plain = |j: usize| Reading {
             residual: sizes[j] / images[j],

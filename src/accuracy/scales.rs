@@ -4,7 +4,7 @@ use faer::{Mat, MatRef};
 
 use crate::dense;
 use crate::error::{Error, Result};
-use crate::krylov::arnoldi;
+use crate::krylov::{arnoldi, tridiagonal};
 use crate::matrix::Entries;
 use crate::orthogonal::Map;
 use crate::problem::{Form, Problem, RowSizes};
@@ -46,12 +46,18 @@ impl Norms {
         let norm = |what,
                     entries: Option<Entries<'_, T>>,
                     apply: &dyn Fn(MatRef<'_, T>) -> Result<Mat<T>>| {
-            let hessenberg = arnoldi(problem.rows(), apply, NORM_STEPS, random.named("norm"))?;
+            let run =
+                if entries.is_some() && problem.is_hermitian() { tridiagonal } else { arnoldi };
+            let hessenberg = run(problem.rows(), apply, NORM_STEPS, random.named("norm"))?;
             let mut size = dense::svd(hessenberg.as_ref())?.values[0];
             let square = hessenberg.get(..hessenberg.ncols(), ..);
             let asymmetry = (square - square.adjoint()).norm_max() / size;
             match entries {
-                Some(entries) => entries.for_each(|_, _, value| size = size.max(value.modulus())),
+                Some(entries) => entries.for_each(|_, _, value| {
+                    if value.to_c64().l1_norm() > size {
+                        size = size.max(value.modulus());
+                    }
+                }),
                 None if problem.is_hermitian() && asymmetry > allowed_asymmetry::<T>(tolerance) => {
                     return Err(Error::NotHermitian { what, asymmetry });
                 }

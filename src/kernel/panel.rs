@@ -3,6 +3,7 @@
 //! A few products do not repay the kernel's own layout, so they run on the matrix as it is stored.
 
 use std::marker::PhantomData;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use bytemuck::{cast_slice, cast_slice_mut};
 use faer::{MatMut, MatRef};
@@ -13,12 +14,18 @@ use super::sweep::add_term;
 use super::{Pattern, lanes};
 use crate::dense;
 use crate::parallel;
-use crate::scalar::{Scalar, parts};
+use crate::scalar::{RealScalar, Scalar, c64, parts};
 
 /// The rows that are moved at a time. Their lines stay in the cache while the columns go by.
 const RUN: usize = 128;
 /// A thread needs about this many rows of a panel to repay being woken.
 const ROWS_PER_TASK: usize = 2048;
+
+/// The columns of a panel in single precision.
+const MOST_LANES: usize = lanes::<f32>();
+
+/// A matrix in compressed rows.
+pub(crate) type Stored<'s, T> = (Pattern<'s>, &'s [T]);
 
 fn rows_per_task(rows: usize, threads: usize) -> usize {
     rows.div_ceil(threads.min(rows / ROWS_PER_TASK).max(1)).max(1)
@@ -89,11 +96,70 @@ pub(crate) fn product<T: Scalar>(
     }
 }
 
+/// yⱼ = (A − λⱼB)·xⱼ in one pass, for λⱼ = `value(j)`, where no B means the identity. It tells whether
+/// the result is finite.
+#[inline(never)]
+pub(crate) fn residuals<T: Scalar>(
+    (a, b): (Stored<'_, T>, Option<Stored<'_, T>>),
+    value: &dyn Fn(usize) -> T,
+    x: MatRef<'_, T>,
+    y: MatMut<'_, T>,
+    threads: usize,
+) -> bool {
+    let (arch, mut panel, is_finite) = (Arch::new(), Vec::new(), AtomicBool::new(true));
+    for (first, y) in dense::column_blocks(y, lanes::<T>()) {
+        pack(x.subcols(first, y.ncols()), &mut panel, threads);
+        let own = |lane: usize| if lane < y.ncols() { value(first + lane) } else { T::zero() };
+        let values: [c64; MOST_LANES] = std::array::from_fn(|lane| own(lane).to_c64());
+        let values = [values.map(|value| value.re), values.map(|value| value.im)];
+        unpack(y, threads, &|top, y| {
+            multiply_rows::<T, T>(arch, a, &panel, top, y);
+            let mut room;
+            let weighted = match b {
+                None => &panel[top * parts::<T>()..],
+                Some(b) => {
+                    room = [Line::ZERO; 2 * RUN];
+                    multiply_rows::<T, T>(arch, b, &panel, top, &mut room[..y.len()]);
+                    &room[..]
+                }
+            };
+            if !subtract_multiples::<T>(y, weighted, &values) {
+                is_finite.store(false, Ordering::Relaxed);
+            }
+        });
+    }
+    is_finite.into_inner()
+}
+
+/// Subtracts from each lane of `y` that of `x`, times the number whose real and imaginary parts are that
+/// lane's `values`. It tells whether the result is finite.
+fn subtract_multiples<T: Scalar>(
+    y: &mut [Line],
+    x: &[Line],
+    values: &[[f64; MOST_LANES]; 2],
+) -> bool {
+    let (lanes, width, [re, im]) = (lanes::<T>(), parts::<T>() * lanes::<T>(), values);
+    let (y, x) = (cast_slice_mut::<Line, T::Real>(y), cast_slice::<Line, T::Real>(x));
+    // Zero times a number is zero only if that is finite.
+    let mut zeros = [0.0; MOST_LANES];
+    for (y, x) in y.chunks_exact_mut(width).zip(x.chunks_exact(width)) {
+        for k in 0..width {
+            let (lane, mut rest) = (k % lanes, y[k].into() - re[k % lanes] * x[k].into());
+            if T::IS_COMPLEX {
+                rest += if k < lanes { 1.0 } else { -1.0 } * im[lane] * x[k ^ lanes].into();
+            }
+            y[k] = T::Real::nearest(rest);
+            zeros[lane] += 0.0 * y[k].into();
+        }
+    }
+    zeros == [0.0; MOST_LANES]
+}
+
 /// Writes the rows of A·`x` from `top` on to `y`, for panels of `W`. That must have the precision of
 /// `T`, and if it is real, it takes the real part of A.
 pub(super) fn multiply_rows<T: Scalar, W: Scalar>(
     arch: Arch,
-    (pattern, values): (Pattern<'_>, &[T]),
+    (pattern, values): Stored<'_, T>,
     x: &[Line],
     top: usize,
     y: &mut [Line],

@@ -17,4 +17,4 @@ pub(crate) use pace::Pace;
 pub(crate) use restarted::{
     Check, Demands, Ending, Found, Knowledge, SPARE_COLUMNS, Targets, basis_size, krylov_schur,
 };
-pub(crate) use short::{Lanczos, arnoldi};
+pub(crate) use short::{Lanczos, arnoldi, tridiagonal};

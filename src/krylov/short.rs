@@ -32,12 +32,48 @@ pub(crate) fn arnoldi<T: Scalar>(
         (0..=k).for_each(|i| hessenberg[(i, k)] = components[(i, 0)].to_c64());
         length = rows.norms(next.as_ref())[0];
         hessenberg[(k + 1, k)] = length.into();
-        if length <= 16.0 * T::EPSILON * size || dense::reciprocal::<T>(length) == 0.0 {
+        if is_exhausted::<T>(length, size) {
             hessenberg.truncate(k + 2, k + 1);
             break;
         }
     }
     Ok(hessenberg)
+}
+
+/// The same for a map that is known to be Hermitian, by Lanczos's recurrence, which keeps only two vectors.
+pub(crate) fn tridiagonal<T: Scalar>(
+    rows: &Rows,
+    apply: &dyn Fn(MatRef<'_, T>) -> Result<Mat<T>>,
+    steps: usize,
+    random: Random,
+) -> Result<Mat<c64>> {
+    let steps = steps.min(rows.total());
+    let (mut previous, mut matrix) = (Mat::zeros(rows.local, 1), Mat::zeros(steps + 1, steps));
+    let mut next: Mat<T> = rows.random(random, 0..1, true);
+    let mut length = rows.norms(next.as_ref())[0];
+    for k in 0..steps {
+        dense::scale_columns(next.as_mut(), |_| 1.0 / length);
+        let mut image = apply(next.as_ref())?;
+        let (alpha, beta) =
+            (rows.dots(next.as_ref(), image.as_ref())[0].re, length * f64::from(k > 0));
+        for (vector, weight) in [(&next, alpha), (&previous, beta)] {
+            dense::blend(image.as_mut(), vector.as_ref(), |_| (T::one(), T::from_real(-weight)));
+        }
+        length = rows.norms(image.as_ref())[0];
+        matrix[(k.saturating_sub(1), k)] = beta.into();
+        (matrix[(k, k)], matrix[(k + 1, k)]) = (alpha.into(), length.into());
+        if is_exhausted::<T>(length, alpha.hypot(beta)) {
+            matrix.truncate(k + 2, k + 1);
+            break;
+        }
+        previous = std::mem::replace(&mut next, image);
+    }
+    Ok(matrix)
+}
+
+/// Whether what is left of an image of this `size` is of a `length` that is all rounding error.
+fn is_exhausted<T: Scalar>(length: f64, size: f64) -> bool {
+    length <= 16.0 * T::EPSILON * size || dense::reciprocal::<T>(length) == 0.0
 }
 
 /// The Lanczos recurrence for B⁻¹A. Its extreme Ritz values need no reorthogonalization.

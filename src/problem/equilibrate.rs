@@ -9,6 +9,7 @@ use super::{Form, Problem, balance};
 use crate::dense::{power_of_two, scale_rows};
 use crate::factor::combination;
 use crate::matrix::{Entries, SparseMatrix};
+use crate::parallel;
 use crate::scalar::{Scalar, c64};
 
 /// Each round of Ruiz's iteration halves the logarithm of the spread, so these cover the range of `f64`.
@@ -95,14 +96,19 @@ pub(crate) fn scales_of_a_pencil<T: Scalar>(
 impl<T: Scalar> Problem<'_, T> {
     fn scaled(&self, scaling: Scaling) -> Self {
         let scale = |operand: &Operand<'_, T>| {
-            let entries = operand.entries()?;
-            let mut copy: SparseMatrix<T> =
-                combination(self.nrows(), &entries, None, [c64::ONE, c64::ZERO]);
+            let mut copy: SparseMatrix<T> = match operand.entries()? {
+                Entries::Sparse(matrix) => matrix.cast(),
+                dense => combination(self.nrows(), &dense, None, [c64::ONE, c64::ZERO]),
+            };
             copy.scale(&scaling.left, &scaling.right);
             Some(Operand::Owned(Arc::new(copy)))
         };
-        let Some(a) = scale(&self.a) else { return self.clone() };
-        let (b, factors) = (self.b.as_ref().and_then(scale), self.factors.for_same_pattern());
+        let both = vec![Some(&self.a), self.b.as_ref()];
+        let mut scaled = parallel::map(self.threads(), both, |operand| operand.and_then(scale));
+        let (b, Some(a)) = (scaled.pop().flatten(), scaled.pop().flatten()) else {
+            return self.clone();
+        };
+        let factors = self.factors.for_same_pattern();
         let (scaling, folded) = (Some(Arc::new(scaling)), Arc::default());
         Self { a, b, scaling, factors, folded, ..self.clone() }
     }

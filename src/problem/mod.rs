@@ -37,6 +37,7 @@ pub(crate) use sizes::RowSizes;
 use crate::chebyshev::Bounds;
 use crate::dense;
 use crate::error::{Error, Result};
+use crate::kernel::panel;
 use crate::matrix::{Entries, LinearOperator};
 use crate::memory::Budget;
 use crate::ranks::Rows;
@@ -304,12 +305,17 @@ impl<'a, T: Scalar> Problem<'a, T> {
 
     #[inline(never)]
     fn product_into(&self, adjoint: bool, x: MatRef<'_, T>, y: MatMut<'_, T>) -> Result<()> {
+        self.announce_product(x)?;
+        self.a.apply(&self.rows, adjoint, x, y)
+    }
+
+    /// Counts a product with `x` that is about to be made, unless the solve must stop.
+    fn announce_product(&self, x: MatRef<'_, T>) -> Result<()> {
         self.count_products(self.products_for(x))?;
         // Distributed rows are stopped at longer steps, where the ranks' agreement costs nothing.
         self.watch
             .advance(x.ncols())
-            .or_else(|stop| self.rows.distribution.as_ref().map(drop).ok_or(stop))?;
-        self.a.apply(&self.rows, adjoint, x, y)
+            .or_else(|stop| self.rows.distribution.as_ref().map(drop).ok_or(stop))
     }
 
     /// A·`x`.
@@ -365,7 +371,11 @@ impl<'a, T: Scalar> Problem<'a, T> {
         if x.ncols() == 0 {
             return Ok(());
         }
-        self.apply_into(x, out.as_mut())?;
+        self.announce_product(x)?;
+        if self.fused_residuals(x, value, out.as_mut()) {
+            return Ok(());
+        }
+        self.a.apply(&self.rows, false, x, out.as_mut())?;
         let weighted = self.is_pencil().then(|| self.apply_mass(x)).transpose()?;
         let weighted = weighted.as_ref().map_or(x, Mat::as_ref);
         self.rows.for_each_block(out, &|first, block| {
@@ -373,6 +383,18 @@ impl<'a, T: Scalar> Problem<'a, T> {
             dense::blend(block, part, |j| (T::one(), -value(first + j)));
         });
         Ok(())
+    }
+
+    /// The same in one pass, if there is a block and the matrices are sparse. It tells whether it has
+    /// done so with a finite result; if not, the separate products show the cause.
+    fn fused_residuals(&self, x: MatRef<'_, T>, value: Values<'_, T>, out: MatMut<'_, T>) -> bool {
+        let (a, b) = (self.entries(), self.mass_entries());
+        let matrices = match (&a, &b) {
+            (Some(Entries::Sparse(a)), Some(Entries::Sparse(b))) => (a.stored(), Some(b.stored())),
+            (Some(Entries::Sparse(a)), None) if !self.is_pencil() => (a.stored(), None),
+            _ => return false,
+        };
+        x.ncols() > 1 && panel::residuals(matrices, value, x, out, self.threads())
     }
 
     /// B⁻¹·`x` for a Hermitian problem: by the inverse that was given, by the factors of a

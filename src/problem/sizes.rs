@@ -56,6 +56,13 @@ impl<T: Scalar> Problem<'_, T> {
             }
             return Ok(out);
         };
+        if x.ncols() == 1 {
+            let moduli = Vec::from_iter(x.col(0).iter().map(|&entry| size(entry)));
+            for (i, sum) in dense::first_column(out.as_mut()).iter_mut().enumerate() {
+                entries.for_each_in_row(i, |j, entry| *sum += size(entry) * moduli[j]);
+            }
+            return Ok(out);
+        }
         self.rows.for_each_block(out.as_mut(), &|start, block| {
             for (offset, mut block) in dense::column_blocks(block, WIDTH) {
                 let (first, last) = (start + offset, start + offset + block.ncols() - 1);

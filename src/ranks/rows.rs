@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use faer::{Mat, MatMut, MatRef};
-use pulp::Arch;
+use pulp::{Arch, Simd, WithSimd};
 
 use super::{Distribution, gather, require_equal_threads};
 use crate::dense;
@@ -314,15 +314,7 @@ impl Rows {
             for (offset, mut out) in dense::column_blocks(block, WIDTH) {
                 let x = x.subcols(first + offset, out.ncols());
                 let mut sums = vec![[T::zero(); WIDTH]; 2 * height];
-                for (i, targets) in targets.iter().enumerate() {
-                    let row: [T; WIDTH] = std::array::from_fn(|j| x[(i, j.min(x.ncols() - 1))]);
-                    for &target in targets {
-                        sums[target as usize]
-                            .iter_mut()
-                            .zip(row)
-                            .for_each(|(sum, value)| *sum += value);
-                    }
-                }
+                Arch::new().dispatch(SketchedRows { x, targets: &targets, sums: &mut sums });
                 for j in 0..out.ncols() {
                     (0..height).for_each(|i| {
                         out[(i, j)] = (sums[i][j] - sums[height + i][j]).times(scale)
@@ -350,5 +342,35 @@ impl Rows {
             }
         });
         block
+    }
+}
+
+/// Adds each row of `x` to the `sums` at its `targets`. The last column fills up a narrow `x`.
+struct SketchedRows<'s, T, const WIDTH: usize> {
+    x: MatRef<'s, T>,
+    targets: &'s [[u32; SKETCH_ENTRIES]],
+    sums: &'s mut [[T; WIDTH]],
+}
+
+impl<T: Scalar, const WIDTH: usize> WithSimd for SketchedRows<'_, T, WIDTH> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, _: S) {
+        let Self { x, targets, sums } = self;
+        let columns: [_; WIDTH] = std::array::from_fn(|j| x.col(j.min(x.ncols() - 1)));
+        let mut row = [T::zero(); WIDTH];
+        for (i, targets) in targets.iter().enumerate() {
+            for j in 0..WIDTH {
+                row[j] = columns[j][i];
+            }
+            for &target in targets {
+                let mut sum = sums[target as usize];
+                for j in 0..WIDTH {
+                    sum[j] += row[j];
+                }
+                sums[target as usize] = sum;
+            }
+        }
     }
 }

@@ -103,8 +103,10 @@ impl<'r, T: Scalar> Request<'r, T> {
             let problem =
                 prepared(original, largest, offers.scaling && job.options.balances, random)?;
             if will_factorize {
-                Scales::anticipate(&problem, tolerance, random)?;
-                Scales::anticipate(original, tolerance, random)?;
+                let mut both = vec![original];
+                both.extend(problem.is_equilibrated().then_some(&problem));
+                let anticipate = |problem| Scales::anticipate(problem, tolerance, random);
+                parallel::try_map(original.rows().concurrency(), both, anticipate)?;
             }
             Ok(problem)
         };

@@ -257,8 +257,10 @@ impl<'a, T: Scalar> Remainder<'a, T> {
             T::from_c64(undo(k) * weights[(k, j)])
         });
         let y = dense::product(vectors.as_ref(), divided.as_ref(), 1);
-        let rest =
-            dense::product(self.pencil.shifted(point).as_ref(), y.as_ref(), 1) - &self.witnesses;
+        let [mut rest, image] = [&self.pencil.h, &self.pencil.j]
+            .map(|part| dense::product(part.as_ref(), y.as_ref(), 1));
+        dense::blend(rest.as_mut(), image.as_ref(), |_| (T::one(), -T::from_c64(point)));
+        rest -= &self.witnesses;
         Some(longest(rest.as_ref()).hypot(inverted.rounding * longest(y.as_ref())))
     }
 
