@@ -108,8 +108,11 @@ impl<'c> Counter<'c> {
     /// that near an end cannot be verified.
     pub(crate) fn count(&self, interval: (f64, f64), pads: (f64, f64)) -> Result<Certificate> {
         let ends = [(interval.0, -1.0), (interval.1, 1.0)];
-        let ends = self.in_parallel(&ends, &|end, together| self.beyond(end, pads, together))?;
-        let (lower, upper) = (ends[0], ends[1]);
+        let known = ends.map(|end| self.outside_the_bounds(end, pads.0));
+        let open = Vec::from_iter((0..ends.len()).filter(|&k| known[k].is_none()).map(|k| ends[k]));
+        let mut counted =
+            self.in_parallel(&open, &|end, together| self.beyond(end, pads, together))?;
+        let [lower, upper] = known.map(|end| end.unwrap_or_else(|| counted.remove(0)));
         if upper.below <= lower.below {
             self.check_users_inertia()?;
         }
@@ -135,6 +138,21 @@ impl<'c> Counter<'c> {
         let none =
             self.count_at(-self.far()?)?.is_none_or(|count| count < self.facts.order as isize);
         Error::require(all && none, "inertia", "it must count the positive eigenvalues of zB - A")
+    }
+
+    /// The count at an end that lies beyond the proven bounds of the spectrum, by more than rounding
+    /// could blur. It takes no factorization.
+    fn outside_the_bounds(&self, (end, direction): (f64, f64), pad: f64) -> Option<End> {
+        let facts = self.facts;
+        // A user's inertia may be off by a constant, which only cancels between two of its own counts.
+        let bounds =
+            facts.measure.proven_bounds().filter(|_| facts.supplier == Supplier::Default)?;
+        let blur = ISOLATION * NOISE * facts.epsilon * bounds.upper().max(-bounds.lower());
+        let (is_outside, below) = match direction < 0.0 {
+            true => (end < bounds.lower() - blur, 0),
+            false => (end > bounds.upper() + blur, facts.order as isize),
+        };
+        is_outside.then_some(End { below, point: end + direction * pad, pad, least_pad: pad })
     }
 
     fn beyond(
@@ -227,6 +245,9 @@ impl<'c> Counter<'c> {
         let count = |(end, direction): (f64, f64)| {
             let size = sizes.softest.max(end.abs()).max(f64::MIN_POSITIVE);
             let pad = 2.0 * ROUNDING * facts.epsilon * size;
+            if let Some(known) = self.outside_the_bounds((end, direction), pad) {
+                return Ok(known.below);
+            }
             let most = dense::largest([pad, f64::EPSILON.sqrt() * size, WIDEST_PAD * radius]);
             let found = self.beyond((end, direction), (pad, most), 1)?;
             let agrees = |offset: f64| {
