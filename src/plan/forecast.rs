@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::cost::{NEGLIGIBLE, SIDE_SHARE, USUAL_COUNT};
-use super::{CostModel, Inversion, SamplingTask, Task};
+use super::{CostModel, Inversion, Options, SamplingTask, Task};
 use crate::error::Result;
 use crate::estimate::{Density, Facts};
 
@@ -35,6 +35,8 @@ pub(crate) struct Forecast {
     pub(super) count: Option<f64>,
     pub(super) accuracy: f64,
     pub(super) block_size: fn(usize) -> usize,
+    /// The most panels of a block.
+    pub(super) most_panels: usize,
 }
 
 /// The predicted work of a search.
@@ -48,11 +50,27 @@ pub(crate) struct Work {
     pub(crate) bytes: f64,
 }
 
+/// Whether the forecast for a search on the scale of ‖A‖ will measure the density of A itself.
+pub(crate) fn will_measure_density(facts: &Facts<'_>, options: &Options) -> bool {
+    facts.is_hermitian
+        && !facts.is_pencil
+        && options.means.is_automatic
+        && CostModel::without_mass_solves(facts).whole_space() > NEGLIGIBLE
+}
+
 impl Forecast {
     /// Without any estimate, only the dense solve has a known cost.
     pub(super) fn of_dense(facts: &Facts<'_>, costs: CostModel, accuracy: f64) -> Self {
-        let block_size = facts.block_size;
-        Self { costs, inversion: None, density: None, count: None, accuracy, block_size }
+        let (block_size, most_panels) = (facts.block_size, usize::MAX);
+        Self {
+            costs,
+            inversion: None,
+            density: None,
+            count: None,
+            accuracy,
+            block_size,
+            most_panels,
+        }
     }
 
     /// Makes only those estimates that are cheap beside the best method known so far.
@@ -62,6 +80,7 @@ impl Forecast {
             if is_local { CostModel::without_mass_solves(facts) } else { CostModel::new(facts)? };
         let mut this = Self::of_dense(facts, costs, task.accuracy.relative_target());
         this.count = task.sizing.count;
+        this.most_panels = if task.sizing.is_short_of_memory { 1 } else { usize::MAX };
         if facts.is_hermitian && !is_local && this.best(interval, facts.threads).1 > NEGLIGIBLE {
             let density = task.spectrum.rough_density(facts, interval)?;
             facts.measure.watch().expect(density.between(task.spectrum.angles(interval)));
@@ -109,8 +128,23 @@ impl Forecast {
     fn sampling(&self, interval: (f64, f64), threads: usize) -> Option<SamplingTask<'_>> {
         let density = self.density.as_deref()?;
         let window = (density.bounds().angle(interval.1), density.bounds().angle(interval.0));
-        let (costs, block) = (self.costs.on_threads(threads), (self.block_size)(threads));
+        let (costs, block) =
+            (self.costs.on_threads(threads), (self.block_size)(threads.min(self.most_panels)));
         Some(SamplingTask { density, costs, window, accuracy: self.accuracy, block })
+    }
+
+    /// Whether sampling `interval` on so many `threads`, with a block for `panels` of them, is sure to
+    /// fit in these `bytes`.
+    pub(super) fn sampling_fits(
+        &self,
+        interval: (f64, f64),
+        (threads, panels): (usize, usize),
+        bytes: f64,
+    ) -> bool {
+        self.sampling(interval, threads).is_some_and(|mut task| {
+            (task.block, task.costs.memory.budget) = ((self.block_size)(panels), bytes as usize);
+            task.best_plan().budget <= bytes
+        })
     }
 
     /// The work of `method` on `interval`, if the model covers it.

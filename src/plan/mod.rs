@@ -23,7 +23,7 @@ use std::fmt;
 pub(crate) use cells::{Cell, OVERLAP, clipped};
 pub(crate) use cost::{CostModel, USUAL_COUNT};
 pub(crate) use first::first_plans;
-pub(crate) use forecast::{Forecast, Method};
+pub(crate) use forecast::{Forecast, Method, will_measure_density};
 pub(crate) use inversion::{Inversion, OFF_TARGET, has_real_shift, usual_columns};
 pub(crate) use locator::{Locator, Start};
 pub(crate) use method::{Choice, GENTLE_GROWTH, USUAL_MOMENTS};
@@ -138,6 +138,8 @@ pub(crate) struct Sizing {
     pub(crate) block: Option<usize>,
     /// Whether the region will be divided if it holds too many eigenvalues for one shift.
     pub(crate) may_divide: bool,
+    /// Whether memory allows only the narrowest block that fills a panel.
+    pub(crate) is_short_of_memory: bool,
 }
 
 /// What a method and slices are chosen for. Choosing may add a density of states to the spectrum.

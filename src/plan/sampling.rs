@@ -49,6 +49,8 @@ pub(crate) struct SamplingPlan {
     pub(crate) share: f64,
     /// Whether it stays within the aim for memory.
     is_lean: bool,
+    /// The budget that it is sure to run within.
+    pub(super) budget: f64,
     pub(crate) bytes: f64,
     pub(crate) seconds: f64,
 }
@@ -78,8 +80,10 @@ impl SamplingTask<'_> {
     pub(crate) fn best_plan(&self) -> SamplingPlan {
         let sharpest = SHARPEST * self.beta() / (self.window.1 - self.window.0);
         let highest = sharpest.min(BEYOND_DENSITY * self.density.degree() as f64);
-        let cost =
-            |plan: SamplingPlan| plan.seconds * if plan.is_lean { 1.0 } else { PRICE_OF_MEMORY };
+        let cost = |plan: SamplingPlan| {
+            let price = if plan.is_lean { 1.0 } else { PRICE_OF_MEMORY };
+            (!self.costs.memory.fits(plan.budget), plan.seconds * price)
+        };
         let mut best = self.plan(highest as usize);
         // At the last, the main lobe is a few times as wide as the window.
         let tries = (SHARPEST * CORE_DEVIATIONS).log(TRY_RATIO.recip()) as i32;
@@ -130,10 +134,12 @@ impl SamplingTask<'_> {
             (kept + block, self.density.between(self.window), self.costs.memory);
         let bytes = memory.sampling(columns, rank, pairs, block);
         let is_lean = bytes <= memory.lean(pairs, block);
+        // A run ends on a whole stride, which may add a pair of samples.
+        let budget = bytes.max(memory.subspace((columns + 2.0 * block) as usize));
         let seconds = self.costs.products(block * degree as f64 + work)
             + self.costs.projection(columns, rank + block, pairs);
 
-        SamplingPlan { beta, degree, step, schedule, work, share, is_lean, bytes, seconds }
+        SamplingPlan { beta, degree, step, schedule, work, share, is_lean, budget, bytes, seconds }
     }
 
     /// The edges of the step. It stays one deviation wide, and has no edge at an end of the spectrum.

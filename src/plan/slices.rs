@@ -8,6 +8,7 @@ use crate::accuracy::{Accuracy, ISOLATION};
 use crate::dense;
 use crate::error::{Error, Result};
 use crate::estimate::{Counter, Density};
+use crate::kernel::LANES;
 
 /// The slices whose cost stands for that of all.
 const SAMPLES: usize = 4;
@@ -15,6 +16,8 @@ const SAMPLES: usize = 4;
 /// What is still too full then is a cluster, which no cut would part.
 const OVERFULL: f64 = 1.4;
 const COUNTING_ROUNDS: usize = 3;
+/// A slice may hold more eigenvalues than the density shows, so it is planned for this share of its budget.
+const PLANNED_SHARE: f64 = 0.9;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Slices {
@@ -24,6 +27,8 @@ pub(crate) struct Slices {
     pub(crate) are_counted: bool,
     /// About how many eigenvalues they hold in all; zero if that is not known.
     pub(crate) count: f64,
+    /// Whether memory is so short that they take turns, each with the narrowest block.
+    pub(crate) take_turns: bool,
 }
 
 /// The width of the narrowest slice whose overlaps still hold gaps wider than any error bound.
@@ -63,7 +68,7 @@ impl Slices {
             } else {
                 [vec![lower], inner, vec![upper]].concat()
             };
-            return Ok(Self { cuts, are_counted, count: 0.0 });
+            return Ok(Self { cuts, are_counted, count: 0.0, take_turns: false });
         } else if facts.is_hermitian
             && keeps_vectors
             && require_room(task, options, facts.order as f64).is_err()
@@ -76,14 +81,19 @@ impl Slices {
             require_room(task, options, at_least)?;
         }
         if !facts.is_hermitian || !(may_choose || options.is_sliced() || may_count) {
-            return Ok(Self { cuts: cuts(task, 1)?, are_counted: must_count, count: 0.0 });
+            return Ok(Self {
+                cuts: cuts(task, 1)?,
+                are_counted: must_count,
+                count: 0.0,
+                take_turns: false,
+            });
         }
 
         task.spectrum.extend_into(interval)?;
         likely_count.inspect(|&count| task.spectrum.suppose(facts.order, interval, count));
         let forecast = Forecast::new(task)?;
         let mut seconds = forecast.best(interval, facts.threads).1;
-        let forecast = forecast.for_slices();
+        let (forecast, mut take_turns) = (forecast.for_slices(), false);
         if let Some(density) =
             forecast.density.as_ref().filter(|density| density.resolves(interval))
             && may_choose
@@ -91,6 +101,11 @@ impl Slices {
         {
             (seconds, slices) =
                 cheapest(task, options.rank_count(), &forecast, density, (seconds, slices));
+            let turns = (options.rank_count() == 1)
+                .then(|| in_turns(task, &forecast, density, slices, keeps_vectors));
+            if let Some(turns) = turns.flatten() {
+                (slices, take_turns) = (turns, true);
+            }
         }
         let cuts = cuts(task, slices)?;
         let middle = (cuts[cuts.len() / 2 - 1], cuts[cuts.len() / 2]);
@@ -100,7 +115,7 @@ impl Slices {
         }
         let are_counted =
             must_count || (may_count && forecast.affords_inertia(cuts.len() - 1, seconds));
-        Ok(Self { cuts, are_counted, count: forecast.count(interval).unwrap_or(0.0) })
+        Ok(Self { cuts, are_counted, count: forecast.count(interval).unwrap_or(0.0), take_turns })
     }
 
     /// Slices for one shift each, after one shift has `seen` too many eigenvalues. They are placed by
@@ -124,7 +139,7 @@ impl Slices {
         require_room(task, options, if keeps_vectors { count as f64 } else { 0.0 })?;
         let are_counted = task.facts.has_inertia() && options.certify != Certify::Never;
         if cuts.len() > 2 {
-            Ok(Self { cuts, are_counted, count: count as f64 })
+            Ok(Self { cuts, are_counted, count: count as f64, take_turns: false })
         } else {
             Err(Error::TooManyValues { count })
         }
@@ -174,6 +189,43 @@ fn cheapest(
         rounds = (rounds as f64 / TRY_RATIO).ceil() as usize;
     }
     best
+}
+
+/// The fewest slices that fit in memory one after the other, if a polynomial does not fit with so many `slices`
+/// side by side. Each slice is searched beside the vectors of the earlier ones, if the answer `keeps_vectors`.
+fn in_turns(
+    task: &Task<'_>,
+    forecast: &Forecast,
+    density: &Density,
+    slices: usize,
+    keeps_vectors: bool,
+) -> Option<usize> {
+    let (facts, interval) = (task.facts, task.interval());
+    let count = density.count(interval.0..=interval.1).estimate;
+    let slice = |k: usize, slices: usize| {
+        [k, k + 1].map(|end| density.quantile(interval, end as f64 / slices as f64)).into()
+    };
+    let fits = |slices: usize, together: usize, panels: usize| {
+        let finished = if keeps_vectors { (slices - together) as f64 / slices as f64 } else { 0.0 };
+        let left = facts.memory.left_by(facts.memory.vectors(finished * count)) as f64;
+        let (bytes, threads) = (PLANNED_SHARE * left / together as f64, facts.threads / together);
+        [0, slices - 1]
+            .into_iter()
+            .all(|k| forecast.sampling_fits(slice(k, slices), (threads, panels), bytes))
+    };
+    let together = facts.concurrency.min(slices);
+    let threads = facts.threads / together;
+    let is_ample = facts.memory.fits(facts.memory.subspace(facts.order) * together as f64);
+    if is_ample
+        || fits(slices, together, threads)
+        || forecast.best(slice(0, slices), threads).0 != Method::Sampling
+    {
+        return None;
+    }
+    let more = |&slices: &usize| Some((slices as f64 / TRY_RATIO).ceil() as usize);
+    std::iter::successors(Some(slices.div_ceil(together)), more)
+        .take_while(|&slices| slices == 1 || count >= (slices * LANES) as f64)
+        .find(|&slices| fits(slices, 1, 1))
 }
 
 /// The ends of slices that hold up to about `size` eigenvalues each, by inertia, and the whole count.

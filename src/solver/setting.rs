@@ -9,7 +9,11 @@ use crate::accuracy::{Accuracy, Scales};
 use crate::chebyshev::Bounds;
 use crate::error::{Error, Result};
 use crate::estimate::{Certificate, Counter, Facts, Spectrum};
-use crate::plan::{Certify, Plan, Scale, Sizing, Slices, Task, clipped, closed_below};
+use crate::matrix::Entries;
+use crate::parallel;
+use crate::plan::{
+    Certify, Plan, Scale, Sizing, Slices, Task, clipped, closed_below, will_measure_density,
+};
 use crate::problem::Problem;
 use crate::region::Region;
 use crate::scalar::Scalar;
@@ -54,7 +58,7 @@ impl<'s, T: Scalar> Setting<'s, T> {
         let (scales, mut spectrum) = measure(request, &problem, &facts, &region, scale)?;
         let start = job.start.as_ref().filter(|start| request.seeded && start.ncols() > 0);
         let guesses = start.map(|start| Guesses::new(&problem, start.as_ref())).transpose()?;
-        let (sizing, mut slices) = (request.sizing(), None);
+        let (mut sizing, mut slices) = (request.sizing(), None);
         if let Some(accuracy) = Accuracy::new(scales, options.tolerance, &region, spectrum.safe) {
             if options.must_resolve {
                 accuracy.require_resolvable(&problem)?;
@@ -63,6 +67,7 @@ impl<'s, T: Scalar> Setting<'s, T> {
             let task = &mut Task { facts: &facts, accuracy, spectrum: &mut spectrum, sizing };
             slices = Some(Slices::choose(task, options, request.keeps_vectors(), likely)?);
         }
+        sizing.is_short_of_memory = slices.as_ref().is_some_and(|slices| slices.take_turns);
         let (problem, guesses) = (problem.clone(), guesses.map(Arc::new));
         let tolerance = options.tolerance;
         Ok(Some(Self {
@@ -82,6 +87,13 @@ impl<'s, T: Scalar> Setting<'s, T> {
     /// The accuracy for `region`, or `None` if the spectrum does not reach it.
     pub(super) fn accuracy(&self, region: &Region) -> Option<Accuracy> {
         Accuracy::new(self.scales, self.tolerance, region, self.spectrum.safe)
+    }
+
+    /// What cells must cover: the region, and its margin if the caller needs the values there.
+    pub(super) fn covered(&self) -> Region {
+        let accuracy =
+            self.accuracy(&self.region).filter(|_| self.request.job.options.keeps_margin);
+        accuracy.map_or_else(|| self.region.clone(), |accuracy| accuracy.working)
     }
 
     pub(super) fn task<'t>(&'t mut self, facts: &'t Facts<'t>, accuracy: Accuracy) -> Task<'t> {
@@ -202,7 +214,14 @@ fn measure<T: Scalar>(
     let spectrum = if is_local || (!facts.is_hermitian && options.means.solves) {
         Spectrum::of_hull(extent)?
     } else {
-        let mut spectrum = Spectrum::new(facts, Some(extent))?;
+        // The steps of Lanczos leave a core idle, on which the matrix is laid out for the density of states.
+        let ends = || Spectrum::new(facts, Some(extent));
+        let mut spectrum = match problem.entries() {
+            Some(Entries::Sparse(a)) if will_measure_density(facts, options) => {
+                parallel::beside(facts.concurrency, &|| _ = a.kernel(), &ends)?
+            }
+            _ => ends()?,
+        };
         request.spectrum.or(job.warm_start.spectrum.as_ref()).inspect(|old| spectrum.inherit(old));
         options.bounds.inspect(|&bounds| spectrum.adopt(bounds));
         spectrum

@@ -5,7 +5,7 @@ use eigensieve::estimate::Estimator;
 use eigensieve::operator::{DenseDirect, Problem};
 use eigensieve::subspace::Feast;
 
-use crate::common::{grid, grid_values};
+use crate::common::{assert_hermitian, grid, grid_values};
 use crate::seeded;
 
 #[test]
@@ -28,6 +28,37 @@ fn estimates_keep_to_their_budget() {
         within(64 << 20).exact_count(0.0..=1.0).unwrap(),
         grid_values(&sides, 0.0, 1.0).len()
     );
+}
+
+#[test]
+fn an_end_beyond_the_proven_bounds_is_counted_without_a_factorization() {
+    let sides = [20, 19, 18];
+    let a = grid::<f64>(&sides);
+    let within = |bytes| Estimator::new(Problem::hermitian(&a).unwrap()).memory_budget(bytes);
+    // No factorization fits in this budget.
+    assert_eq!(within(3 << 20).exact_count(-1.0..=13.0).unwrap(), a.shape().0);
+    assert!(within(3 << 20).exact_count(-1.0..=1.0).is_err());
+    for (lower, upper) in [(-1.0, 1.0), (11.0, 13.0)] {
+        let count = within(64 << 20).exact_count(lower..=upper).unwrap();
+        assert_eq!(count, grid_values(&sides, lower, upper).len());
+    }
+}
+
+#[test]
+fn a_polynomial_run_fits_in_three_times_its_vectors() {
+    let sides = [23, 20, 17];
+    let a = grid::<f64>(&sides);
+    for (lower, upper) in [(0.0, 1.5), (3.0, 3.4)] {
+        let expected = grid_values(&sides, lower, upper);
+        let vectors = expected.len() * a.shape().0 * size_of::<f64>();
+        let found = seeded::hermitian(&a, lower..=upper)
+            .threads(2)
+            .memory_budget(3 * vectors)
+            .solve()
+            .unwrap();
+        assert_hermitian(&a, None, &found, &expected, "");
+        assert_eq!(found.report().builder, "sampling");
+    }
 }
 
 #[test]

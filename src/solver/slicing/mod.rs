@@ -35,7 +35,7 @@ impl Layout {
 pub(super) fn solve<T: Scalar>(setting: &Setting<'_, T>) -> Result<Outcome<T>> {
     let (job, problem, streams) =
         (setting.request.job, &setting.problem, setting.request.hands_out_slices);
-    let Some(Slices { cuts, count, .. }) = &setting.slices else {
+    let Some(Slices { cuts, count, take_turns, .. }) = &setting.slices else {
         return Ok(Outcome::empty(problem.nrows()));
     };
     let (slices, rank) =
@@ -43,11 +43,16 @@ pub(super) fn solve<T: Scalar>(setting: &Setting<'_, T>) -> Result<Outcome<T>> {
     let layout = Layout { slices, each: slices.div_ceil(job.options.rank_count()), rank };
     problem.watch().begin(layout.own().len());
     let (zones, keeps_vectors) = (overlap_zones(setting, cuts), setting.request.keeps_vectors());
-    let together = problem.rows().concurrency().min(layout.own().len()).max(1);
+    let workers = if *take_turns { 1 } else { problem.rows().concurrency() };
+    let together = workers.min(layout.own().len()).max(1);
     let mut inner = setting.clone();
     // Making the slices orthogonal may double a residual.
     inner.tolerance *= if keeps_vectors { 0.5 } else { 1.0 };
-    inner.sizing = Sizing { block: setting.sizing.block, ..Sizing::default() };
+    inner.sizing = Sizing {
+        block: setting.sizing.block,
+        is_short_of_memory: *take_turns,
+        ..Sizing::default()
+    };
     // The last slices are searched while the vectors of all others are held.
     let finished = if keeps_vectors { layout.each.saturating_sub(together) } else { 0 };
     let held = count * finished as f64 / slices as f64;
