@@ -1,7 +1,10 @@
-//! Fresh memory, mapped in bulk.
+//! Fresh memory, mapped in bulk, and memory that is given back.
 //!
 //! The system maps a page at its first write, and those faults would take a sixth of a solve. Asking for
 //! many pages at once costs half as much, and the threads can share it.
+
+use std::mem::MaybeUninit;
+use std::slice::from_raw_parts_mut;
 
 use faer::Mat;
 
@@ -42,12 +45,40 @@ fn populate(start: usize, bytes: usize) {
 #[cfg(not(target_os = "linux"))]
 fn populate(_start: usize, _bytes: usize) {}
 
-/// As `Mat::zeros`, for a tall block.
+/// Gives the whole pages within `numbers` back to the system, until they are next written. What they hold is lost.
+#[cfg(target_os = "linux")]
+#[allow(unsafe_code)]
+pub(super) fn release(numbers: &mut [f64]) {
+    // SAFETY: this only reads a setting.
+    let Ok(page) = usize::try_from(unsafe { libc::sysconf(libc::_SC_PAGESIZE) }) else { return };
+    let skipped = numbers.as_ptr().align_offset(page).min(numbers.len());
+    let (_, aligned) = numbers.split_at_mut(skipped);
+    let bytes = size_of_val(aligned) / page * page;
+    // SAFETY: these pages lie within a slice that nothing else points into, and any bits are a valid number.
+    unsafe { libc::madvise(aligned.as_mut_ptr().cast(), bytes, libc::MADV_DONTNEED) };
+}
+
+#[cfg(not(target_os = "linux"))]
+pub(super) fn release(_numbers: &mut [f64]) {}
+
+/// As `Mat::zeros`, for a tall block. Each thread maps and clears a share.
 #[inline(never)]
+#[allow(unsafe_code)]
 pub(crate) fn zeros<T: Scalar>(rows: usize, columns: usize, threads: usize) -> Mat<T> {
-    let mut x = Mat::with_capacity(rows, columns);
-    map(x.as_ptr(), rows * columns, threads);
-    x.resize_with(rows, columns, |_, _| T::zero());
+    if rows.saturating_mul(columns) < LEAST_BYTES / size_of::<T>() {
+        return Mat::zeros(rows, columns);
+    }
+    let mut x = Mat::<T>::with_capacity(rows, columns);
+    let count = x.col_stride() as usize * columns;
+    // SAFETY: the allocation has room for `columns` columns at this stride, and nothing else points into it.
+    let room = unsafe { from_raw_parts_mut(x.as_ptr_mut().cast::<MaybeUninit<T>>(), count) };
+    let pieces = room.chunks_mut(BYTES_PER_TASK / size_of::<T>()).collect();
+    parallel::map(threads, pieces, |piece: &mut [MaybeUninit<T>]| {
+        map(piece.as_ptr(), piece.len(), 1);
+        piece.fill(MaybeUninit::new(T::zero()));
+    });
+    // SAFETY: these dimensions are within the capacity, and all of it has just been written.
+    unsafe { x.set_dims(rows, columns) };
     x
 }
 
@@ -55,4 +86,19 @@ pub(crate) fn zeros<T: Scalar>(rows: usize, columns: usize, threads: usize) -> M
 pub(crate) fn push_column<T: Scalar>(x: &mut Mat<T>, column: &[T]) {
     map(x.as_ptr().wrapping_add(x.ncols() * x.col_stride() as usize), column.len(), 1);
     x.resize_with(column.len(), x.ncols() + 1, |i, _| column[i]);
+}
+
+/// Adds rows of zeros to a tall block that has reserved room for them, until it has this shape.
+pub(super) fn push_rows<T: Scalar>(
+    x: &mut Mat<T>,
+    (rows, columns): (usize, usize),
+    threads: usize,
+) {
+    let (size, stride) = (size_of::<T>(), x.col_stride() as usize);
+    let (start, own) = (x.as_ptr().addr(), x.nrows());
+    parallel::map(threads, (0..columns).collect(), |j| {
+        let [first, end] = [own, rows].map(|row| (start + (j * stride + row) * size) / PAGE * PAGE);
+        populate(first, end - first);
+    });
+    x.resize_with(rows, columns, |_, _| T::zero());
 }

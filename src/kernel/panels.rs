@@ -19,8 +19,8 @@ use crate::{dense, parallel};
 const LINES_PER_TASK: usize = 8192;
 /// The rows that are converted at a time. Their lines stay in the cache while the columns go by.
 const RUN: usize = 128;
-/// A sum of squares in this range has neither overflowed nor lost a term that matters.
-const SAFE_SQUARES: Range<f64> = 1e-250..1e250;
+/// A result that takes the place of some columns is formed in this many bands of rows. One of them is held twice.
+const BANDS: usize = 8;
 
 /// Columns of `f64` or `c64`, eight to a panel. Spare lanes and spare rows are zero.
 ///
@@ -152,8 +152,13 @@ impl<W: Scalar> Panels<W> {
 
     /// The lines of a panel that each thread takes, in work that streams this many `panels`.
     fn strip(&self, panels: usize, threads: usize) -> usize {
-        let tasks = threads.min(self.stride() * panels / LINES_PER_TASK).max(1);
-        self.stride().div_ceil(tasks).next_multiple_of(tiles::ROW_STEP * parts::<W>())
+        Self::share(self.stride(), panels, threads)
+    }
+
+    /// The same in work on only so many `lines` of each.
+    fn share(lines: usize, panels: usize, threads: usize) -> usize {
+        let tasks = threads.min(lines * panels / LINES_PER_TASK).max(1);
+        lines.max(1).div_ceil(tasks).next_multiple_of(tiles::ROW_STEP * parts::<W>())
     }
 
     /// Gives each thread its first line, and its strip of every panel from `first` on.
@@ -208,24 +213,74 @@ impl<W: Scalar> Panels<W> {
     /// Writes the columns to `y`, which undoes [`pack`](Self::pack).
     #[inline(never)]
     pub(crate) fn unpack<T: Scalar>(&self, y: MatMut<'_, T>, threads: usize) {
-        let (width, parts) = (lanes_per_column::<T, W>(), parts::<W>());
-        let height = self.strip(self.count.div_ceil(LANES), threads) / parts;
+        let height = self.strip(self.count.div_ceil(LANES), threads) / parts::<W>();
         parallel::map(threads, dense::column_blocks(y.transpose_mut(), height), |(top, strip)| {
             for (offset, run) in dense::column_blocks(strip, RUN) {
-                for (j, column) in run.row_iter_mut().enumerate() {
-                    let (panel, lane) = (self.panel(width * j / LANES), width * j % LANES);
-                    let numbers: &[f64] = cast_slice(&panel[(top + offset) * parts..]);
-                    for (to, from) in column.iter_mut().zip(numbers.chunks_exact(LANES * parts)) {
-                        let im = match (W::IS_COMPLEX, T::IS_COMPLEX) {
-                            (true, _) => from[lane + LANES],
-                            (false, true) => from[lane + 1],
-                            (false, false) => 0.0,
-                        };
-                        *to = T::from_c64(c64::new(from[lane], im));
-                    }
-                }
+                unpack_rows::<T, W>(&|k| &self.panel(k)[(top + offset) * parts::<W>()..], run);
             }
         });
+    }
+
+    /// Writes the columns times `weights` to `y`, as [`unpack`](Self::unpack) would. It reads them only once.
+    /// `y` has the rows from `first_row` on, which is a multiple of the tiles' step.
+    #[inline(never)]
+    pub(crate) fn combine_into<T: Scalar>(
+        &self,
+        weights: MatRef<'_, W>,
+        (y, first_row): (MatMut<'_, T>, usize),
+        threads: usize,
+    ) {
+        let (terms, parts) = (tiles_of(&[(self, 0, weights)], 0..weights.ncols()), parts::<W>());
+        let height =
+            Self::share(y.nrows() * parts, terms.iter().map(Vec::len).sum(), threads) / parts;
+        parallel::map(
+            threads,
+            dense::column_blocks(y.transpose_mut(), height),
+            |(first, strip)| {
+                let mut room = vec![Line::ZERO; terms.len() * RUN];
+                for (offset, run) in dense::column_blocks(strip, RUN / parts) {
+                    let lines = run.ncols().next_multiple_of(tiles::ROW_STEP) * parts;
+                    let strips =
+                        &mut Vec::from_iter(room.chunks_mut(RUN).map(|own| &mut own[..lines]));
+                    let top = (first_row + first + offset) * parts;
+                    tiles::combine(
+                        self.arch,
+                        parts,
+                        tiles::Sums { terms: &terms, top, strips, kept: 0 },
+                    );
+                    unpack_rows::<T, W>(&|k| &room[k * RUN..], run);
+                }
+            },
+        );
+    }
+
+    /// The columns times `weights`, which takes the place in memory of all but the first `kept` of them.
+    #[inline(never)]
+    pub(crate) fn combine_and_truncate<T: Scalar>(
+        &mut self,
+        weights: MatRef<'_, W>,
+        kept: usize,
+        threads: usize,
+    ) -> Mat<T> {
+        let (rows, count) = (self.rows, weights.ncols() / lanes_per_column::<T, W>());
+        let height = rows.max(1).div_ceil(BANDS).next_multiple_of(tiles::ROW_STEP);
+        let mut y = Mat::with_capacity(rows, count);
+        y.resize_with(0, count, |_, _| T::zero());
+        for top in (0..rows).step_by(height) {
+            let end = rows.min(top + height);
+            pages::push_rows(&mut y, (end, count), threads);
+            self.combine_into(weights, (y.get_mut(top.., ..), top), threads);
+            for panel in self.panels_mut().skip(kept.div_ceil(LANES)) {
+                pages::release(cast_slice_mut(&mut panel[..end * parts::<W>()]));
+            }
+        }
+        (self.count, self.mapped) = (kept, kept.div_ceil(LANES));
+        if let Some(partial) = self.panels_mut().nth(kept / LANES) {
+            for line in cast_slice_mut::<_, [f64; LANES]>(partial) {
+                line[kept % LANES..].fill(0.0);
+            }
+        }
+        y
     }
 
     pub(crate) fn to_mat(&self, threads: usize) -> Mat<W> {
@@ -283,24 +338,10 @@ impl<W: Scalar> Panels<W> {
     /// Adds the `terms` to the columns from `first` on. The panels from `fresh` on count as zero.
     #[inline(never)]
     fn combine(&mut self, first: usize, fresh: usize, terms: &[Term<'_, W>], threads: usize) {
-        let targets = first / LANES..self.count.div_ceil(LANES);
-        let mut sums: Vec<Vec<(&[Line], Tile)>> = targets.clone().map(|_| Vec::new()).collect();
-        for (target, sum) in targets.clone().zip(&mut sums) {
-            for &(source, from, weights) in terms {
-                for k in from / LANES..(from + weights.nrows()).div_ceil(LANES) {
-                    let tile = Tile::new(&|i, j| {
-                        let i = (k * LANES + i).wrapping_sub(from);
-                        let j = (target * LANES + j).wrapping_sub(first);
-                        let is_given = i < weights.nrows() && j < weights.ncols();
-                        if is_given { weights[(i, j)].to_c64() } else { c64::ZERO }
-                    });
-                    sum.extend(tile.map(|tile| (source.panel(k), tile)));
-                }
-            }
-        }
+        let (target, sums) = (first / LANES, tiles_of(terms, first..self.count));
         let (arch, streamed) = (self.arch, sums.iter().map(Vec::len).sum());
-        self.for_each_strip(targets.start, (streamed, threads), &|top, strips| {
-            let kept = fresh - targets.start;
+        self.for_each_strip(target, (streamed, threads), &|top, strips| {
+            let kept = fresh - target;
             tiles::combine(arch, parts::<W>(), tiles::Sums { terms: &sums, top, strips, kept });
         });
     }
@@ -320,7 +361,7 @@ impl<W: Scalar> Panels<W> {
             squares.extend((0..LANES).map(|j| strips.iter().map(|strip| strip[j]).sum::<f64>()));
         }
         squares.truncate(self.count);
-        match squares.iter().all(|square| SAFE_SQUARES.contains(square)) {
+        match squares.iter().all(|square| dense::SAFE_SQUARES.contains(square)) {
             true => squares.into_iter().map(f64::sqrt).collect(),
             false => dense::column_norms(self.to_mat(threads).as_ref()),
         }
@@ -362,6 +403,47 @@ impl<W: Scalar> Panels<W> {
                 panel::multiply_rows::<T, W>(x.arch, (pattern, values), x.panel(k), top, y);
             }
         });
+    }
+}
+
+/// For each panel that has some of these `columns`: the panels of the `terms` that are added to it, with
+/// their weights.
+fn tiles_of<'t, W: Scalar>(
+    terms: &[Term<'t, W>],
+    columns: Range<usize>,
+) -> Vec<Vec<(&'t [Line], Tile)>> {
+    let of_target = |target: usize| {
+        let mut sum = Vec::new();
+        for &(source, from, weights) in terms {
+            for k in from / LANES..(from + weights.nrows()).div_ceil(LANES) {
+                let tile = Tile::new(&|i, j| {
+                    let i = (k * LANES + i).wrapping_sub(from);
+                    let j = (target * LANES + j).wrapping_sub(columns.start);
+                    let is_given = i < weights.nrows() && j < weights.ncols();
+                    if is_given { weights[(i, j)].to_c64() } else { c64::ZERO }
+                });
+                sum.extend(tile.map(|tile| (source.panel(k), tile)));
+            }
+        }
+        sum
+    };
+    (columns.start / LANES..columns.end.div_ceil(LANES)).map(of_target).collect()
+}
+
+/// Fills some rows of a block, which are given as the columns of `run`, from the first lines of each `panel`.
+fn unpack_rows<'p, T: Scalar, W: Scalar>(panel: &dyn Fn(usize) -> &'p [Line], run: MatMut<'_, T>) {
+    let width = lanes_per_column::<T, W>();
+    for (j, column) in run.row_iter_mut().enumerate() {
+        let (numbers, lane): (&[f64], _) =
+            (cast_slice(panel(width * j / LANES)), width * j % LANES);
+        for (to, from) in column.iter_mut().zip(numbers.chunks_exact(LANES * parts::<W>())) {
+            let im = match (W::IS_COMPLEX, T::IS_COMPLEX) {
+                (true, _) => from[lane + LANES],
+                (false, true) => from[lane + 1],
+                (false, false) => 0.0,
+            };
+            *to = T::from_c64(c64::new(from[lane], im));
+        }
     }
 }
 

@@ -67,13 +67,86 @@ fn product_matches<T: Scalar>() {
     }
 }
 
+/// A grid of `width` × `height` points in the order of `number`, with a stencil of two values that is not symmetric
+/// in its pattern. Every ninth row of points has random entries, and the first two are a dense block.
+fn structured<T: Scalar>(
+    width: usize,
+    height: usize,
+    number: impl Fn(usize) -> usize,
+) -> SparseMatrix<T> {
+    let (n, random) = (width * height, |i, j| Random::new(j as u64).entry::<T>(i, !T::IS_COMPLEX));
+    let row = |i: usize| {
+        let stencil = [i.wrapping_sub(width), i.wrapping_sub(1), i, i + 1, i + 2, i + width];
+        let value = move |j: usize| match i / width % 9 {
+            0 => random(i, j),
+            _ => random(0, usize::from(i.abs_diff(j) == width)),
+        };
+        let block = (0..if i < 2 * width { 2 * width } else { 0 })
+            .map(move |j| (i, j, random(i, j).times(0.1)));
+        stencil.into_iter().filter(|&j| j < n).map(move |j| (i, j, value(j))).chain(block)
+    };
+    let entries =
+        (0..n).flat_map(row).map(|(i, j, value)| (number(i), number(j), value.times(0.1)));
+    SparseMatrix::from_triplets(n, n, entries).unwrap()
+}
+
+/// The same, with its points numbered in no order.
+fn shuffled<T: Scalar>() -> SparseMatrix<T> {
+    structured(23, 401, |i| i * 4001 % (23 * 401))
+}
+
+#[test]
+fn a_structured_matrix_gets_every_kind_of_slot_and_a_wavefront() {
+    for a in [structured::<f64>(23, 401, |i| i), shuffled()] {
+        let layout = Kernel::new(a.pattern(), a.values(), a.shape().1, 0).layout;
+        let slots =
+            [0, 1, 2].map(|kind| layout.counts.iter().map(|counts| counts[kind]).sum::<u32>());
+        assert!(slots.iter().all(|&count| count > 100), "{slots:?}");
+        assert!(layout.wavefront.depth >= 4, "{}", layout.wavefront.depth);
+    }
+}
+
+fn residuals_match<T: Scalar>() {
+    let (n, width) = (5003, 19);
+    let (a, mut x) = (scattered::<T>(n, n), block::<T>(n, width));
+    let (b, value) = (structured::<T>(1, n, |i| i), |j: usize| block::<T>(width, 1)[(j, 0)]);
+    for b in [None, Some(&b)] {
+        let (mut expected, mut weighted) = (Mat::zeros(n, width), x.clone());
+        plain(&a)(x.as_ref(), expected.as_mut()).unwrap();
+        b.inspect(|b| plain(b)(x.as_ref(), weighted.as_mut()).unwrap());
+        dense::blend(expected.as_mut(), weighted.as_ref(), |j| (T::one(), -value(j)));
+        let (matrices, mut y) = ((a.stored(), b.map(SparseMatrix::stored)), Mat::zeros(n, width));
+        assert!(super::panel::residuals(matrices, &value, x.as_ref(), y.as_mut(), 2));
+        assert_close(y.as_ref(), expected.as_ref(), T::EPSILON);
+    }
+    x[(n - 1, width - 1)] = T::from_real(f64::INFINITY);
+    let mut y = Mat::zeros(n, width);
+    assert!(!super::panel::residuals((a.stored(), None), &value, x.as_ref(), y.as_mut(), 2));
+}
+
+#[test]
+fn fused_residuals_match_the_plain_products() {
+    residuals_match::<f32>();
+    residuals_match::<f64>();
+    residuals_match::<c32>();
+    residuals_match::<c64>();
+}
+
 fn series_matches<T: Scalar>() {
-    let bounds = Bounds::new(-1.5, 2.5).unwrap();
-    // The last is large enough for threads to share the rows of a step.
-    for (n, width, degree, threads) in
-        [(9, 1, 1, 1), (203, 19, 9, 2), (203, 3, 10, 1), (203, 3, 11, 1), (30_000, 2, 5, 3)]
-    {
-        let (a, x) = (scattered::<T>(n, n), block::<T>(n, width));
+    let (bounds, small) = (Bounds::new(-1.5, 2.5).unwrap(), || scattered::<T>(203, 203));
+    for (a, width, degree, threads) in [
+        (scattered(9, 9), 1, 1, 1),
+        (small(), 19, 9, 2),
+        (small(), 3, 10, 1),
+        (small(), 3, 11, 1),
+        // Threads share the rows of a step.
+        (scattered(30_000, 30_000), 2, 5, 3),
+        // Several steps share a pass.
+        (structured(23, 401, |i| i), 2, 29, 1),
+        (shuffled(), 2, 14, 1),
+    ] {
+        let n = a.shape().0;
+        let x = block::<T>(n, width);
         let mut series = ChebyshevSeries::new(bounds);
         series.push(0, (0..=degree).map(|j| 1.0 / (1.0 + j as f64)).collect());
         series.push(degree / 2, vec![1.0]);
@@ -212,6 +285,13 @@ fn panels_match_plain_products<W: Scalar>() {
             );
 
             let (source, mut sum) = (panels(&x), panels(&y));
+            let (all, mut combined) = (block::<W>(columns, width), Mat::zeros(rows, width));
+            source.combine_into(all.as_ref(), (combined.as_mut(), 0), 2);
+            assert_near(combined, &x * &all);
+            let mut shortened = panels(&x);
+            assert_near(shortened.combine_and_truncate::<W>(all.as_ref(), first, 2), &x * &all);
+            shortened.append_copy(&source, first, 2);
+            assert_near(shortened.to_mat(2), x.clone());
             sum.add(&[(&source, first, weights.as_ref())], 2);
             let added = &y + tail * &weights;
             assert_near(sum.to_mat(2), added.clone());

@@ -41,8 +41,8 @@ pub(crate) struct Relation {
     pub(crate) hessenberg: Mat<c64>,
     /// The columns that span the locked vectors and the starting block.
     started: usize,
-    /// The first column of the block before the last.
-    recent: usize,
+    /// The columns of U and of U₊ after each step. The leading part of a relation is that of an earlier step.
+    sizes: Vec<(usize, usize)>,
     drifted: bool,
     /// The eigenvalues and eigenvectors of Ĥ's square, once they have been asked for.
     eigenpairs: OnceLock<Result<Eigenpairs>>,
@@ -75,10 +75,7 @@ impl Relation {
             true => Doubles::Real(PanelBasis::new(rows, room, problem.is_hermitian())),
             false => Doubles::Complex(PanelBasis::new(rows, room, problem.is_hermitian())),
         };
-        let (shift, basis) = (inverse.shift, Arc::new(basis));
-        let (hessenberg, eigenpairs) = (Mat::new(), OnceLock::new());
-        let mut this =
-            Self { shift, basis, hessenberg, started: 0, recent: 0, drifted: false, eigenpairs };
+        let mut this = Self::empty(inverse.shift, basis);
         if locked.ncols() > 0 {
             let locked_noise = locked_noise.max(COLUMN_NOISE * T::EPSILON);
             this.push(problem, locked, locked_noise)?;
@@ -87,6 +84,17 @@ impl Relation {
         this.push(problem, start, COLUMN_NOISE * T::EPSILON)?;
         this.started = this.columns();
         Ok(this)
+    }
+
+    fn empty(shift: c64, basis: Doubles<PanelBasis<f64>, PanelBasis<c64>>) -> Self {
+        let (basis, hessenberg, eigenpairs) = (Arc::new(basis), Mat::new(), OnceLock::new());
+        Self { shift, basis, hessenberg, started: 0, sizes: Vec::new(), drifted: false, eigenpairs }
+    }
+
+    /// Moves the relation out, and leaves one without columns.
+    pub(crate) fn take(&mut self) -> Self {
+        let none = Doubles::Real(PanelBasis::new(0, 0, true));
+        std::mem::replace(self, Self::empty(self.shift, none))
     }
 
     /// The relation of one step from the same U, in a basis that is graded by the length of its images.
@@ -139,7 +147,7 @@ impl Relation {
     ) -> Result<()> {
         in_field!(Arc::make_mut(&mut self.basis), basis => {
             basis.block.pack(block, problem.threads());
-            basis.extend(problem, 0, noise).map(drop)?
+            basis.extend(problem, 0, noise, None).map(drop)?
         });
         self.hessenberg.resize_with(self.columns(), self.dimension(), |_, _| c64::ZERO);
         Ok(())
@@ -154,12 +162,11 @@ impl Relation {
     fn step_above<T: Scalar>(&mut self, inverse: &Inverse<'_, T>, noise: f64) -> Result<()> {
         let (problem, first, end) = (inverse.problem, self.dimension(), self.columns());
         // The nearer T is to self-adjoint, the more of what must be removed lies along the last two blocks.
-        let near = self.recent;
+        let near = self.sizes.iter().nth_back(1).map_or(0, |before| before.0);
         let coefficients: Mat<c64> = in_field!(Arc::make_mut(&mut self.basis), basis => {
-            basis.block.clear();
-            basis.block.append_copy(&basis.columns, first, problem.threads());
-            inverse.apply_to_panels(&mut basis.block, &mut basis.spare)?;
-            let coefficients = basis.extend(problem, near, noise)?;
+            basis.take_block(first, problem.threads());
+            let lengths = inverse.apply_to_panels(&mut basis.block, &mut basis.spare)?;
+            let coefficients = basis.extend(problem, near, noise, Some(lengths))?;
             if problem.form() == Form::Singular {
                 let longest = dense::largest(basis.block_norms(problem.rows()));
                 self.drifted = longest > T::EPSILON.powf(DRIFT_EXPONENT);
@@ -172,7 +179,8 @@ impl Relation {
         let held = dense::product(self.hessenberg.as_ref(), self.overlaps(first..end).as_ref(), 1);
         let mut added = self.hessenberg.get_mut(.., first..);
         added -= held;
-        (self.recent, self.eigenpairs) = (first, OnceLock::new());
+        self.sizes.push((end, self.columns()));
+        self.eigenpairs = OnceLock::new();
         Ok(())
     }
 
@@ -263,6 +271,31 @@ impl Relation {
     #[inline(never)]
     pub(crate) fn combine<T: Scalar>(&self, rows: &Rows, coordinates: MatRef<'_, T>) -> Mat<T> {
         in_field!(&*self.basis, basis => basis.combination(coordinates, rows.threads))
+    }
+
+    /// U₊·`coordinates`, in place of the last steps. As many of those are undone as make room for the result,
+    /// and for `spare` more vectors. It is a plain [`combine`](Self::combine) if a clone needs the basis.
+    #[inline(never)]
+    pub(crate) fn combine_in_place<T: Scalar>(
+        &mut self,
+        rows: &Rows,
+        coordinates: MatRef<'_, T>,
+        spare: usize,
+    ) -> Mat<T> {
+        let freed =
+            ((coordinates.ncols() + spare) * size_of::<T>()).div_ceil(self.bytes_per_entry());
+        let (most, started) = (self.columns().saturating_sub(freed), self.started);
+        // One step from the starting block is always kept, since the witnesses lie in that.
+        let least = self.sizes.partition_point(|size| size.0 < started) + 1;
+        let steps = self.sizes.partition_point(|size| size.1 <= most).max(least);
+        let (Some(basis), true) = (Arc::get_mut(&mut self.basis), steps < self.sizes.len()) else {
+            return self.combine(rows, coordinates);
+        };
+        let (dimension, columns) = self.sizes[steps - 1];
+        self.sizes.truncate(steps);
+        self.hessenberg.truncate(columns, dimension);
+        self.eigenpairs = OnceLock::new();
+        in_field!(basis, basis => basis.combination_in_place(coordinates, columns, rows.threads))
     }
 
     /// The inner products of U₊ with `x`.

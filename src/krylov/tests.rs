@@ -53,3 +53,39 @@ fn a_followed_ritz_value_is_one_of_all() {
         }
     });
 }
+
+#[test]
+fn steps_that_make_room_for_a_result_can_be_taken_again() {
+    let a = Laplacian::new(&[60, 61]).unwrap().to_sparse::<c64>();
+    for problem in [Problem::hermitian(&a).unwrap(), Problem::general(&a).unwrap()] {
+        let (rows, mut resolvents) = (problem.rows(), Resolvents::new(&problem, &AutomaticSolver));
+        let inverse = resolvents.invert_at(1.0123.into()).unwrap();
+        // With seven columns, the steps end within a panel.
+        let start: Mat<c64> = rows.random(Random::new(0), 0..7, true);
+        let mut relation =
+            Relation::new(inverse, start.get(.., ..0), 0.0, start.as_ref(), 0).unwrap();
+        (0..12).for_each(|_| relation.step(inverse).unwrap());
+        let (whole, before) = (relation.columns(), relation.ritz_values(false).unwrap());
+        let weights =
+            dense::tabulate(whole, 9, &|i, j| Random::new(j as u64).entry::<c64>(i, false));
+        let expected = relation.combine(rows, weights.as_ref());
+
+        let shared = relation.clone();
+        assert_eq!(relation.combine_in_place(rows, weights.as_ref(), 1), expected);
+        assert_eq!(relation.columns(), whole);
+        drop(shared);
+        assert_eq!(relation.combine_in_place(rows, weights.as_ref(), 1), expected);
+        // Ten complex vectors take as much memory as twenty real ones.
+        let undone = if inverse.is_real() { 3 } else { 2 };
+        assert_eq!(relation.columns(), whole - 7 * undone);
+
+        (0..undone).for_each(|_| relation.step(inverse).unwrap());
+        let identity = Mat::<c64>::identity(whole, whole);
+        let basis = relation.combine(rows, identity.as_ref());
+        assert!((basis.adjoint() * &basis - &identity).norm_max() < 1e-10);
+        let after = relation.ritz_values(false).unwrap();
+        for (value, _) in before.into_iter().filter(|pair| pair.1 < 1e-4) {
+            assert!(after.iter().any(|pair| (pair.0 - value).norm() < 1e-10));
+        }
+    }
+}

@@ -29,6 +29,9 @@ const NOTED_OVERLAP: f64 = 1e-9;
 /// of a block's components, so after larger components than this there is another round.
 const SMALL_COMPONENT: f64 = 1e-4;
 
+/// Columns of these lengths need no scaling: their inner products are far from overflow and underflow.
+const MODERATE_LENGTHS: std::ops::Range<f64> = 1e-20..1e20;
+
 type Map<'m, W> = dyn Fn(&Panels<W>, &mut Panels<W>) -> Result<()> + 'm;
 
 /// The matrix of the inner product, unless that is the identity.
@@ -50,11 +53,14 @@ struct Metric<'m, W> {
 pub(crate) struct PanelBasis<W: Scalar> {
     pub(crate) columns: Panels<W>,
     pub(crate) overlaps: Mat<W>,
-    /// For a general problem, a sum of the columns with random weights.
+    /// For a general problem, a sum with random weights of the `sampled` leading columns.
     sample: Option<Panels<W>>,
+    sampled: usize,
     /// The block that is being added, or was last, and room for one more.
     pub(crate) block: Panels<W>,
     pub(crate) spare: Panels<W>,
+    /// Whether the block is a copy of the last columns.
+    block_is_last: bool,
 }
 
 impl<W: Scalar> PanelBasis<W> {
@@ -63,24 +69,46 @@ impl<W: Scalar> PanelBasis<W> {
         let sample = (!hermitian).then(|| Panels::of(Mat::<W>::zeros(rows, 1).as_ref(), 1));
         let empty = || Panels::new(rows, 0);
         let (columns, overlaps) = (Panels::new(rows, room), Mat::new());
-        Self { columns, overlaps, sample, block: empty(), spare: empty() }
+        let (block, spare) = (empty(), empty());
+        Self { columns, overlaps, sample, sampled: 0, block, spare, block_is_last: false }
     }
 
     /// Frees the memory that only steps need.
     pub(crate) fn rest(&mut self) {
         let empty = || Panels::new(self.columns.nrows(), 0);
-        (self.block, self.spare) = (empty(), empty());
+        (self.block, self.spare, self.block_is_last) = (empty(), empty(), false);
+    }
+
+    /// Makes the block a copy of the columns from `first` on, for the caller to change.
+    pub(crate) fn take_block(&mut self, first: usize, threads: usize) {
+        let is_at_hand = std::mem::take(&mut self.block_is_last);
+        if !is_at_hand || first + self.block.ncols() != self.columns.ncols() {
+            self.block.clear();
+            self.block.append_copy(&self.columns, first, threads);
+        }
     }
 
     /// Appends the new directions of the block, but for those below the share `noise`. It returns the
     /// block's coordinates in the result. Most of the block should lie along the columns from `near` on.
+    /// The caller may know the `lengths` of its columns.
     pub(crate) fn extend<T: Scalar>(
         &mut self,
         problem: &Problem<'_, T>,
         near: usize,
         noise: f64,
+        lengths: Option<Vec<f64>>,
     ) -> Result<Mat<W>> {
+        self.block_is_last = false;
+        self.update_sample(problem.threads());
         self.block.clear_rows(problem.massless_rows());
+        let lengths = lengths.filter(|_| problem.massless_rows().is_empty());
+        let mut sizes = lengths.unwrap_or_else(|| self.block_norms(problem.rows()));
+        if sizes.iter().all(|size| MODERATE_LENGTHS.contains(size)) && T::EPSILON == W::EPSILON {
+            sizes.fill(1.0);
+        } else {
+            let factors = Vec::from_iter(sizes.iter().map(|&size| dense::reciprocal::<W>(size)));
+            self.block.scale(&factors, problem.threads());
+        }
         let metric = |x: &Panels<W>, y: &mut Panels<W>| problem.apply_metric_to_panels(x, y);
         let is_weighted = problem.is_hermitian() && problem.is_pencil();
         let metric = Metric {
@@ -89,22 +117,38 @@ impl<W: Scalar> PanelBasis<W> {
             is_unchecked: is_weighted && !problem.is_stored(),
             epsilon: if is_weighted { T::EPSILON } else { f64::EPSILON },
         };
-        self.orthogonalize(problem.rows(), metric, near, noise)
+        self.orthogonalize(problem.rows(), metric, (near, noise), sizes)
     }
 
     /// Q·`weights`. A real basis forms the two parts of a complex column side by side.
     pub(crate) fn combination<T: Scalar>(&self, weights: MatRef<'_, T>, threads: usize) -> Mat<T> {
         let mut out = pages::zeros(self.columns.nrows(), weights.ncols(), threads);
-        let mut formed = Panels::new(self.columns.nrows(), 0);
-        // With two panels at a time, a sweep over the basis does not wait for memory.
-        for (first, columns) in dense::column_blocks(out.as_mut(), 2 * LANES) {
-            let weights = Panels::<W>::of(weights.subcols(first, columns.ncols()), 1).to_mat(1);
-            let weights = &weights - dense::product(self.overlaps.as_ref(), weights.as_ref(), 1);
-            formed.clear();
-            formed.append(&[(&self.columns, 0, weights.as_ref())], threads);
-            formed.unpack(columns, threads);
-        }
+        self.columns.combine_into(
+            self.of_stored(weights, threads).as_ref(),
+            (out.as_mut(), 0),
+            threads,
+        );
         out
+    }
+
+    /// The same, in the memory of all but the first `kept` columns, which are given up.
+    pub(crate) fn combination_in_place<T: Scalar>(
+        &mut self,
+        weights: MatRef<'_, T>,
+        kept: usize,
+        threads: usize,
+    ) -> Mat<T> {
+        let weights = self.of_stored(weights, threads);
+        self.overlaps.truncate(kept, kept);
+        (self.sampled, self.block_is_last) = (0, false);
+        self.sample.iter_mut().for_each(|sample| sample.scale(&[0.0], threads));
+        self.columns.combine_and_truncate(weights.as_ref(), kept, threads)
+    }
+
+    /// The weights of the stored columns that stand for these `weights` of Q.
+    fn of_stored<T: Scalar>(&self, weights: MatRef<'_, T>, threads: usize) -> Mat<W> {
+        let weights = Panels::<W>::of(weights, 1).to_mat(1);
+        &weights - dense::product(self.overlaps.as_ref(), weights.as_ref(), threads)
     }
 
     /// Qᴴ·`x`, with zeros for all but the `leading` columns.
@@ -127,7 +171,8 @@ impl<W: Scalar> PanelBasis<W> {
         rows.join_norms(self.block.norms(rows.threads))
     }
 
-    /// Rounds of block Gram–Schmidt, the first only against the columns from `near` on.
+    /// Rounds of block Gram–Schmidt, the first only against the columns from `near` on. The block's columns
+    /// have been divided by these `sizes`.
     ///
     /// A Gram matrix cannot see a direction below √ε. Such a one is stretched as far as is safe, and the
     /// next round looks again.
@@ -136,14 +181,11 @@ impl<W: Scalar> PanelBasis<W> {
         &mut self,
         rows: &Rows,
         metric: Metric<'_, W>,
-        near: usize,
-        noise: f64,
+        (near, noise): (usize, f64),
+        mut sizes: Vec<f64>,
     ) -> Result<Mat<W>> {
         let (old, given) = (self.columns.ncols(), self.block.ncols());
         // At all times, the given block is (columns·along + block·rest)·diag(sizes).
-        let mut sizes = self.block_norms(rows);
-        let factors: Vec<f64> = sizes.iter().map(|&size| dense::reciprocal::<W>(size)).collect();
-        self.block.scale(&factors, rows.threads);
         let (mut along, mut rest) = (Mat::<W>::zeros(old, given), Mat::<W>::identity(given, given));
         // What a Gram matrix cannot see keeps the least stretch as its share, round after round.
         let null_share = f64::max(NULL_SHARE, 2.0 * (NOISE * metric.epsilon).sqrt());
@@ -285,12 +327,19 @@ impl<W: Scalar> PanelBasis<W> {
     fn append_block(&mut self, rows: &Rows, overlaps: &Mat<W>) {
         let (old, added) = (self.columns.ncols(), self.block.ncols());
         self.columns.append_copy(&self.block, 0, rows.threads);
+        self.block_is_last = true;
         let entry = |i, j: usize| if i < old { overlaps[(i, j - old)] } else { W::zero() };
         self.overlaps.resize_with(old + added, old + added, entry);
-        if let Some(sample) = &mut self.sample {
-            let weights = dense::tabulate(added, 1, &|k, _| Random::new(0).entry(old + k, true));
-            sample.add(&[(&self.block, 0, weights.as_ref())], rows.threads);
+    }
+
+    fn update_sample(&mut self, threads: usize) {
+        let (first, end) = (self.sampled, self.columns.ncols());
+        if let Some(sample) = self.sample.as_mut().filter(|_| first < end) {
+            let weights =
+                dense::tabulate(end - first, 1, &|k, _| Random::new(0).entry(first + k, true));
+            sample.add(&[(&self.columns, first, weights.as_ref())], threads);
         }
+        self.sampled = end;
     }
 }
 

@@ -65,13 +65,13 @@ impl<T: Scalar> Inverse<'_, T> {
         })
     }
 
-    /// Overwrites `x` with T·`x`, and `spare` with anything.
+    /// Overwrites `x` with T·`x`, and `spare` with anything. It returns the lengths of the columns.
     #[inline(never)]
     pub(crate) fn apply_to_panels<W: Scalar>(
         &self,
         x: &mut Panels<W>,
         spare: &mut Panels<W>,
-    ) -> Result<()> {
+    ) -> Result<Vec<f64>> {
         let (problem, threads) = (self.problem, self.problem.threads());
         if problem.is_pencil() {
             problem.apply_to_panels(true, x, spare)?;
@@ -86,8 +86,9 @@ impl<T: Scalar> Inverse<'_, T> {
         };
         let columns = columns.expect("panels hold double precision");
         let solved = self.factors.solve_panels(super::Panels { columns, threads }, -1.0);
-        let is_finite = dense::largest(x.norms(threads)).is_finite();
+        let lengths = x.norms(threads);
+        let is_finite = dense::largest(lengths.iter().copied()).is_finite();
         let finite = is_finite.then_some(()).ok_or(Error::SingularShift { shift: self.shift });
-        problem.rows().agree(solved.and(finite))
+        problem.rows().agree(solved.and(finite)).map(|()| problem.rows().join_norms(lengths))
     }
 }

@@ -190,13 +190,19 @@ impl<T: Scalar> InverseKrylov<T> {
     /// The subspace to return from [`build`](super::SubspaceBuilder::build). It shares the basis, so
     /// the run can be [remembered](BuildContext::remember) and go on in the next pass.
     pub fn subspace(&self) -> Subspace<T> {
-        self.subspace_from(Mat::clone(&self.start))
+        subspace_of(self.relation.clone(), Mat::clone(&self.start))
     }
 
-    /// The same in a later pass, whose starting block `start` the driver made from the first one's.
-    pub(super) fn subspace_from(&self, start: Mat<T>) -> Subspace<T> {
-        Subspace { relation: Some(self.relation.clone()), ..Subspace::new(start).filtered(1.0) }
+    /// The same, but the basis is handed over, so that the driver can reuse its memory. A later pass
+    /// gives its own `start`, which the driver made from the first one's.
+    pub(super) fn hand_over(&mut self, start: Option<Mat<T>>) -> Subspace<T> {
+        self.relation.rest();
+        subspace_of(self.relation.take(), start.unwrap_or_else(|| Mat::clone(&self.start)))
     }
+}
+
+fn subspace_of<T: Scalar>(relation: Relation, start: Mat<T>) -> Subspace<T> {
+    Subspace { relation: Some(relation), ..Subspace::new(start).filtered(1.0) }
 }
 
 /// How far the region reaches from `shift`.

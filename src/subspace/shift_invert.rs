@@ -53,11 +53,28 @@ pub(super) struct HeadStart<T>(pub(super) InverseKrylov<T>);
 
 /// What one pass leaves to the next.
 struct Run<T> {
+    /// Without its basis, which the driver has.
     krylov: InverseKrylov<T>,
+    /// The dimension that it reached, unless it can go no further.
+    reached: Option<usize>,
     /// The starting block's width and draws. While they stay the same, the run goes on.
     block: (usize, usize),
     /// Where the pairs that did not converge are, if they are far from the shift.
     unconverged: Option<c64>,
+}
+
+impl<T: Scalar> Run<T> {
+    /// The Krylov space as it was, if the run goes on. Any steps that the driver has undone are taken again.
+    fn resumed(self, context: &mut BuildContext<'_, T>) -> Result<Option<InverseKrylov<T>>> {
+        let Self { mut krylov, reached, block, .. } = self;
+        let relation = context.previous_relation.take().filter(|relation| {
+            relation.shift == krylov.shift() && block == context.block.identity()
+        });
+        let Some((relation, reached)) = relation.zip(reached) else { return Ok(None) };
+        krylov.relation = relation;
+        while krylov.dimension() < reached && krylov.step(context)? {}
+        Ok(Some(krylov))
+    }
 }
 
 impl ShiftInvert {
@@ -65,7 +82,7 @@ impl ShiftInvert {
     fn begin<T: Scalar>(
         &self,
         context: &mut BuildContext<'_, T>,
-        start: &Mat<T>,
+        start: Mat<T>,
         centre: Option<c64>,
     ) -> Result<InverseKrylov<T>> {
         if let Some(HeadStart(krylov)) = context.recall().filter(|_| self.shift.is_none()) {
@@ -102,25 +119,24 @@ impl<T: Scalar> SubspaceBuilder<T> for ShiftInvert {
         let (block, width) = (context.block.identity(), start.ncols().max(1));
         let earlier = context.recall::<Run<T>>();
         let unconverged = earlier.as_ref().and_then(|run| run.unconverged);
-        let earlier = earlier.filter(|run| run.block == block && run.krylov.relation.can_step());
+        let earlier = earlier.map(|run| run.resumed(context)).transpose()?.flatten();
         let (goes_on, least) = (earlier.is_some(), (LEAST_STEPS * width) as f64);
-        let (mut krylov, goal) = match earlier {
-            Some(Run { krylov, .. }) => {
+        let (mut krylov, goal, later_start) = match earlier {
+            Some(krylov) => {
                 let columns = krylov.dimension() as f64;
                 // The driver wants more than the checks can see, so the run grows by the most.
-                (krylov, columns + least.max(GROWTH_RANGE.1 * columns))
+                (krylov, columns + least.max(GROWTH_RANGE.1 * columns), Some(start))
             }
             None => {
                 let (count, locked) =
                     (context.sizing.count.unwrap_or(0.0), context.block.locked.ncols() as f64);
                 let goal = locked + least.max(LEAST_COLUMNS_PER_VALUE * (count - locked));
-                (self.begin(context, &start, unconverged)?, goal)
+                (self.begin(context, start, unconverged)?, goal, None)
             }
         };
         let usual = usual_columns(context.sizing.count.unwrap_or(USUAL_COUNT));
         context.problem().watch().plan(if goes_on { 0 } else { usual as usize });
         let tally = converge(context, &mut krylov, goal, width)?;
-        krylov.relation.rest();
 
         let (accuracy, shift) = (&context.accuracy, krylov.shift());
         let nearest =
@@ -130,7 +146,6 @@ impl<T: Scalar> SubspaceBuilder<T> for ShiftInvert {
             .map(|&k| tally.unconverged[k])
             .or(tally.nearest_outside.filter(|_| tally.converged == 0));
         let unconverged = unconverged.map(|value| accuracy.working.nearest(value));
-        let subspace = if goes_on { krylov.subspace_from(start) } else { krylov.subspace() };
         let at = if shift.im == 0.0 { format!("{:.4e}", shift.re) } else { format!("{shift:.4e}") };
         let mut details =
             format!("shift {at}, {} columns in blocks of {width}", krylov.dimension());
@@ -141,7 +156,9 @@ impl<T: Scalar> SubspaceBuilder<T> for ShiftInvert {
             let (seconds, megabytes) = (plan.one_run(count, threads), plan.bytes(count) / 1e6);
             details += &format!("; predicted {seconds:.2} s, {megabytes:.0} MB");
         }
-        context.remember(Run { krylov, block, unconverged });
+        let reached = krylov.relation.can_step().then(|| krylov.dimension());
+        let subspace = krylov.hand_over(later_start);
+        context.remember(Run { krylov, reached, block, unconverged });
         Ok(subspace.details(details))
     }
 

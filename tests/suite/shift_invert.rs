@@ -5,6 +5,9 @@
 
 use std::f64::consts::PI;
 
+use eigensieve::SpuriousFilter;
+use eigensieve::extract::{Candidates, Projection};
+use eigensieve::spurious::{Reason, Verdict};
 use eigensieve::subspace::ChebyshevSampling;
 use eigensieve::{Certify, Completeness, Error, Kind, Region, Scalar, Solution, SparseMatrix, c64};
 
@@ -163,4 +166,34 @@ fn a_lumped_mass_runs_on_the_kernel_of_a_plain_matrix() {
     let found = solver.subspace(ChebyshevSampling::new()).solve().unwrap();
     assert_hermitian(&a, Some(&b), &found, &grid_values(&sides, 3.0, 3.2), "");
     assert!(found.report().products <= 47_000, "{}", found.report().products);
+}
+
+/// Removes one pair in the first pass, which looks final until then.
+struct LosesAPair;
+
+impl<T: Scalar> SpuriousFilter<T> for LosesAPair {
+    fn judge(
+        &self,
+        projection: &Projection<T>,
+        pairs: &Candidates<T>,
+    ) -> Result<Vec<Verdict>, Error> {
+        let is_lost = |k: usize| projection.pass() == 1 && k == pairs.len() / 2;
+        let verdict =
+            |k| if is_lost(k) { Verdict::Remove(Reason::Other("lost")) } else { Verdict::Keep };
+        Ok((0..pairs.len()).map(verdict).collect())
+    }
+}
+
+#[test]
+fn a_large_run_goes_on_after_its_vectors_took_the_place_of_its_last_steps() {
+    let (sides, lower, upper) = ([190, 171], 0.5, 0.516);
+    let (a, expected) = (grid::<f64>(&sides), grid_values(&sides, lower, upper));
+    assert!(expected.len() * a.shape().0 * size_of::<f64>() > 9 << 20);
+    let solver = seeded::hermitian(&a, lower..=upper).subspace(builder("shift-invert"));
+    let found = solver.certify(Certify::Never).filter(LosesAPair).solve().unwrap();
+    assert_hermitian(&a, None, &found, &expected, "");
+    let [first, second] = &found.report().history[..] else { panic!("{:?}", found.report()) };
+    // The second pass repeats some steps, but not all.
+    let added = second.solves;
+    assert!(first.solves / 2 < added && added < first.solves, "{first:?} {second:?}");
 }

@@ -65,10 +65,10 @@ impl<T: Scalar> Search<'_, T> {
         watch.enter(Stage::Building);
         let subspace = build(job.builder(), context)?;
         watch.enter(Stage::Checking);
-        let projected = project(job, context, state, subspace)?;
+        let mut projected = project(job, context, state, subspace)?;
         let candidates = extract(job.extractor(), context, &projected.projection)?;
         let judged = remove(job.removal_policy(), context, &projected.projection, &candidates)?;
-        let verified = verify(&job.options, context, state, &projected, &judged.retained)?;
+        let verified = verify(&job.options, context, state, &mut projected, &judged.retained)?;
         let evidence = weigh(self.certificate.as_ref(), context, state, &projected, &verified)?;
         let decision =
             decide(&job.options, context, state, &projected, &judged, &verified, evidence);

@@ -65,7 +65,7 @@ pub(super) fn build<T: Scalar>(
             Error::require(valid, "gain", "it must be finite and not negative")?;
             Ok(subspace)
         });
-        context.previous_basis = None;
+        (context.previous_basis, context.previous_relation) = (None, None);
         match problem.rows().agree(built) {
             Err(divergence @ Error::BoundsTooTight { .. }) => {
                 context.spectrum.widen(&context.facts, divergence)?
@@ -213,7 +213,8 @@ fn projection_of<T: Scalar>(
     let dimension = relation.dimension().max(least_dimension);
     let projection =
         Projection::of_inverse(problem.is_hermitian(), &relation, accuracy, problem.threads())?;
-    Ok((projection, Space::Krylov(relation), dimension))
+    let columns = relation.columns();
+    Ok((projection, Space::Krylov(relation, columns), dimension))
 }
 
 /// The relation of one step from `columns`, at the shift of earlier passes.

@@ -361,7 +361,7 @@ impl<T: Scalar> Passes<'_, '_, T> {
             trend: Trend::settled(),
             ..State::new(0)
         };
-        let projected = Projected {
+        let mut projected = Projected {
             projection,
             space: Space::Plain(vectors),
             test_basis: None,
@@ -377,7 +377,7 @@ impl<T: Scalar> Passes<'_, '_, T> {
             builder: String::new(),
             details: String::new(),
         };
-        let verified = verify(&job.options, context, &state, &projected, &judged.retained)?;
+        let verified = verify(&job.options, context, &state, &mut projected, &judged.retained)?;
         (record.candidates, record.retained) =
             (judged.retained.len() + judged.removed.len(), judged.retained.len());
         (record.converged, record.worst_residual) = (verified.pairs.len(), verified.worst_residual);

@@ -74,8 +74,9 @@ impl<T: Scalar> State<T> {
             self.lock(context)?;
         } else {
             context.block.restart(context.problem(), projected.filtered, projected.gain)?;
-            if let Space::Plain(basis) = projected.space {
-                context.previous_basis = Some(basis);
+            match projected.space {
+                Space::Plain(basis) => context.previous_basis = Some(basis),
+                Space::Krylov(relation, _) => context.previous_relation = Some(relation),
             }
         }
         context.accuracy.is_strict = !self.trend.has_stalled();

@@ -54,7 +54,7 @@ pub(super) fn verify<T: Scalar>(
     options: &Options,
     context: &BuildContext<'_, T>,
     state: &State<T>,
-    projected: &Projected<T>,
+    projected: &mut Projected<T>,
     retained: &Candidates<T>,
 ) -> Result<Verified<T>> {
     let (problem, projection, accuracy) =
@@ -78,7 +78,10 @@ pub(super) fn verify<T: Scalar>(
     };
     let checked = with_clusters(&|cluster| pairs_of(projection, cluster).clone());
     let values = checked.values().to_vec();
-    let vectors = projected.space.vectors(problem, projection, checked.vectors())?;
+    let vectors = match unchecked.is_empty() && clusters.is_empty() {
+        true => projected.space.last_vectors(problem, projection, checked.vectors())?,
+        false => projected.space.vectors(problem, projection, checked.vectors())?,
+    };
     let mut measured = match inverse {
         Some(inverse) => measure_purified(accuracy, inverse, values, vectors)?,
         None => accuracy.measure(problem, None, values, vectors)?,
