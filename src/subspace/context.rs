@@ -14,6 +14,7 @@ use crate::damping::Damping;
 use crate::error::{Error, Result};
 use crate::estimate::{Count, Density, Enclosure, Facts, Spectrum, trace_count};
 use crate::kernel::LANES;
+use crate::krylov::Relation;
 use crate::plan::{Choice, Method, Sizing, Task, USUAL_COUNT};
 use crate::problem::Problem;
 use crate::projection::{Notes, Projection};
@@ -57,6 +58,8 @@ pub struct BuildContext<'p, T: Scalar> {
     pub(crate) pass: usize,
     pub(crate) slice: usize,
     pub(crate) previous_basis: Option<Mat<T>>,
+    /// What is left of the last pass's relation, if that pass was on the inverted pencil.
+    pub(crate) previous_relation: Option<Relation>,
     /// Present if the search is by Ritz values.
     pub(crate) ranked: Option<RankedSearch<T>>,
     choice: Option<Choice>,
@@ -92,6 +95,7 @@ impl<'p, T: Scalar> BuildContext<'p, T> {
             pass: 1,
             slice: 0,
             previous_basis: None,
+            previous_relation: None,
             ranked: None,
             choice: None,
             notes: Notes::default(),
@@ -298,10 +302,12 @@ impl<'p, T: Scalar> BuildContext<'p, T> {
         let Some(blend) = guesses.blend(problem, &self.facts, accuracy, width) else {
             return Ok(());
         };
-        let noise = f64::min(WITNESS_NOISE * accuracy.relative_target(), 1.0);
+        // A blend of k guesses has the length √k, and its errors are in proportion to that.
+        let count = guesses.count(accuracy).map(|count| count as f64);
+        let length = count.unwrap_or(1.0).sqrt();
+        let noise = f64::min(WITNESS_NOISE * accuracy.relative_target() * length, 1.0);
         // The errors of k guesses take the place of a random vector's n entries.
-        let share =
-            guesses.count(accuracy).map_or(1.0, |count| count as f64 / problem.order() as f64);
+        let share = count.map_or(1.0, |count| count / problem.order() as f64);
         self.impurity = f64::max(share.sqrt() * guesses.error(accuracy), noise);
         self.block.seed_with_noise(problem, blend, noise)
     }

@@ -83,11 +83,17 @@ impl<T: Scalar> SubspaceBuilder<T> for ChebyshevSampling {
         Error::require(self.degree != Some(0), "degree", "it must be positive")?;
         let (problem, density) = (context.problem(), context.density()?);
         // The run costs the same with any block, but the filter is paid for by the column.
-        let (is_warm, usual_block) = (context.is_warm(), block_size::<T>(problem.threads()));
-        let start = context.start(if is_warm { block_size::<T>(1) } else { usual_block })?;
+        let panels = if context.sizing.is_short_of_memory { 1 } else { problem.threads() };
+        let (is_warm, usual_block) = (context.is_warm(), block_size::<T>(panels));
+        let earlier = context.recall::<RunEnd<T>>().filter(|run| run.bounds == context.bounds());
+        // A warm run goes on with its narrow block, since a wider one would have to start afresh.
+        let is_narrow = is_warm
+            || (context.previous_basis.is_some()
+                && earlier.is_some()
+                && context.block.width <= block_size::<T>(1));
+        let start = context.start(if is_narrow { block_size::<T>(1) } else { usual_block })?;
         let block = start.ncols();
 
-        let earlier = context.recall::<RunEnd<T>>().filter(|run| run.bounds == context.bounds());
         if let Some((mut run, basis)) = earlier.zip(context.take_previous_basis()) {
             let mut columns =
                 run.sample(context, (GENTLE_GROWTH - 1.0) * run.length, block + basis.ncols())?;
