@@ -98,7 +98,7 @@ impl<'f> Facts<'f> {
             solver: solver.capabilities(problem),
             supplier,
             random,
-            measure: Box::new(Subject { problem, solver }),
+            measure: Box::new(Subject { problem, solver, supplier }),
             row_sizes: OnceLock::new(),
             extremes: OnceLock::new(),
         }
@@ -126,7 +126,7 @@ impl<'f> Facts<'f> {
 
     /// The likely size of a factorization. If nothing tells it, it is George's for a square mesh.
     pub(crate) fn fill(&self) -> Result<Fill> {
-        if self.solver.factor_size || (self.is_stored && self.supplier == Supplier::User) {
+        if self.solver.factor_size || (self.is_stored && self.supplier != Supplier::Default) {
             return self.measure.fill();
         }
         let n = self.order as f64;

@@ -11,7 +11,7 @@ use crate::problem::operand::on_vectors_of;
 use crate::problem::{Form, Normalization, Problem, RowSizes};
 use crate::random::Random;
 use crate::scalar::{Scalar, c64};
-use crate::shifted::{Factorization, ShiftedSolver, SparseDirect};
+use crate::shifted::{Factorization, ShiftedSolver, SparseDirect, Supplier};
 use crate::watch::{Stage, Watch};
 
 /// The steps of inverse iteration that find the eigenvalue nearest to a point. They may overstate
@@ -70,6 +70,7 @@ pub(crate) trait Measurements: Send + Sync {
 pub(super) struct Subject<'s, T: Scalar> {
     pub(super) problem: &'s Problem<'s, T>,
     pub(super) solver: &'s dyn ShiftedSolver<T>,
+    pub(super) supplier: Supplier,
 }
 
 impl<T: Scalar> Measurements for Subject<'_, T> {
@@ -145,7 +146,8 @@ impl<T: Scalar> Measurements for Subject<'_, T> {
     }
 
     fn fill(&self) -> Result<Fill> {
-        let tells = self.solver.capabilities(self.problem).factor_size;
+        let tells = self.solver.capabilities(self.problem).factor_size
+            || self.supplier == Supplier::Linearization;
         let size = if tells { self.solver } else { &SparseDirect }.factor_size(self.problem)?;
         Ok(Fill { entries: size.entries, operations: size.operations })
     }

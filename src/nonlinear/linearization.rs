@@ -17,7 +17,7 @@ use crate::parallel;
 use crate::problem::{Problem, scales_of_a_pencil};
 use crate::random::Random;
 use crate::scalar::c64;
-use crate::shifted::{Factorization, ShiftedSolver};
+use crate::shifted::{FactorSize, Factorization, ShiftedSolver};
 
 /// The changes of T that are probed for the weights of the relations.
 const WEIGHT_PROBES: usize = 4;
@@ -203,6 +203,10 @@ impl<'l> Linearization<'l> {
 }
 
 impl ShiftedSolver<c64> for Linearization<'_> {
+    fn factor_size(&self, _: &Problem<'_, c64>) -> Result<FactorSize> {
+        self.model.fill().map(|fill| FactorSize::new(fill.entries, fill.operations))
+    }
+
     fn factorize<'p>(
         &'p self,
         problem: &'p Problem<'p, c64>,

@@ -10,7 +10,7 @@ use super::sampling::Functions;
 use super::{Function, MatrixFunction, Source};
 use crate::dense;
 use crate::error::{Error, Result};
-use crate::factor::{Factored, Footprint, Graph, Orderings, Symmetry, combination};
+use crate::factor::{Factored, Fill, Footprint, Graph, Orderings, Symmetry, combination};
 use crate::krylov::arnoldi;
 use crate::matrix::sparse::RowEntries;
 use crate::matrix::{Entries, SparseMatrix, from_block_fn};
@@ -365,6 +365,13 @@ impl<'m> Model<'m> {
             )
         };
         self.orderings.get_or_init(analyse).as_ref().map_err(Error::clone)
+    }
+
+    /// The likely size of the factors of T(σ), once it has been analysed.
+    pub(super) fn fill(&self) -> Result<Fill> {
+        let (what, remedy) = ("matrix-free terms have no factors to predict", "store them");
+        let orderings = self.orderings.get().ok_or(Error::Unsupported { what, remedy })?;
+        orderings.as_ref().map(Orderings::expected_fill).map_err(Error::clone)
     }
 
     /// Solves with the expansion at `shift`.

@@ -139,8 +139,10 @@ fn search(
     let tolerance = f64::max(INNER_SHARE * solver.tolerance, LEAST_TOLERANCE * f64::EPSILON);
     let problem = Problem::trusted_pencil(&*a, &*b, model.is_real()).charged_to(budget);
     let inner = (solver.configure)(Solver::of(Ok(problem.clone()), wanted.clone()));
-    let mut outcome =
-        inner.shifted_solver(&pencil).tolerance(tolerance).solve_linearization(problem);
+    let mut outcome = inner
+        .shifted_solver(&pencil)
+        .tolerance(tolerance)
+        .solve_linearization(problem, model.is_exact());
     if let Some(Error::WrongSolver { system, .. }) = &mut outcome.error {
         *system = "T(z)";
     }

@@ -2,6 +2,7 @@
 
 use super::report::{Completeness, Outcome};
 use super::runner::Runner;
+use super::setting::Setting;
 use crate::accuracy::{INDEPENDENT, ISOLATION, Pairs, cluster};
 use crate::dense;
 use crate::error::{Error, Result};
@@ -37,7 +38,7 @@ pub(super) fn certify<T: Scalar>(
     }
     let mut findings = Findings {
         is_partial: runner.is_waiting(),
-        searched: setting.map(|setting| setting.region.clone()),
+        searched: setting.map(Setting::covered),
         was_balanced: !original.is_hermitian()
             && setting.is_some_and(|setting| setting.problem.is_equilibrated()),
         was_on_its_own_scale: setting.is_some_and(|setting| setting.scales.local.is_some()),

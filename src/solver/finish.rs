@@ -20,7 +20,7 @@ pub(super) fn finish<T: Scalar>(
     in_order(&setting.problem, accuracy, setting.request.job.options.keeps_margin, outcome)
 }
 
-/// The same for the region of `accuracy`, and if it `keeps_the_margin`, for the pairs beyond that too.
+/// The same for the region of `accuracy`, and if it `keeps_the_margin`, for the pairs in that too.
 pub(super) fn in_order<T: Scalar>(
     problem: &Problem<'_, T>,
     accuracy: Accuracy,
@@ -34,9 +34,10 @@ pub(super) fn in_order<T: Scalar>(
         conjugates::symmetrize(problem, accuracy, &mut outcome.pairs)
             .unwrap_or_else(|error| outcome.fail(error));
     }
-    let pairs = outcome
-        .pairs
-        .retain(|pairs, k| keeps_the_margin || accuracy.admits(pairs.values[k], pairs.errors[k]));
+    let pairs = outcome.pairs.retain(|pairs, k| {
+        accuracy.admits(pairs.values[k], pairs.errors[k])
+            || (keeps_the_margin && accuracy.wants(pairs.values[k]))
+    });
     let by_imaginary_part = dense::order_by(pairs.len(), |k| pairs.values[k].im);
     let order = dense::sorted_by(&by_imaginary_part, |k| pairs.values[k].re);
     let mut pairs = pairs.select(&order);

@@ -239,8 +239,12 @@ impl<'a, T: Scalar> Solver<'a, T, General> {
     }
 
     /// Solves the linearization of a nonlinear problem. The caller needs every vector, and decides
-    /// itself on the values in the margin.
-    pub(crate) fn solve_linearization(mut self, problem: Problem<'a, T>) -> Outcome<T> {
+    /// itself on the values in the margin. Unless it `is_exact`, it only holds on the region.
+    pub(crate) fn solve_linearization(
+        mut self,
+        problem: Problem<'a, T>,
+        is_exact: bool,
+    ) -> Outcome<T> {
         let options = &mut self.job.options;
         if options.left_vectors || self.job.recipient.is_some() {
             let what = "a nonlinear problem offers no left vectors and no slices";
@@ -248,6 +252,10 @@ impl<'a, T: Scalar> Solver<'a, T, General> {
             return Outcome::failed(0, error);
         }
         (options.keeps_margin, options.keeps_vectors) = (true, true);
+        if !is_exact {
+            // Cells would reach beyond the region.
+            options.slices.get_or_insert(1);
+        }
         (self.problem, self.job.supplier) = (Ok(problem), Supplier::Linearization);
         self.into_outcome()
     }

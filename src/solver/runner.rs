@@ -10,7 +10,6 @@ use crate::accuracy::Pairs;
 use crate::error::{Error, Result};
 use crate::plan::{Cell, Division, Plan};
 use crate::scalar::{Scalar, c64};
-use crate::shifted::Supplier;
 use crate::subspace::BuildContext;
 
 /// What the plans of one solve hand to each other.
@@ -80,12 +79,10 @@ impl<'r, T: Scalar> Runner<'r, T> {
     fn search(&mut self, plan: &Plan, is_last: bool) -> Result<Outcome<T>> {
         let (options, rows) = (&self.request.job.options, self.request.original.nrows());
         let Some(setting) = &mut self.setting else { return Ok(Outcome::certainly_empty(rows)) };
-        // A linearization's caller needs the margin of the whole region, which cells do not search.
         setting.sizing.may_divide = matches!(plan.division, Division::Chosen | Division::Cell(_))
             && options.means.is_automatic
             && options.slices.is_none()
-            && options.adaptive
-            && self.request.solver.1 != Supplier::Linearization;
+            && options.adaptive;
         let (setting, mut empty) = (&*setting, Outcome::certainly_empty(rows));
         let Some(slices) = &setting.slices else {
             empty.report.completeness = setting.emptiness()?;
@@ -113,7 +110,7 @@ fn search_cell<T: Scalar>(
     let (rows, region) = (setting.problem.nrows(), cell.region());
     let (mut total, mut outcome) = (Outcome::certainly_empty(rows), Outcome::certainly_empty(rows));
     outcome.report.slices = 0;
-    if setting.region.distance(region.centre()) <= cell.radius() {
+    if setting.covered().distance(region.centre()) <= cell.radius() {
         let searched = setting.search(&setting.problem, &region, done.len(), None);
         outcome = searched.unwrap_or_else(|error| Outcome::failed(rows, error));
     }

@@ -253,6 +253,29 @@ fn a_damped_rod_takes_one_factorization_in_any_units() {
 }
 
 #[test]
+fn a_long_region_gets_several_shifts() {
+    let (matrices, exact) = rod(1500);
+    let (disc, strip) =
+        (Region::disc(c64::new(0.0, 3e6), 2.4e6), Region::rectangle(-2e6..=0.0, 1e5..=6e6));
+    for region in [disc, strip] {
+        let found = solved(&matrices, &region, "default");
+        assert_within_bounds(&found, &exact, &region, 1e-7, "");
+        let report = found.report();
+        assert!(found.len() > 250 && report.slices > 1, "{} {report:?}", found.len());
+        assert!(report.history.iter().all(|pass| pass.dimension < 2 * found.len()), "{report:?}");
+    }
+}
+
+#[test]
+fn many_nearest_values_leave_out_the_corners_of_their_cells() {
+    let ((matrices, mut exact), target) = (rod(1500), c64::new(0.0, 3e6));
+    exact.sort_by(|a, b| (a - target).norm().total_cmp(&(b - target).norm()));
+    let solver = NonlinearSolver::polynomial_nearest(&operators(&matrices), 300, target);
+    let found = solve(solver, "default").unwrap();
+    assert_same_values(found.values(), &exact[..300], 1e-3, "");
+}
+
+#[test]
 fn a_penalty_and_singular_coefficients_are_allowed() {
     // The first point is held by a penalty, and has no mass.
     let (mut matrices, exact) = rod(400);
