@@ -1,11 +1,13 @@
 """Measurements on the models of the acceptance check. `benches/measure` runs this."""
 
 import json
+import math
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,12 +16,15 @@ import numpy as np
 import scipy.sparse as sp
 from cases import FIELDS, PAPER
 from judge import as_file, as_matrix
+from scipy.sparse.linalg import LinearOperator, eigsh
 
 SOLVES = 10
 # A named builder that takes this many times the default's seconds is not the best one.
 PATIENCE = 1.5
 # A default that takes this many times a named builder's seconds is timed again, since one run is noisy.
 CLOSE = 1.15
+# The degrees of ARPACK's filter, as shares of the one that the builder `KrylovSchur` takes.
+FILTER_SHARES = (1.0, 0.5, 0.25)
 
 
 def centre(case: Any) -> complex:
@@ -187,8 +192,54 @@ def python(binary: Path, folder: Path) -> None:
         )
 
 
+def interior(binary: Path, folder: Path) -> None:
+    """The middle of a spin chain's spectrum by products alone, beside ARPACK on Chebyshev-Jackson filters."""
+    import eigensieve
+
+    case = next(case for case in FIELDS if case.name == "fields/spin-chain")
+    a, products = as_matrix(case.matrix), 0
+
+    def multiply(x: Any) -> Any:
+        nonlocal products
+        products += x.size // a.shape[0]
+        return a @ x
+
+    operator = LinearOperator(a.shape, multiply, matmat=multiply, dtype=float)
+    values = eigensieve.eigh(operator, case.region).values
+    print(f"default: {len(values)} values, {products} products", flush=True)
+
+    # ARPACK is given the ends of the spectrum, a little widened, and the number of values.
+    lowest, highest = (eigsh(a, 1, which=end)[0][0] for end in ("SA", "LA"))
+    middle, radius = (lowest + highest) / 2, 0.5005 * (highest - lowest)
+    last, first = np.arccos((np.array(case.region) - middle) / radius)
+    for share in FILTER_SHARES:
+        degree, products = math.ceil(share * 2 * math.pi / (last - first)), 0
+        step = jackson_step(first, last, degree)
+        apply = partial(chebyshev_series, step, lambda x: (multiply(x) - middle * x) / radius)
+        vectors = eigsh(LinearOperator(a.shape, apply, dtype=float), len(values), which="LA", tol=1e-12)[1]
+        found = np.linalg.eigvalsh(vectors.T @ multiply(vectors))
+        right = sum(np.abs(found - value).min() < 1e-10 for value in values)
+        print(f"ARPACK, degree {degree}: {right} of those values, {products} products", flush=True)
+
+
+def jackson_step(first: float, last: float, degree: int) -> Any:
+    """The damped Chebyshev coefficients of the function that is 1 between two angles, and 0 elsewhere."""
+    k, angle = np.arange(1, degree + 1), math.pi / (degree + 2)
+    damping = ((degree + 2 - k) * np.cos(k * angle) + np.sin(k * angle) / math.tan(angle)) / (degree + 2)
+    return np.r_[last - first, 2 * damping * (np.sin(k * last) - np.sin(k * first)) / k] / math.pi
+
+
+def chebyshev_series(coefficients: Any, multiply: Callable[[Any], Any], x: Any) -> Any:
+    previous, current = x, multiply(x)
+    total = coefficients[0] * previous + coefficients[1] * current
+    for coefficient in coefficients[2:]:
+        previous, current = current, 2 * multiply(current) - previous
+        total += coefficient * current
+    return total
+
+
 MEASUREMENTS: dict[str, Callable[[Path, Path], None]] = {
-    measure.__name__: measure for measure in (pardiso, named, tenfold, count, damped, python)
+    measure.__name__: measure for measure in (pardiso, named, tenfold, count, damped, python, interior)
 }
 
 if __name__ == "__main__":
