@@ -35,7 +35,7 @@ const SMALL_DENSE: f64 = 8.0;
 /// Seconds per stored entry for ordering and symbolic analysis.
 const ANALYSIS: f64 = 60e-9;
 /// The cost of complex arithmetic, relative to real.
-const COMPLEX: f64 = 3.5;
+pub(super) const COMPLEX: f64 = 3.5;
 /// Seconds per entry that a factorization stores, and per row, beside its dense products.
 const FACTOR_ENTRY: f64 = 16e-9;
 const FACTOR_ROW: f64 = 300e-9;

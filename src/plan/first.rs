@@ -3,9 +3,10 @@
 use std::f64::consts::{PI, TAU};
 
 use super::cost::{Arithmetic, NEGLIGIBLE};
+use super::inversion::general_looks;
 use super::method::BEARABLE;
 use super::ranked::MOST_VALUES;
-use super::{Certify, CostModel, Division, Method, Options, Plan, Ranked, clipped, usual_columns};
+use super::{Certify, CostModel, Division, Method, Options, Plan, Ranked, clipped};
 use crate::dense;
 use crate::error::{Error, Result};
 use crate::estimate::{END_DOUBT, Facts, SHORT_RUN, Storage};
@@ -106,8 +107,7 @@ fn on_the_inverse(facts: &Facts<'_>, options: &Options, goal: &Goal) -> Option<R
         && (is_exact || costs.whole_space() > NEGLIGIBLE);
     let steps = SHORTEST_RUN * size;
     let seconds = steps * costs.restarted_step(size, 1);
-    // A general pilot run looks several times. That takes about as long as one look at twice its usual columns.
-    let pilot = costs.look(2.0 * usual_columns(count as f64));
+    let pilot = general_looks(costs, count as f64);
     let solves = |fill| {
         costs.shifted(fill, Arithmetic::of(facts, shift.im == 0.0), 0.0, 0.5 * LANES as f64 * steps)
     };

@@ -1,6 +1,6 @@
 //! The cost of shift-invert, and the size of its slices.
 
-use super::cost::{Arithmetic, CostModel, NEGLIGIBLE, SIDE_SHARE, USUAL_COUNT};
+use super::cost::{Arithmetic, COMPLEX, CostModel, NEGLIGIBLE, SIDE_SHARE, USUAL_COUNT};
 use crate::error::Result;
 use crate::estimate::Facts;
 use crate::factor::Fill;
@@ -21,6 +21,11 @@ const SLICE_SIZES: [f64; 9] = [16.0, 32.0, 48.0, 64.0, 96.0, 128.0, 192.0, 256.0
 /// The columns that a run takes for `count` eigenvalues.
 pub(crate) fn usual_columns(count: f64) -> f64 {
     COLUMNS_PER_VALUE * count + SPARE_COLUMNS
+}
+
+/// The time that a general run for `count` eigenvalues spends on its small matrices, which are solved as complex.
+pub(super) fn general_looks(costs: CostModel, count: f64) -> f64 {
+    EIGENDECOMPOSITIONS * COMPLEX * costs.eigen(usual_columns(count))
 }
 
 /// Whether a shift near `centre`, for a region of this `span`, is put on the real axis.

@@ -197,3 +197,13 @@ fn naming_the_built_in_solver_changes_nothing() {
     compare(|| seeded::hermitian(&stiff, Select::lowest(30)));
     compare(|| seeded::general(&general, Region::disc(c64::new(2.0, 0.3), 0.1)).left_vectors());
 }
+
+#[test]
+fn many_nearest_values_of_a_large_general_matrix_take_the_block_method() {
+    let builder = |sides: &[usize], count| {
+        let a = mapped(&grid::<f64>(sides), |i, j, entry| if i < j { 0.99 * entry } else { entry });
+        Solver::general_nearest(&a, count, 1.0).threads(2).plan().unwrap().builder
+    };
+    assert_eq!(builder(&[50, 51], 6), "krylov-schur");
+    assert_eq!(builder(&[200, 201], 48), "shift-invert");
+}
