@@ -73,6 +73,21 @@ pub(crate) fn beside<R: Send>(
     results.swap_remove(0).unwrap_or_else(main)
 }
 
+/// Both results of `work`, of which the second is made on a new thread if one can be had.
+///
+/// This is for work under a lock. A thread of the pool takes on other tasks while it waits, and one of those
+/// might ask for the same lock.
+pub(crate) fn outside_the_pool<R: Send>(work: &(dyn Fn(usize) -> R + Sync)) -> [R; 2] {
+    std::thread::scope(|scope| {
+        let second = std::thread::Builder::new().spawn_scoped(scope, || work(1));
+        let first = work(0);
+        match second.map(|thread| thread.join()) {
+            Ok(joined) => [first, joined.unwrap_or_else(|panic| std::panic::resume_unwind(panic))],
+            Err(_) => [first, work(1)],
+        }
+    })
+}
+
 // Not generic: a copy of rayon's machinery per call site would double the build time.
 fn for_each_index(threads: usize, count: usize, work: &(dyn Fn(usize) + Sync)) {
     if threads > 1 && count > 1 {

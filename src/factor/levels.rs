@@ -4,6 +4,7 @@
 //! also the smaller ones; on an irregular mesh they are mostly worse.
 
 use super::Graph;
+use crate::parallel;
 
 /// A part of this many nodes is not worth cutting.
 const LEAF: usize = 12;
@@ -15,6 +16,9 @@ const SEARCHES: usize = 3;
 const OUTSIDE: u32 = u32::MAX;
 const UNSEEN: u32 = u32::MAX - 1;
 
+/// A smaller part does not repay a thread of its own, which needs a level for every node.
+const LEAST_SHARED: usize = 2000;
+
 struct Dissection<'g> {
     graph: &'g Graph,
     level: Vec<u32>,
@@ -23,26 +27,52 @@ struct Dissection<'g> {
 }
 
 /// The nodes in their order of elimination, or `None` once the cuts alone would take more than
-/// `most_operations`.
-pub(super) fn order_by_levels(graph: &Graph, most_operations: f64) -> Option<Vec<u32>> {
-    let n = graph.order();
-    let mut this = Dissection { graph, level: vec![OUTSIDE; n], parts: Vec::new() };
-    this.add_components(&(0..n as u32).collect::<Vec<_>>());
-    let (mut reversed, mut operations) = (Vec::with_capacity(n), 0.0);
-    while let Some(part) = this.parts.pop() {
-        let (last, rest) = this.cut(part);
-        operations += (last.len() as f64).powi(3) / 3.0;
-        if operations > most_operations {
-            return None;
-        }
-        reversed.extend(last);
-        this.add_components(&rest);
-    }
-    reversed.reverse();
-    Some(reversed)
+/// `most_operations`. It is the same on any number of `threads`.
+pub(super) fn order_by_levels(
+    graph: &Graph,
+    most_operations: f64,
+    threads: usize,
+) -> Option<Vec<u32>> {
+    let mut this = Dissection::new(graph, Vec::new());
+    this.add_components(&(0..graph.order() as u32).collect::<Vec<_>>());
+    let (mut order, _) = this.last_to_first(most_operations, threads)?;
+    order.reverse();
+    Some(order)
 }
 
-impl Dissection<'_> {
+impl<'g> Dissection<'g> {
+    fn new(graph: &'g Graph, parts: Vec<Vec<u32>>) -> Self {
+        Self { graph, level: vec![OUTSIDE; graph.order()], parts }
+    }
+
+    /// The nodes of all parts, from the last to be eliminated on, and the operations of their cuts.
+    fn last_to_first(mut self, most_operations: f64, threads: usize) -> Option<(Vec<u32>, f64)> {
+        let (mut nodes, mut operations) = (Vec::new(), 0.0);
+        let mut left: usize = self.parts.iter().map(Vec::len).sum();
+        while let Some(part) = self.parts.pop() {
+            let is_shared = threads > 1 && part.len().min(left - part.len()) >= LEAST_SHARED;
+            let (last, work) = if is_shared {
+                let (graph, rest) = (self.graph, std::mem::take(&mut self.parts));
+                let halves = [(vec![part], threads.div_ceil(2)), (rest, threads / 2)];
+                let [first, second] = parallel::outside_the_pool(&|k| {
+                    let (parts, threads) = halves[k].clone();
+                    Self::new(graph, parts).last_to_first(most_operations - operations, threads)
+                });
+                let (first, second) = first.zip(second)?;
+                ([first.0, second.0].concat(), first.1 + second.1)
+            } else {
+                let (last, rest) = self.cut(part);
+                self.add_components(&rest);
+                let work = (last.len() as f64).powi(3) / 3.0;
+                (last, work)
+            };
+            (left, operations) = (left - last.len(), operations + work);
+            (operations <= most_operations).then_some(())?;
+            nodes.extend(last);
+        }
+        Some((nodes, operations))
+    }
+
     fn mark(&mut self, nodes: &[u32], level: u32) {
         nodes.iter().for_each(|&node| self.level[node as usize] = level);
     }

@@ -110,7 +110,7 @@ impl Orderings {
             (analysis.fill().work() < to_beat.work()).then_some(analysis)
         };
         let most = likely.operations / (group as f64).powi(3);
-        let quick = analyse(order_by_levels(graph, most), likely);
+        let quick = analyse(order_by_levels(graph, most, rayon::current_num_threads()), likely);
         let best = quick.as_ref().map_or(likely, Analysis::fill);
         let is_worth = dissection_cost(graph) <= SECOND_TRY * weight * best.work();
         is_worth.then(|| analyse(multilevel_order(graph), best)).flatten().or(quick)

@@ -2,6 +2,7 @@
 
 use faer::Mat;
 
+use super::levels::order_by_levels;
 use super::orderings::minimum_degree;
 use super::{Analysis, Factored, Graph, Orderings, SignedFactors, Symmetry};
 use crate::dense;
@@ -149,6 +150,16 @@ fn a_cube_is_dissected_by_levels() {
     let a = crate::gallery::Laplacian::new(&[26, 27, 28]).unwrap().to_sparse::<f64>();
     let dissected = Orderings::new(graph(&a), 2.0).unwrap().best().unwrap().fill();
     assert!(dissected.operations < 0.5 * analysis(&a).fill().operations);
+}
+
+#[test]
+fn a_dissection_by_levels_is_the_same_on_any_threads() {
+    let graph = graph(&lattice::<f64>(110, Symmetry::Hermitian, 7.0));
+    let [one, two, five] = [1, 2, 5].map(|threads| order_by_levels(&graph, f64::INFINITY, threads));
+    assert!(
+        one.as_ref().is_some_and(|order| order.len() == graph.order()) && one == two && one == five
+    );
+    assert_eq!(order_by_levels(&graph, 6e5, 2), None);
 }
 
 #[test]
