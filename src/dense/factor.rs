@@ -53,7 +53,7 @@ fn rescaled<S: Scalar, T: Scalar>(a: MatRef<'_, S>, factor: f64) -> Mat<T> {
     Mat::from_fn(a.nrows(), a.ncols(), |i, j| T::from_c64(a[(i, j)].to_c64() * factor))
 }
 
-fn require_finite<T: Scalar>(a: MatRef<'_, T>) -> Result<()> {
+pub(super) fn require_finite<T: Scalar>(a: MatRef<'_, T>) -> Result<()> {
     if a.is_all_finite() { Ok(()) } else { Err(Error::NonFinite { what: "a projected matrix" }) }
 }
 
@@ -105,9 +105,6 @@ fn eigh_in<W: Scalar>(a: &Mat<W>, threads: usize) -> Result<(Vec<f64>, Mat<W>)> 
 }
 
 /// The eigenvalues and unit eigenvectors of a general matrix.
-///
-/// A real one is solved as complex too: faer's real algorithm may sort the copies of a conjugate pair
-/// for ever, and without that step it is no quicker.
 pub(crate) fn eig(a: MatRef<'_, c64>) -> Result<(Vec<c64>, Mat<c64>)> {
     require_finite(a)?;
     let n = a.nrows();

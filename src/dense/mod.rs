@@ -4,6 +4,7 @@ mod factor;
 mod householder;
 mod norm;
 mod prefetch;
+mod real_eig;
 mod schur;
 #[cfg(test)]
 mod tests;
@@ -20,6 +21,7 @@ pub(crate) use factor::{
 };
 pub(crate) use norm::{SAFE_SQUARES, column_norms, length};
 pub(crate) use prefetch::Prefetcher;
+pub(crate) use real_eig::real_eig;
 pub(crate) use schur::sorted_schur;
 
 use crate::scalar::{Scalar, convert};

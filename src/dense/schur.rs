@@ -7,6 +7,7 @@ use pulp::Arch;
 
 use super::{order_by, power_of_two, tabulate};
 use crate::error::{Error, Result};
+use crate::parallel;
 use crate::rounding::NOISE;
 use crate::scalar::{Scalar, c64};
 
@@ -14,12 +15,19 @@ use crate::scalar::{Scalar, c64};
 const USUAL_SWEEPS: usize = 10;
 const MOST_SWEEPS: usize = 30 * USUAL_SWEEPS;
 
-/// A = Q·T·Qᴴ. Both are held by columns, and T is divided by a `unit` near its largest entry.
+/// Q is formed in strips of this many rows, which stay in the cache while all reflectors go by.
+const STRIP: usize = 64;
+/// The partial sums of an inner product, which fill a vector register.
+const SUMS: usize = 8;
+
+/// A = Q·T·Qᴴ. T is held by columns, and divided by a `unit` near its largest entry.
 struct Schur<W> {
     order: usize,
     form: Vec<W>,
-    vectors: Vec<W>,
     unit: f64,
+    /// Q is the product of reflectors. These are the first index and the length of each, and all their entries.
+    places: Vec<(u32, u32)>,
+    reflectors: Vec<W>,
     /// Room for one, which spares an allocation for each.
     reflector: Vec<W>,
 }
@@ -40,15 +48,26 @@ fn make_reflector<W: Scalar>(x: &mut [W]) {
 }
 
 /// x = (I − 2uuᴴ)·x.
-#[inline]
+#[inline(always)]
 fn reflect<W: Scalar>(u: &[W], x: &mut [W]) {
-    let along =
-        u.iter().zip(&*x).fold(W::zero(), |sum, (u, &x)| sum + u.conjugated() * x).times(2.0);
+    let ((heads, tail), (others, rest)) = (u.as_chunks::<SUMS>(), x[..u.len()].as_chunks::<SUMS>());
+    let mut sums = [W::zero(); SUMS];
+    for (u, x) in heads.iter().zip(others) {
+        (0..SUMS).for_each(|k| sums[k] += u[k].conjugated() * x[k]);
+    }
+    let last = tail.iter().zip(rest).map(|(u, &x)| u.conjugated() * x);
+    let along = last.chain(sums).fold(W::zero(), |sum, term| sum + term).times(2.0);
     x.iter_mut().zip(u).for_each(|(x, &u)| *x -= along * u);
 }
 
 /// Multiplies the first `rows` rows of the `columns`, which are of this `order`, by I − 2uuᴴ from the right.
+#[inline(always)]
 fn reflect_columns<W: Scalar>(u: &[W], columns: &mut [W], order: usize, rows: usize) {
+    match *u {
+        [a, b] => return reflect_few_columns([a, b], columns, order, rows),
+        [a, b, c] => return reflect_few_columns([a, b, c], columns, order, rows),
+        _ => {}
+    }
     let mut along = vec![W::zero(); rows];
     for (column, &u) in columns.chunks(order).zip(u) {
         along.iter_mut().zip(column).for_each(|(sum, &entry)| *sum += entry * u);
@@ -78,6 +97,20 @@ fn reflect_few_columns<W: Scalar, const N: usize>(
     }
 }
 
+/// As [`reflect`] on each of the `columns`, for the short reflectors of sweeps and swaps, which take most of the time.
+#[inline(always)]
+fn reflect_few_rows<'x, W: Scalar, const N: usize>(
+    u: [W; N],
+    columns: impl Iterator<Item = &'x mut [W]>,
+) {
+    let factors = u.map(|u| u.conjugated().times(2.0));
+    for column in columns {
+        let x = &mut column[..N];
+        let along = (1..N).fold(factors[0] * x[0], |sum, k| sum + factors[k] * x[k]);
+        (0..N).for_each(|k| x[k] -= along * u[k]);
+    }
+}
+
 /// Solves the first `size` equations, whose right sides are the last column, by elimination with pivoting.
 fn solve_tiny<W: Scalar>(mut system: [[W; 5]; 4], size: usize) -> [W; 4] {
     for k in 0..size {
@@ -102,13 +135,14 @@ fn solve_tiny<W: Scalar>(mut system: [[W; 5]; 4], size: usize) -> [W; 4] {
 impl<W: Scalar> Schur<W> {
     /// T = A and Q = I.
     fn unreduced(order: usize, entry: &dyn Fn(usize, usize) -> W, unit: f64) -> Self {
-        let places = || (0..order * order).map(|k| (k % order, k / order));
-        let form = places().map(|(i, j)| entry(i, j).times(1.0 / unit)).collect();
+        let form =
+            (0..order * order).map(|k| entry(k % order, k / order).times(1.0 / unit)).collect();
         Self {
             order,
             form,
-            vectors: places().map(|(i, j)| W::from_real(f64::from(i == j))).collect(),
             unit,
+            places: Vec::new(),
+            reflectors: Vec::new(),
             reflector: Vec::new(),
         }
     }
@@ -154,45 +188,26 @@ impl<W: Scalar> Schur<W> {
     /// The similarity by the reflector `u`, which acts from the index `first` on. In those rows T is zero
     /// before the column `left`, and in those columns from the row `bottom` on.
     fn transform(&mut self, u: &[W], first: usize, left: usize, bottom: usize) {
-        match *u {
-            [a, b] => {
-                return Arch::new().dispatch(
-                    #[inline(always)]
-                    || self.transform_few([a, b], first, left, bottom),
-                );
-            }
-            [a, b, c] => {
-                return Arch::new().dispatch(
-                    #[inline(always)]
-                    || self.transform_few([a, b, c], first, left, bottom),
-                );
-            }
-            _ => {}
-        }
-        let n = self.order;
-        self.form[left * n..].chunks_mut(n).for_each(|column| reflect(u, &mut column[first..]));
-        reflect_columns(u, &mut self.form[first * n..], n, bottom);
-        reflect_columns(u, &mut self.vectors[first * n..], n, n);
-    }
-
-    /// The same for the short reflectors of sweeps and swaps, which take most of the time.
-    #[inline(always)]
-    fn transform_few<const N: usize>(
-        &mut self,
-        u: [W; N],
-        first: usize,
-        left: usize,
-        bottom: usize,
-    ) {
-        let n = self.order;
-        let factors = u.map(|u| u.conjugated().times(2.0));
-        for j in left..n {
-            let x = &mut self.form[first + j * n..][..N];
-            let along = (1..N).fold(factors[0] * x[0], |sum, k| sum + factors[k] * x[k]);
-            (0..N).for_each(|k| x[k] -= along * u[k]);
-        }
-        reflect_few_columns(u, &mut self.form[first * n..], n, bottom);
-        reflect_few_columns(u, &mut self.vectors[first * n..], n, n);
+        let (n, form) = (self.order, &mut self.form);
+        self.places.push((first as u32, u.len() as u32));
+        self.reflectors.extend_from_slice(u);
+        Arch::new().dispatch(
+            #[inline(always)]
+            || {
+                let columns =
+                    form[left * n..].chunks_exact_mut(n).map(|column| &mut column[first..]);
+                match *u {
+                    [a, b] => reflect_few_rows([a, b], columns),
+                    [a, b, c] => reflect_few_rows([a, b, c], columns),
+                    _ => {
+                        for column in columns {
+                            reflect(u, column);
+                        }
+                    }
+                }
+                reflect_columns(u, &mut form[first * n..], n, bottom);
+            },
+        );
     }
 
     /// Gathers `count` entries of column `j`, from row `i` down, in the first of them.
@@ -325,14 +340,46 @@ impl<W: Scalar> Schur<W> {
         }
     }
 
-    /// T and Q.
-    fn factors(&self) -> (Mat<W>, Mat<W>) {
+    /// The rows of Q from `top` on, by columns.
+    fn strip(&self, top: usize) -> Vec<W> {
+        let rows = STRIP.min(self.order - top);
+        let (mut strip, mut rest) = (vec![W::zero(); rows * self.order], &self.reflectors[..]);
+        (0..rows).for_each(|i| strip[i + (top + i) * rows] = W::one());
+        Arch::new().dispatch(
+            #[inline(always)]
+            || {
+                for &(first, length) in &self.places {
+                    let u;
+                    (u, rest) = rest.split_at(length as usize);
+                    reflect_columns(u, &mut strip[first as usize * rows..], rows, rows);
+                }
+            },
+        );
+        strip
+    }
+
+    /// The eigenvalues, T and Q.
+    fn factors(&self, threads: usize) -> (Vec<c64>, Mat<W>, Mat<W>) {
         let n = self.order;
+        let strips = parallel::map(threads, (0..n).step_by(STRIP).collect(), |top| self.strip(top));
+        let entry = |i: usize, j: usize| {
+            strips[i / STRIP][i % STRIP + j * STRIP.min(n - i / STRIP * STRIP)]
+        };
         (
+            self.values(),
             tabulate(n, n, &|i, j| self.at(i, j).times(self.unit)),
-            tabulate(n, n, &|i, j| self.vectors[i + j * n]),
+            tabulate(n, n, &entry),
         )
     }
+}
+
+/// The eigenvalues of A in the order of T's diagonal, with T and Q.
+pub(super) fn schur<W: Scalar>(
+    a: MatRef<'_, W>,
+    threads: usize,
+) -> Result<(Vec<c64>, Mat<W>, Mat<W>)> {
+    super::factor::require_finite(a)?;
+    Ok(Schur::new(a)?.factors(threads))
 }
 
 /// The eigenvalues of A by ascending `key`, with T and Q. If it is `hermitian`, they are those of its
@@ -357,6 +404,5 @@ pub(crate) fn sorted_schur<W: Scalar>(
     }
     let mut schur = Schur::new(a)?;
     schur.sort_by(key);
-    let (form, vectors) = schur.factors();
-    Ok((schur.values(), form, vectors))
+    Ok(schur.factors(1))
 }

@@ -3,8 +3,8 @@
 use faer::{Mat, MatRef};
 
 use super::{
-    blend, column_norms, eigh, inner, largest, orthonormal_frame, product, sorted_schur, svd,
-    tabulate,
+    blend, column_norms, eigh, inner, largest, orthonormal_frame, product, real_eig, sorted_schur,
+    svd, tabulate,
 };
 use crate::random::Random;
 use crate::scalar::{Scalar, c64};
@@ -132,4 +132,37 @@ fn a_wide_matrix_has_the_gram_matrix_of_its_triangle() {
         let difference = inner(r.as_ref(), r.as_ref(), 1) - inner(a.as_ref(), a.as_ref(), 1);
         assert!(difference.norm_max() < ACCURACY);
     }
+}
+
+/// Checks the residuals of a real matrix's eigenpairs, and returns the condition number of the vectors.
+fn real_eigenvector_condition(a: &Mat<f64>) -> f64 {
+    let (values, vectors) = real_eig(a.as_ref(), 2).unwrap();
+    let mut residuals = product(super::cast(a.as_ref()).as_ref(), vectors.as_ref(), 1);
+    blend(residuals.as_mut(), vectors.as_ref(), |k| (c64::ONE, -values[k]));
+    assert!(residuals.is_all_finite() && residuals.norm_max() <= ACCURACY * a.norm_max());
+    let singular = svd(vectors.as_ref()).unwrap().values;
+    singular[0] / singular[singular.len() - 1]
+}
+
+#[test]
+fn eigenpairs_of_a_real_matrix_are_accurate_and_independent() {
+    for (order, scale) in [(1, 1.0), (2, 1e-200), (7, 1e200), (150, 1.0)] {
+        let random = Random::new(order as u64);
+        let a = tabulate(order, order, &|i, j| scale * random.fork(j).entry::<f64>(i, true));
+        assert!(real_eigenvector_condition(&a) < 1e4);
+    }
+    // Twenty copies of a conjugate pair, and ten of a real value.
+    let rotations = tabulate(50, 50, &|i, j| match (i == j, i / 2 == j / 2 && i < 40) {
+        (true, _) => 0.5,
+        (_, is_coupled) => f64::from(is_coupled) * (i as f64 - j as f64),
+    });
+    let frame = frame(50, "left");
+    assert!(real_eigenvector_condition(&(&frame * rotations * frame.transpose())) < 1e4);
+    assert!(real_eigenvector_condition(&Mat::zeros(5, 5)) < 1.0 + ACCURACY);
+}
+
+#[test]
+fn the_vectors_of_a_long_jordan_block_do_not_overflow() {
+    let block = tabulate(60, 60, &|i, j| f64::from(j == i || j == i + 1));
+    assert!(real_eigenvector_condition(&block) > 1.0 / ACCURACY);
 }
