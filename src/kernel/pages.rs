@@ -61,6 +61,22 @@ pub(super) fn release(numbers: &mut [f64]) {
 #[cfg(not(target_os = "linux"))]
 pub(super) fn release(_numbers: &mut [f64]) {}
 
+/// Gives back to the system what the allocator holds of freed blocks, before so many `bytes` are mapped afresh.
+/// glibc would keep the fronts of a factorization for good, since a large block never comes from its heaps.
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
+#[allow(unsafe_code)]
+pub(crate) fn release_freed(bytes: usize) {
+    /// glibc maps a block of this size by itself, whatever it has seen before.
+    const OWN_MAPPING: usize = 32 << 20;
+    if bytes >= OWN_MAPPING {
+        // SAFETY: this changes no block that is in use, and takes the allocator's own locks.
+        unsafe { libc::malloc_trim(0) };
+    }
+}
+
+#[cfg(not(all(target_os = "linux", target_env = "gnu")))]
+pub(crate) fn release_freed(_bytes: usize) {}
+
 /// As `Mat::zeros`, for a tall block. Each thread maps and clears a share.
 #[inline(never)]
 #[allow(unsafe_code)]

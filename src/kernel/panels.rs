@@ -20,7 +20,9 @@ const LINES_PER_TASK: usize = 8192;
 /// The rows that are converted at a time. Their lines stay in the cache while the columns go by.
 const RUN: usize = 128;
 /// A result that takes the place of some columns is formed in this many bands of rows. One of them is held twice.
-const BANDS: usize = 8;
+const BANDS: usize = 16;
+/// The lines of a block that are rotated at a time, through a copy that stays in the cache.
+const ROTATED: usize = 1024;
 
 /// Columns of `f64` or `c64`, eight to a panel. Spare lanes and spare rows are zero.
 ///
@@ -310,10 +312,16 @@ impl<W: Scalar> Panels<W> {
     }
 
     /// Appends the columns of the sum of the `terms`.
+    #[inline(never)]
     pub(crate) fn append(&mut self, terms: &[Term<'_, W>], threads: usize) {
         let first = self.count;
         self.resize(first + terms.first().map_or(0, |term| term.2.ncols()));
-        self.combine(first, first.div_ceil(LANES), terms, threads);
+        let (target, sums) = (first / LANES, tiles_of(terms, first..self.count));
+        let (arch, streamed) = (self.arch, sums.iter().map(Vec::len).sum());
+        self.for_each_strip(target, (streamed, threads), &|top, strips| {
+            let kept = first.div_ceil(LANES) - target;
+            tiles::combine(arch, parts::<W>(), tiles::Sums { terms: &sums, top, strips, kept });
+        });
     }
 
     /// Appends the columns of `other` from `first` on.
@@ -330,20 +338,85 @@ impl<W: Scalar> Panels<W> {
         });
     }
 
-    /// Adds the `terms` to the columns.
-    pub(crate) fn add(&mut self, terms: &[Term<'_, W>], threads: usize) {
-        self.combine(0, usize::MAX, terms, threads);
+    /// Becomes its own columns times `rotation`, which has no more columns than rows, plus the `term`.
+    #[inline(never)]
+    pub(crate) fn rotate_and_add(
+        &mut self,
+        rotation: MatRef<'_, W>,
+        term: Term<'_, W>,
+        threads: usize,
+    ) {
+        let (arch, parts, given) = (self.arch, parts::<W>(), self.count);
+        let added = tiles_of(&[term], 0..rotation.ncols());
+        let streamed = given.div_ceil(LANES) + added.iter().map(Vec::len).sum::<usize>();
+        self.for_each_strip(0, (streamed, threads), &|top, strips| {
+            let length = strips.first().map_or(0, |strip| strip.len());
+            let mut copy = Self::new(length.min(ROTATED) / parts, given);
+            copy.resize(given);
+            // Backwards, since the inner products have just left the last rows in the cache.
+            for first in (0..length).step_by(ROTATED).rev() {
+                let lines = first..length.min(first + ROTATED);
+                let mut own =
+                    Vec::from_iter(strips.iter_mut().map(|strip| &mut strip[lines.clone()]));
+                copy.panels_mut()
+                    .zip(&own)
+                    .for_each(|(to, from)| to[..from.len()].copy_from_slice(from));
+                let turned = tiles_of(&[(&copy, 0, rotation)], 0..rotation.ncols());
+                for (terms, top, kept) in [(&turned, 0, 0), (&added, top + first, usize::MAX)] {
+                    let strips = &mut own[..terms.len()];
+                    tiles::combine(arch, parts, tiles::Sums { terms, top, strips, kept });
+                }
+            }
+        });
+        self.count = rotation.ncols();
     }
 
-    /// Adds the `terms` to the columns from `first` on. The panels from `fresh` on count as zero.
+    /// The entries of the columns of panel `k`, row by row from `top` on.
+    fn rows_from(&self, k: usize, top: usize) -> impl Iterator<Item = [W; LANES]> {
+        let rows = self.panel(k)[top * parts::<W>()..].chunks_exact(parts::<W>());
+        rows.map(|row| {
+            let numbers: &[f64] = cast_slice(row);
+            let imaginary = |j: usize| if W::IS_COMPLEX { numbers[LANES + j] } else { 0.0 };
+            std::array::from_fn(|j| W::from_c64(c64::new(numbers[j], imaginary(j))))
+        })
+    }
+
+    /// Adds to one vector `y` the columns from `first` on, times their real `weights`.
     #[inline(never)]
-    fn combine(&mut self, first: usize, fresh: usize, terms: &[Term<'_, W>], threads: usize) {
-        let (target, sums) = (first / LANES, tiles_of(terms, first..self.count));
-        let (arch, streamed) = (self.arch, sums.iter().map(Vec::len).sum());
-        self.for_each_strip(target, (streamed, threads), &|top, strips| {
-            let kept = fresh - target;
-            tiles::combine(arch, parts::<W>(), tiles::Sums { terms: &sums, top, strips, kept });
-        });
+    pub(crate) fn add_to(&self, y: &mut [W], (first, weights): (usize, &[f64]), threads: usize) {
+        let height = self.strip(1, threads) / parts::<W>();
+        parallel::map(
+            threads,
+            (0..).step_by(height).zip(y.chunks_mut(height)).collect(),
+            |(top, y)| {
+                for k in first / LANES..(first + weights.len()).div_ceil(LANES) {
+                    let weight = |j: usize| weights.get((k * LANES + j).wrapping_sub(first));
+                    let own: [f64; LANES] =
+                        std::array::from_fn(|j| weight(j).copied().unwrap_or(0.0));
+                    for (sum, row) in y.iter_mut().zip(self.rows_from(k, top)) {
+                        *sum += (0..LANES).fold(W::zero(), |sum, j| sum + row[j].times(own[j]));
+                    }
+                }
+            },
+        );
+    }
+
+    /// The inner products of one vector `x` with the columns, as a row.
+    #[inline(never)]
+    pub(crate) fn inner_with(&self, x: &[W], threads: usize) -> Mat<W> {
+        let (height, mut products) =
+            (self.strip(1, threads) / parts::<W>(), Mat::zeros(1, self.count));
+        for (k, first) in (0..self.count).step_by(LANES).enumerate() {
+            let strips = (0..).step_by(height).zip(x.chunks(height)).collect();
+            for sums in parallel::map(threads, strips, |(top, x): (usize, &[W])| {
+                x.iter().zip(self.rows_from(k, top)).fold([W::zero(); LANES], |sums, (x, row)| {
+                    std::array::from_fn(|j| sums[j] + x.conjugated() * row[j])
+                })
+            }) {
+                (first..self.count).zip(sums).for_each(|(j, sum)| products[(0, j)] += sum);
+            }
+        }
+        products
     }
 
     /// The length of every column, without overflow.

@@ -292,9 +292,14 @@ fn panels_match_plain_products<W: Scalar>() {
             assert_near(shortened.combine_and_truncate::<W>(all.as_ref(), first, 2), &x * &all);
             shortened.append_copy(&source, first, 2);
             assert_near(shortened.to_mat(2), x.clone());
-            sum.add(&[(&source, first, weights.as_ref())], 2);
+            let (rotation, narrower) = (block::<W>(width, width.div_ceil(2)), ..width.div_ceil(2));
+            sum.rotate_and_add(rotation.as_ref(), (&source, first, weights.get(.., narrower)), 2);
+            assert_near(sum.to_mat(2), &y * &rotation + tail * weights.get(.., narrower));
+            let (mut vector, real) = (y.get(.., ..1).to_owned(), block::<f64>(columns - first, 1));
+            assert_near(source.inner_with(vector.col_as_slice(0), 2), vector.adjoint() * &x);
+            source.add_to(vector.col_as_slice_mut(0), (first, real.col_as_slice(0)), 2);
+            assert_near(vector, y.get(.., ..1) + tail * dense::cast::<f64, W>(real.as_ref()));
             let added = &y + tail * &weights;
-            assert_near(sum.to_mat(2), added.clone());
             // The memory that `clear` keeps must not show through.
             sum.append_copy(&source, 0, 2);
             sum.clear();

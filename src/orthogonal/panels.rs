@@ -54,9 +54,9 @@ pub(crate) struct PanelBasis<W: Scalar> {
     pub(crate) columns: Panels<W>,
     pub(crate) overlaps: Mat<W>,
     /// For a general problem, a sum with random weights of the `sampled` leading columns.
-    sample: Option<Panels<W>>,
+    sample: Option<Vec<W>>,
     sampled: usize,
-    /// The block that is being added, or was last, and room for one more.
+    /// The block that is being added, or was last, and room for its image under B.
     pub(crate) block: Panels<W>,
     pub(crate) spare: Panels<W>,
     /// Whether the block is a copy of the last columns.
@@ -66,7 +66,7 @@ pub(crate) struct PanelBasis<W: Scalar> {
 impl<W: Scalar> PanelBasis<W> {
     /// No columns yet, and room for `room` of them before the basis must move in memory.
     pub(crate) fn new(rows: usize, room: usize, hermitian: bool) -> Self {
-        let sample = (!hermitian).then(|| Panels::of(Mat::<W>::zeros(rows, 1).as_ref(), 1));
+        let sample = (!hermitian).then(|| vec![W::zero(); rows]);
         let empty = || Panels::new(rows, 0);
         let (columns, overlaps) = (Panels::new(rows, room), Mat::new());
         let (block, spare) = (empty(), empty());
@@ -86,6 +86,19 @@ impl<W: Scalar> PanelBasis<W> {
             self.block.clear();
             self.block.append_copy(&self.columns, first, threads);
         }
+    }
+
+    /// Makes `x` the block. Whichever of it and the columns has fewer rows gets rows of zeros.
+    pub(crate) fn take_padded(&mut self, mut x: Mat<W>) {
+        if x.nrows() > self.columns.nrows() {
+            // Spare rows make the copies few.
+            let (rows, mut columns) = (x.nrows() + x.nrows() / 4, self.columns.to_mat(1));
+            columns.resize_with(rows, columns.ncols(), |_, _| W::zero());
+            let (columns, overlaps) = (Panels::of(columns.as_ref(), 1), self.overlaps.clone());
+            *self = Self { columns, overlaps, ..Self::new(rows, 0, self.sample.is_none()) };
+        }
+        x.resize_with(self.columns.nrows(), x.ncols(), |_, _| W::zero());
+        self.block.pack(x.as_ref(), 1);
     }
 
     /// Appends the new directions of the block, but for those below the share `noise`. It returns the
@@ -141,7 +154,7 @@ impl<W: Scalar> PanelBasis<W> {
         let weights = self.of_stored(weights, threads);
         self.overlaps.truncate(kept, kept);
         (self.sampled, self.block_is_last) = (0, false);
-        self.sample.iter_mut().for_each(|sample| sample.scale(&[0.0], threads));
+        self.sample.iter_mut().for_each(|sample| sample.fill(W::zero()));
         self.columns.combine_and_truncate(weights.as_ref(), kept, threads)
     }
 
@@ -298,10 +311,11 @@ impl<W: Scalar> PanelBasis<W> {
     fn turn(&mut self, rows: &Rows, (first, components): (usize, &Mat<W>), rotation: &Mat<W>) {
         let mut removed = Mat::zeros(components.nrows(), rotation.ncols());
         dense::add_product(removed.as_mut(), -1.0, components.as_ref(), rotation.as_ref(), 1);
-        let terms = [(&self.columns, first, removed.as_ref()), (&self.block, 0, rotation.as_ref())];
-        self.spare.clear();
-        self.spare.append(&terms, rows.threads);
-        std::mem::swap(&mut self.block, &mut self.spare);
+        self.block.rotate_and_add(
+            rotation.as_ref(),
+            (&self.columns, first, removed.as_ref()),
+            rows.threads,
+        );
     }
 
     /// Leaves the columns of the block that a singular inner product feels, and returns their indices.
@@ -320,7 +334,7 @@ impl<W: Scalar> PanelBasis<W> {
     /// About the longest projection of a column of the block onto the basis; infinite without a sample.
     fn overlap(&self, rows: &Rows) -> f64 {
         self.sample.as_ref().map_or(f64::INFINITY, |sample| {
-            rows.sum(sample.inner(0..1, &self.block, rows.threads)).norm_max().into()
+            rows.sum(self.block.inner_with(sample, rows.threads)).norm_max().into()
         })
     }
 
@@ -335,9 +349,8 @@ impl<W: Scalar> PanelBasis<W> {
     fn update_sample(&mut self, threads: usize) {
         let (first, end) = (self.sampled, self.columns.ncols());
         if let Some(sample) = self.sample.as_mut().filter(|_| first < end) {
-            let weights =
-                dense::tabulate(end - first, 1, &|k, _| Random::new(0).entry(first + k, true));
-            sample.add(&[(&self.columns, first, weights.as_ref())], threads);
+            let weights = Vec::from_iter((first..end).map(|k| Random::new(0).entry(k, true)));
+            self.columns.add_to(sample, (first, &weights), threads);
         }
         self.sampled = end;
     }
