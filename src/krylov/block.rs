@@ -8,9 +8,9 @@ use std::sync::{Arc, OnceLock};
 
 use faer::{Mat, MatRef};
 
+use super::basis::KrylovBasis;
 use crate::dense;
 use crate::error::{Error, Result};
-use crate::orthogonal::PanelBasis;
 use crate::problem::{Doubles, Form, Problem};
 use crate::random::Random;
 use crate::ranks::Rows;
@@ -36,7 +36,7 @@ type Eigenpairs = (Vec<c64>, Mat<c64>);
 #[derive(Clone, Debug)]
 pub(crate) struct Relation {
     pub(crate) shift: c64,
-    basis: Arc<Doubles<PanelBasis<f64>, PanelBasis<c64>>>,
+    basis: Arc<Doubles<KrylovBasis<f64>, KrylovBasis<c64>>>,
     /// Ĥ: a row for each column of U₊, and a column for each of U.
     pub(crate) hessenberg: Mat<c64>,
     /// The columns that span the locked vectors and the starting block.
@@ -44,6 +44,7 @@ pub(crate) struct Relation {
     /// The columns of U and of U₊ after each step. The leading part of a relation is that of an earlier step.
     sizes: Vec<(usize, usize)>,
     drifted: bool,
+    threads: usize,
     /// The eigenvalues and eigenvectors of Ĥ's square, once they have been asked for.
     eigenpairs: OnceLock<Result<Eigenpairs>>,
 }
@@ -70,12 +71,12 @@ impl Relation {
         start: MatRef<'_, T>,
         room: usize,
     ) -> Result<Self> {
-        let (problem, rows) = (inverse.problem, start.nrows());
+        let problem = inverse.problem;
         let basis = match inverse.is_real() {
-            true => Doubles::Real(PanelBasis::new(rows, room, problem.is_hermitian())),
-            false => Doubles::Complex(PanelBasis::new(rows, room, problem.is_hermitian())),
+            true => Doubles::Real(KrylovBasis::new(inverse, room)),
+            false => Doubles::Complex(KrylovBasis::new(inverse, room)),
         };
-        let mut this = Self::empty(inverse.shift, basis);
+        let mut this = Self { threads: problem.threads(), ..Self::empty(inverse.shift, basis) };
         if locked.ncols() > 0 {
             let locked_noise = locked_noise.max(COLUMN_NOISE * T::EPSILON);
             this.push(problem, locked, locked_noise)?;
@@ -86,14 +87,23 @@ impl Relation {
         Ok(this)
     }
 
-    fn empty(shift: c64, basis: Doubles<PanelBasis<f64>, PanelBasis<c64>>) -> Self {
+    fn empty(shift: c64, basis: Doubles<KrylovBasis<f64>, KrylovBasis<c64>>) -> Self {
         let (basis, hessenberg, eigenpairs) = (Arc::new(basis), Mat::new(), OnceLock::new());
-        Self { shift, basis, hessenberg, started: 0, sizes: Vec::new(), drifted: false, eigenpairs }
+        Self {
+            shift,
+            basis,
+            hessenberg,
+            started: 0,
+            sizes: Vec::new(),
+            drifted: false,
+            threads: 1,
+            eigenpairs,
+        }
     }
 
     /// Moves the relation out, and leaves one without columns.
     pub(crate) fn take(&mut self) -> Self {
-        let none = Doubles::Real(PanelBasis::new(0, 0, true));
+        let none = Doubles::Real(KrylovBasis::none());
         std::mem::replace(self, Self::empty(self.shift, none))
     }
 
@@ -125,7 +135,7 @@ impl Relation {
 
     /// The columns of U₊.
     pub(crate) fn columns(&self) -> usize {
-        in_field!(&*self.basis, basis => basis.columns.ncols())
+        in_field!(&*self.basis, basis => basis.stored.columns.ncols())
     }
 
     /// Whether a step would add anything.
@@ -145,10 +155,7 @@ impl Relation {
         block: MatRef<'_, T>,
         noise: f64,
     ) -> Result<()> {
-        in_field!(Arc::make_mut(&mut self.basis), basis => {
-            basis.block.pack(block, problem.threads());
-            basis.extend(problem, 0, noise, None).map(drop)?
-        });
+        in_field!(Arc::make_mut(&mut self.basis), basis => basis.push(problem, block, noise)?);
         self.hessenberg.resize_with(self.columns(), self.dimension(), |_, _| c64::ZERO);
         Ok(())
     }
@@ -164,12 +171,9 @@ impl Relation {
         // The nearer T is to self-adjoint, the more of what must be removed lies along the last two blocks.
         let near = self.sizes.iter().nth_back(1).map_or(0, |before| before.0);
         let coefficients: Mat<c64> = in_field!(Arc::make_mut(&mut self.basis), basis => {
-            basis.take_block(first, problem.threads());
-            let lengths = inverse.apply_to_panels(&mut basis.block, &mut basis.spare)?;
-            let coefficients = basis.extend(problem, near, noise, Some(lengths))?;
+            let coefficients = basis.step(inverse, (first, near), noise)?;
             if problem.form() == Form::Singular {
-                let longest = dense::largest(basis.block_norms(problem.rows()));
-                self.drifted = longest > T::EPSILON.powf(DRIFT_EXPONENT);
+                self.drifted = basis.longest_added(problem.rows()) > T::EPSILON.powf(DRIFT_EXPONENT);
             }
             dense::into_cast(coefficients)
         });
@@ -195,7 +199,7 @@ impl Relation {
 
     /// How much of each earlier column of U₊ is stored with these `columns`.
     pub(super) fn overlaps(&self, columns: Range<usize>) -> Mat<c64> {
-        in_field!(&*self.basis, basis => dense::cast(basis.overlaps.get(..columns.end, columns)))
+        in_field!(&*self.basis, basis => dense::cast(basis.stored.overlaps.get(..columns.end, columns)))
     }
 
     /// Frees the memory that only steps need.
@@ -210,8 +214,12 @@ impl Relation {
     pub(crate) fn eigenpairs(&self, hermitian: bool) -> Result<&Eigenpairs> {
         let square = self.hessenberg.get(..self.dimension(), ..);
         let solve = || {
-            if !hermitian {
-                return dense::eig(square);
+            match (hermitian, &*self.basis) {
+                (false, Doubles::Real(_)) => {
+                    return dense::real_eig(dense::cast(square).as_ref(), self.threads);
+                }
+                (false, _) => return dense::eig(square),
+                (true, _) => {}
             }
             let part = dense::tabulate(square.nrows(), square.ncols(), &|i, j| {
                 0.5 * square[(i, j)] + 0.5 * square[(j, i)].conj()
@@ -274,7 +282,8 @@ impl Relation {
     }
 
     /// U₊·`coordinates`, in place of the last steps. As many of those are undone as make room for the result,
-    /// and for `spare` more vectors. It is a plain [`combine`](Self::combine) if a clone needs the basis.
+    /// and for `spare` more vectors. It is a plain [`combine`](Self::combine) if a clone needs the basis,
+    /// or if that is compact.
     #[inline(never)]
     pub(crate) fn combine_in_place<T: Scalar>(
         &mut self,
@@ -288,14 +297,16 @@ impl Relation {
         // One step from the starting block is always kept, since the witnesses lie in that.
         let least = self.sizes.partition_point(|size| size.0 < started) + 1;
         let steps = self.sizes.partition_point(|size| size.1 <= most).max(least);
-        let (Some(basis), true) = (Arc::get_mut(&mut self.basis), steps < self.sizes.len()) else {
+        let frees =
+            steps < self.sizes.len() && !in_field!(&*self.basis, basis => basis.is_compact());
+        let (Some(basis), true) = (Arc::get_mut(&mut self.basis), frees) else {
             return self.combine(rows, coordinates);
         };
         let (dimension, columns) = self.sizes[steps - 1];
         self.sizes.truncate(steps);
         self.hessenberg.truncate(columns, dimension);
         self.eigenpairs = OnceLock::new();
-        in_field!(basis, basis => basis.combination_in_place(coordinates, columns, rows.threads))
+        in_field!(basis, basis => basis.stored.combination_in_place(coordinates, columns, rows.threads))
     }
 
     /// The inner products of U₊ with `x`.

@@ -1,6 +1,8 @@
 //! Krylov runs: short ones for estimates, block Arnoldi on the inverted pencil, and Krylov–Schur on any transform.
 
+mod basis;
 mod block;
+mod compact;
 mod conditions;
 mod decomposition;
 mod exclusion;

@@ -3,8 +3,10 @@
 use faer::Mat;
 
 use super::Relation;
+use super::compact::Directions;
 use crate::dense;
 use crate::gallery::Laplacian;
+use crate::matrix::SparseMatrix;
 use crate::problem::Problem;
 use crate::random::Random;
 use crate::scalar::{Scalar, c64};
@@ -88,4 +90,46 @@ fn steps_that_make_room_for_a_result_can_be_taken_again() {
             assert!(after.iter().any(|pair| (pair.0 - value).norm() < 1e-10));
         }
     }
+}
+
+/// Checks a run on the companion pencil of K − λ³, whose vectors are (x, λx, λ²x).
+fn check_compact_run<W: Scalar>(shift: c64) {
+    let (n, k) = (150, Laplacian::new(&[150]).unwrap().to_sparse::<c64>());
+    let ones = |rows: usize, columns: usize| {
+        (0..n).map(move |i| (rows * n + i, columns * n + i, c64::ONE))
+    };
+    let a =
+        SparseMatrix::from_triplets(3 * n, 3 * n, k.triplets().chain(ones(1, 1)).chain(ones(2, 2)))
+            .unwrap();
+    let b =
+        SparseMatrix::from_triplets(3 * n, 3 * n, ones(0, 2).chain(ones(1, 0)).chain(ones(2, 1)))
+            .unwrap();
+    let relations =
+        [1, 0].map(|below| dense::tabulate(3, 2, &|k, i| c64::from(f64::from(k == i + below))));
+    let problem = Problem::<c64>::linearization([&a, &b], &relations, true);
+    let mut resolvents = Resolvents::new(&problem, &AutomaticSolver);
+    let inverse = resolvents.invert_at(shift).unwrap();
+    let start: Mat<c64> = problem.rows().random(Random::new(0), 0..8, true);
+
+    let mut relation = Relation::new(inverse, start.get(.., ..0), 0.0, start.as_ref(), 1).unwrap();
+    (0..10).for_each(|_| relation.step(inverse).unwrap());
+    let identity = Mat::<c64>::identity(88, 88);
+    let basis = relation.combine(problem.rows(), identity.as_ref());
+    assert!((basis.adjoint() * &basis - &identity).norm_max() < 1e-10);
+    let misfit = inverse.apply(basis.get(.., ..80)).unwrap() - &basis * &relation.hessenberg;
+    assert!(misfit.norm_max() < 1e-13 * relation.hessenberg.norm_max());
+    let last = relation.coordinates(&problem, basis.get(.., 87..)).unwrap();
+    assert!((last - identity.get(.., 87..)).norm_max() < 1e-10);
+
+    // The start takes a direction for each of its blocks, and an image only one.
+    let mut directions = Directions::<W>::new(&relations, shift, 3 * n, 0);
+    let coordinates = directions.extend(&problem, start.as_ref()).unwrap();
+    assert_eq!(directions.image(inverse, coordinates.as_ref()).unwrap().nrows(), 3 * (3 * 8 + 8));
+}
+
+#[test]
+fn a_linearization_has_its_relation_in_a_compact_basis() {
+    check_compact_run::<f64>(c64::new(0.7, 0.0));
+    // Beyond the unit circle, it is the last block that is taken from the solve.
+    check_compact_run::<c64>(c64::new(-0.6, 1.1));
 }

@@ -20,7 +20,7 @@ const COMPLEX_BYTES: f64 = size_of::<c64>() as f64;
 const PANEL: f64 = 8.0;
 /// An estimate of a norm holds its twelve Arnoldi vectors, and three more.
 const NORM_VECTORS: f64 = 15.0;
-/// A Krylov step holds the starting block, its copy, the new block and a spare.
+/// A Krylov step holds the starting block, the new block, its image under B, and the panel of a solve.
 const KRYLOV_BLOCKS: f64 = 4.0;
 /// A term of a rational function holds its right side, its solution, the mirrored one and a panel.
 const TERM_BLOCKS: f64 = 4.0;
@@ -63,6 +63,8 @@ pub(crate) struct Memory {
     /// Whether the problem is Hermitian, and has no mass matrix.
     pub(crate) is_standard: bool,
     pub(crate) is_sparse: bool,
+    /// The blocks of a vector that share the columns of a compact Krylov basis; 1 if there is none.
+    pub(crate) blocks: usize,
 }
 
 impl Memory {
@@ -98,18 +100,23 @@ impl Memory {
 
     /// A Krylov basis whose entries take `entry_bytes`. Its projection needs no second block of its size.
     pub(crate) fn krylov_basis(self, columns: f64, entry_bytes: f64) -> f64 {
-        let basis = entry_bytes * self.rows as f64 * (columns + KRYLOV_BLOCKS * PANEL);
+        let basis =
+            entry_bytes * self.rows as f64 * (columns / self.blocks as f64 + KRYLOV_BLOCKS * PANEL);
         basis + self.vectors(KRYLOV_COPIES * columns) + self.small_matrices(columns)
     }
 
-    /// A restarted basis whose entries take `entry_bytes`, the images of the half that it hands over, and
-    /// the pairs that come of those.
-    pub(crate) fn restarted(self, columns: usize, entry_bytes: usize) -> f64 {
-        let (columns, copies) =
-            (columns as f64, if self.is_standard { HERMITIAN_COPIES } else { SECOND_MATRICES });
+    /// A restarted basis whose entries take `entry_bytes`, and the vectors of one step.
+    pub(crate) fn restarted_basis(self, columns: usize, entry_bytes: usize) -> f64 {
+        let columns = columns as f64;
         entry_bytes as f64 * self.rows as f64 * columns
-            + self.vectors(copies * columns + PANEL)
+            + self.vectors(PANEL)
             + self.small_matrices(columns)
+    }
+
+    /// The same with the images of the half that it hands over, and the pairs that come of those.
+    pub(crate) fn restarted(self, columns: usize, entry_bytes: usize) -> f64 {
+        let copies = if self.is_standard { HERMITIAN_COPIES } else { SECOND_MATRICES };
+        self.restarted_basis(columns, entry_bytes) + self.vectors(copies * columns as f64)
     }
 
     /// The columns, up to `wanted`, that such a basis may reserve beside so many bytes of `factors`.

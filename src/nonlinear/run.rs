@@ -137,7 +137,8 @@ fn search(
     let budget = &budget.beside(held);
     let (a, b) = (pencil.side(0), pencil.side(1));
     let tolerance = f64::max(INNER_SHARE * solver.tolerance, LEAST_TOLERANCE * f64::EPSILON);
-    let problem = Problem::trusted_pencil(&*a, &*b, model.is_real()).charged_to(budget);
+    let problem = Problem::linearization([&*a, &*b], &model.expansion.relations, model.is_real())
+        .charged_to(budget);
     let inner = (solver.configure)(Solver::of(Ok(problem.clone()), wanted.clone()));
     let mut outcome = inner
         .shifted_solver(&pencil)

@@ -79,6 +79,7 @@ impl<T: Scalar> Problem<'_, T> {
             scalar_bytes: size_of::<T>(),
             is_standard: self.hermitian && !self.is_pencil(),
             is_sparse,
+            blocks: self.relations.map_or(1, |relations| relations[0].nrows()),
         }
     }
 

@@ -37,12 +37,16 @@ pub(crate) use sizes::RowSizes;
 use crate::chebyshev::Bounds;
 use crate::dense;
 use crate::error::{Error, Result};
-use crate::kernel::panel;
+use crate::kernel::{LANES, panel};
 use crate::matrix::{Entries, LinearOperator};
 use crate::memory::Budget;
 use crate::ranks::Rows;
-use crate::scalar::Scalar;
+use crate::scalar::{Scalar, c64};
 use crate::watch::Watch;
+
+/// The blocks of a starting panel all become columns of a compact Krylov basis. That form only pays if
+/// those are at most one part in this many of a block's rows.
+const LEAST_COMPRESSION: usize = 4;
 
 /// The eigenproblem Ax = λBx, where B is the identity unless a mass matrix is given.
 ///
@@ -67,6 +71,8 @@ pub struct Problem<'a, T: Scalar> {
     form: Form,
     /// The rows whose mass is nothing beside their stiffness.
     massless: Arc<[usize]>,
+    /// See [`relations`](Self::relations).
+    relations: Option<&'a [Mat<c64>; 2]>,
     products: Arc<AtomicUsize>,
     watch: Arc<Watch>,
     /// The bytes that work on it may take. `None` is the default budget.
@@ -105,13 +111,23 @@ impl<'a, T: Scalar> Problem<'a, T> {
         Self::unchecked(Operand::Borrowed(a), hermitian, !T::IS_COMPLEX)
     }
 
-    /// The same for a general pencil, which may be `real` though its operators take complex vectors.
-    pub(crate) fn trusted_pencil(
-        a: &'a dyn LinearOperator<T>,
-        b: &'a dyn LinearOperator<T>,
+    /// The same for the general pencil that linearizes a nonlinear problem, with these [`relations`](Self::relations).
+    /// It may be `real` though its operators take complex vectors.
+    pub(crate) fn linearization(
+        [a, b]: [&'a dyn LinearOperator<T>; 2],
+        relations: &'a [Mat<c64>; 2],
         real: bool,
     ) -> Self {
-        Self { b: Some(Operand::Borrowed(b)), ..Self::unchecked(Operand::Borrowed(a), false, real) }
+        let blocks = relations[0].nrows();
+        let pays = blocks > 1 && a.nrows() / blocks >= LEAST_COMPRESSION * blocks * LANES;
+        let (b, relations) = (Some(Operand::Borrowed(b)), pays.then_some(relations));
+        Self { b, relations, ..Self::unchecked(Operand::Borrowed(a), false, real) }
+    }
+
+    /// [M, N], if a Krylov basis should be compact. The vectors then consist of blocks yₖ, and all but the first
+    /// block of rows of (A − λB)y are multiples of the sums Σₖ (Mₖᵢ − λNₖᵢ)yₖ.
+    pub(crate) fn relations(&self) -> Option<&'a [Mat<c64>; 2]> {
+        self.relations
     }
 
     fn new(a: Operand<'a, T>, hermitian: bool, real: bool) -> Result<Self> {
@@ -141,6 +157,7 @@ impl<'a, T: Scalar> Problem<'a, T> {
             scaling: None,
             form: Form::Definite { least: None },
             massless: Arc::default(),
+            relations: None,
             factors,
             folded,
             products,
@@ -221,7 +238,7 @@ impl<'a, T: Scalar> Problem<'a, T> {
         let b = self.b.as_ref().map(Operand::adjoint);
         let (factors, folded) = (self.factors.for_same_pattern(), Arc::default());
         let scaling = self.scaling.as_ref().map(|scaling| Arc::new(scaling.adjoint()));
-        Self { a: self.a.adjoint(), b, factors, folded, scaling, ..self.clone() }
+        Self { a: self.a.adjoint(), b, factors, folded, scaling, relations: None, ..self.clone() }
     }
 
     /// The standard problem of B, through which a general pencil solves with it.
