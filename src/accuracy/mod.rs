@@ -19,6 +19,7 @@ pub(crate) use scales::{Scales, allowed_asymmetry};
 
 use crate::chebyshev::Bounds;
 use crate::dense;
+use crate::random::RISK;
 use crate::region::Region;
 use crate::rounding::{NOISE, ROUNDING, stiffness_limit};
 use crate::scalar::{Scalar, c64};
@@ -37,6 +38,8 @@ const HERMITIAN_MARGIN: f64 = 100.0;
 const GENERAL_MARGIN: f64 = 1e5;
 /// The margin is at most this share of the radius, unless the error bounds need more.
 const WIDEST_MARGIN: f64 = 0.08;
+/// A shift is never nearer to an eigenvalue than the region's radius by more than this factor.
+pub(crate) const LEAST_CLEARANCE: f64 = 1e5;
 /// Inertia counts this many error bounds beyond the ends, so that a value on an end is surely counted.
 const PAD: f64 = 2.0;
 /// Where no factorization that near can be verified, it may count this share of the radius beyond them.
@@ -183,13 +186,25 @@ impl Accuracy {
     /// Its rounding errors stay below
     /// the target, so its pairs need no solves for their check, as a rule.
     pub(crate) fn is_mild(&self) -> bool {
-        let limit = stiffness_limit(self.scales.epsilon);
-        let is_mild = |softest: f64| {
-            let finest = softest.max(self.working.distance(0.0));
-            self.scales.spectral_radius
-                <= ATTAINABLE * limit * self.working.radius().min(limit * finest)
+        self.is_within(ATTAINABLE * stiffness_limit(self.scales.epsilon))
+    }
+
+    /// Whether the rounding errors of solves might hide an eigenvalue from the witnesses.
+    ///
+    /// They change the inverted pencil by ε‖A‖ over the distance from the shift to the nearest eigenvalue. That must
+    /// stay below √[`RISK`], which is what two witnesses each have to show.
+    pub(crate) fn may_mislead_witnesses(&self) -> bool {
+        !(self.is_mild() || self.is_within(RISK.sqrt() / (LEAST_CLEARANCE * self.scales.epsilon)))
+    }
+
+    /// Whether the problem is definite, and its spectrum at most `ratio` times as wide as the region's own scale.
+    fn is_within(&self, ratio: f64) -> bool {
+        let is_within = |softest: f64| {
+            let finest =
+                stiffness_limit(self.scales.epsilon) * softest.max(self.working.distance(0.0));
+            self.scales.spectral_radius <= ratio * self.working.radius().min(finest)
         };
-        self.scales.is_definite && self.scales.local.is_some_and(is_mild)
+        self.scales.is_definite && self.scales.local.is_some_and(is_within)
     }
 
     /// The length by which a shift is placed: the radius, unless that is so small that a shift

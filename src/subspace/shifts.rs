@@ -1,6 +1,7 @@
 //! Where a shift goes, and whether one is enough.
 
 use super::BuildContext;
+use crate::accuracy::LEAST_CLEARANCE;
 use crate::error::{Error, Result};
 use crate::plan::{Inversion, has_real_shift};
 use crate::rounding::NOISE;
@@ -14,7 +15,7 @@ pub(super) const MOST_SHIFTS: usize = 4;
 const FAR_OFFSETS: [f64; 2] = [-0.371, 0.523];
 /// A shift may always be nearer to an eigenvalue than the radius by the first factor, which a few
 /// hundred eigenvalues make usual, and never by more than the second.
-pub(super) const CLEARANCE_RANGE: (f64, f64) = (2e3, 1e5);
+pub(super) const CLEARANCE_RANGE: (f64, f64) = (2e3, LEAST_CLEARANCE);
 
 /// Makes something at a shift, and tells how far that is from the nearest eigenvalue.
 type AtShift<'a, Context, R> = dyn Fn(&mut Context, c64) -> Result<(R, f64)> + 'a;
