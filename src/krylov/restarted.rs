@@ -67,6 +67,8 @@ pub(crate) struct Demands<'d> {
     /// The relative asymmetry beyond which T is refused.
     pub(crate) most_asymmetry: f64,
     pub(crate) memory: Memory,
+    /// What a basis of so many columns, with entries of so many bytes, and its later use take of that.
+    pub(crate) bytes: fn(Memory, usize, usize) -> f64,
     pub(crate) watch: &'d Watch,
     pub(crate) random: Random,
 }
@@ -276,7 +278,7 @@ impl<W: Scalar> Runs<'_, W> {
     }
 
     fn bytes(&self, size: usize) -> f64 {
-        self.demands.memory.restarted(self.krylov.locked + size, size_of::<W>())
+        (self.demands.bytes)(self.demands.memory, self.krylov.locked + size, size_of::<W>())
     }
 
     fn can_grow(&self, size: usize) -> bool {

@@ -23,7 +23,7 @@ const KERNEL_ENTRY: f64 = 0.09e-9;
 const KERNEL_ROW: f64 = 0.35e-9;
 /// Seconds per byte that is streamed from memory, once a step no longer fits in the cache.
 const STREAMED_BYTE: f64 = 0.07e-9;
-const CACHE_BYTES: f64 = 16e6;
+pub(super) const CACHE_BYTES: f64 = 16e6;
 /// Seconds per row and vector for a matrix-free product, about which nothing is known.
 const UNKNOWN_ROW: f64 = 8e-9;
 /// The products that a solve with a matrix-free B is assumed to take.
@@ -49,7 +49,7 @@ pub(crate) struct CostModel {
     pub(super) order: f64,
     pub(super) memory: Memory,
     pub(super) threads: f64,
-    hermitian: bool,
+    pub(super) hermitian: bool,
     /// The cost of this scalar's arithmetic, relative to `f64`.
     arithmetic: f64,
     /// One product of B⁻¹A with one vector, on one thread.
@@ -63,7 +63,7 @@ pub(crate) struct CostModel {
 /// What a factorization is made of.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Arithmetic {
-    complex: bool,
+    pub(super) complex: bool,
     /// One if it is symmetric, and two if it is an LU.
     pub(super) triangles: f64,
 }
@@ -141,6 +141,11 @@ impl CostModel {
 
     pub(super) fn on_threads(self, threads: usize) -> Self {
         Self { threads: threads as f64, ..self }
+    }
+
+    /// The bytes of an entry of a Krylov basis of the problem itself.
+    pub(super) fn entry_bytes(&self) -> usize {
+        self.on_the_axis.entry_bytes() as usize
     }
 
     pub(super) fn products(&self, count: f64) -> f64 {

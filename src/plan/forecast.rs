@@ -1,15 +1,26 @@
 //! The predicted cost of each method for one task.
 
+use std::f64::consts::TAU;
 use std::sync::Arc;
 
 use super::cost::{NEGLIGIBLE, SIDE_SHARE, USUAL_COUNT};
 use super::{CostModel, Inversion, Options, SamplingTask, Task};
 use crate::error::Result;
 use crate::estimate::{Density, Facts};
+use crate::krylov::{SPARE_COLUMNS, basis_size};
 
 /// The symbolic analysis is only made if it costs at most this share of the best other method. That is
 /// less than for other steps, since it is mostly wasted where it is that expensive.
 const ANALYSIS_SHARE: f64 = 0.04;
+
+/// A restarted run on a polynomial takes this many steps per eigenvalue, and these besides, most of them for its check.
+const RESTARTED_STEPS: (f64, f64) = (2.9, 65.0);
+
+/// The degree of the filter that a restarted run is on, for an interval between these `angles`. Its edges are then about
+/// as wide as the interval.
+pub(crate) fn restarted_degree(angles: (f64, f64)) -> usize {
+    (TAU / (angles.1 - angles.0)).ceil() as usize
+}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Method {
@@ -147,6 +158,21 @@ impl Forecast {
         })
     }
 
+    /// Whether there is room for Krylov–Schur on a polynomial. It holds the fewest vectors of all methods.
+    pub(super) fn restarts_fit(&self, interval: (f64, f64)) -> bool {
+        self.work(Method::KrylovSchur, interval, 1)
+            .is_some_and(|work| self.costs.memory.fits(work.bytes))
+    }
+
+    /// The polynomial method for `interval`. Sampling takes at most half the products of a restarted run, and makes
+    /// them in blocks. So that run is only for where sampling has no room.
+    pub(super) fn polynomial(&self, interval: (f64, f64), threads: usize) -> Method {
+        let (panels, budget) = (threads.min(self.most_panels), self.costs.memory.budget as f64);
+        let restarts =
+            !self.sampling_fits(interval, (threads, panels), budget) && self.restarts_fit(interval);
+        if restarts { Method::KrylovSchur } else { Method::Sampling }
+    }
+
     /// The work of `method` on `interval`, if the model covers it.
     pub(crate) fn work(
         &self,
@@ -184,7 +210,18 @@ impl Forecast {
                     ..checks
                 }
             }
-            _ => return None,
+            Method::KrylovSchur => {
+                let degree = restarted_degree(self.sampling(interval, threads)?.window);
+                let columns = basis_size(count.ceil() as usize, SPARE_COLUMNS);
+                let steps = RESTARTED_STEPS.0 * count + RESTARTED_STEPS.1;
+                Work {
+                    products: steps * degree as f64 + count,
+                    seconds: steps * costs.restarted_step(columns as f64, degree),
+                    bytes: costs.memory.restarted_basis(columns, costs.entry_bytes()),
+                    ..checks
+                }
+            }
+            Method::Moments | Method::Contour { .. } | Method::Davidson => return None,
         })
     }
 }

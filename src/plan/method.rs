@@ -114,6 +114,11 @@ fn cheapest(task: &mut Task<'_>) -> Result<(Method, f64, &'static str)> {
         }
         best = forecast.best(interval, facts.threads);
     }
+    if best.0 == Method::Sampling
+        && forecast.polynomial(interval, facts.threads) == Method::KrylovSchur
+    {
+        return Ok((Method::KrylovSchur, best.1, "only a restarted run fits in memory"));
+    }
     let is_uncompared =
         best.0 == Method::Dense && forecast.inversion.is_none() && forecast.density.is_none();
     if best.1.is_finite()

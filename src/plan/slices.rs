@@ -57,7 +57,7 @@ impl Slices {
             let is_cheap = |plan: Inversion| plan.affords_inertia(task.sizing.count, facts.threads);
             let are_counted = must_count
                 || (may_count
-                    && (!task.accuracy.is_mild()
+                    && (task.accuracy.may_mislead_witnesses()
                         || Inversion::new(facts, &task.accuracy.working).is_ok_and(is_cheap)));
             // The margin of a wide interval may reach over many scales beyond its small end.
             let (lower, upper) = task.accuracy.asked.real_extent();
@@ -116,6 +116,11 @@ impl Slices {
         let are_counted =
             must_count || (may_count && forecast.affords_inertia(cuts.len() - 1, seconds));
         Ok(Self { cuts, are_counted, count: forecast.count(interval).unwrap_or(0.0), take_turns })
+    }
+
+    /// How many are searched at once, if so many `threads` could.
+    pub(crate) fn workers(&self, threads: usize) -> usize {
+        if self.take_turns { 1 } else { threads }
     }
 
     /// Slices for one shift each, after one shift has `seen` too many eigenvalues. They are placed by
@@ -193,6 +198,7 @@ fn cheapest(
 
 /// The fewest slices that fit in memory one after the other, if a polynomial does not fit with so many `slices`
 /// side by side. Each slice is searched beside the vectors of the earlier ones, if the answer `keeps_vectors`.
+/// Where none would fit, a restarted run on the whole interval still may.
 fn in_turns(
     task: &Task<'_>,
     forecast: &Forecast,
@@ -226,6 +232,7 @@ fn in_turns(
     std::iter::successors(Some(slices.div_ceil(together)), more)
         .take_while(|&slices| slices == 1 || count >= (slices * LANES) as f64)
         .find(|&slices| fits(slices, 1, 1))
+        .or_else(|| forecast.restarts_fit(interval).then_some(1))
 }
 
 /// The ends of slices that hold up to about `size` eigenvalues each, by inertia, and the whole count.

@@ -19,7 +19,7 @@ use crate::subspace::builder_of;
 /// The first plan of a solve, from [`Solver::plan`](super::Solver::plan).
 ///
 /// The work is `None` where the cost model does not cover the builder: it covers the dense solver,
-/// sampling and shift-invert. It leaves out the estimates, and any further passes or attempts.
+/// sampling, shift-invert, and Krylov–Schur on a polynomial. It leaves out the estimates, and any further passes or attempts.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct PlanSummary {
@@ -122,14 +122,14 @@ fn of_ranking<T: Scalar>(request: Request<'_, T>, plan: &Ranked) -> PlanSummary 
 /// The middle slice stands for all.
 fn of_middle_slice<T: Scalar>(mut setting: Setting<'_, T>) -> Result<Option<PlanSummary>> {
     let (request, options) = (setting.request, &setting.request.job.options);
-    let Some(Slices { cuts, take_turns, .. }) = &setting.slices else { return Ok(None) };
+    let Some(planned @ Slices { cuts, .. }) = &setting.slices else { return Ok(None) };
     let (slices, ranks, mut region) =
         (cuts.len() - 1, options.rank_count(), setting.region.clone());
     if slices > 1 {
         region = Region::interval(cuts[slices / 2], cuts[slices / 2 + 1]);
     }
-    let workers = if *take_turns { 1 } else { setting.problem.rows().concurrency() };
-    let together = workers.min(slices.div_ceil(ranks));
+    let together =
+        planned.workers(setting.problem.rows().concurrency()).min(slices.div_ceil(ranks));
     let problem = setting.problem.shared_among(together);
     let (facts, Some(accuracy)) = (request.facts(&problem), setting.accuracy(&region)) else {
         return Ok(None);

@@ -5,7 +5,7 @@ use eigensieve::estimate::Estimator;
 use eigensieve::operator::{DenseDirect, Problem};
 use eigensieve::subspace::Feast;
 
-use crate::common::{assert_hermitian, grid, grid_values};
+use crate::common::{assert_hermitian, builder, grid, grid_values, matrix_free};
 use crate::seeded;
 
 #[test]
@@ -59,6 +59,21 @@ fn a_polynomial_run_fits_in_three_times_its_vectors() {
         assert_hermitian(&a, None, &found, &expected, "");
         assert_eq!(found.report().builder, "sampling");
     }
+}
+
+#[test]
+fn a_restarted_run_serves_where_no_slice_of_samples_would_fit() {
+    let (sides, lower, upper) = ([43, 40, 37], 0.2, 0.215);
+    let (a, expected) = (grid::<f64>(&sides), grid_values(&sides, lower, upper));
+    let operator = matrix_free(&a);
+    let budget = 85 * a.shape().0 * size_of::<f64>();
+    let solver = || seeded::hermitian(&operator, lower..=upper).threads(2).memory_budget(budget);
+    let refused = solver().subspace(builder("sampling")).solve().unwrap_err();
+    assert!(matches!(refused.error(), Error::MemoryBudget { .. }));
+    let (plan, found) = (solver().plan().unwrap(), solver().solve().unwrap());
+    assert_hermitian(&a, None, &found, &expected, "");
+    assert_eq!([&plan.builder, &found.report().builder], ["krylov-schur"; 2]);
+    assert!(found.report().products < 2 * plan.products.unwrap(), "{plan} {:?}", found.report());
 }
 
 #[test]

@@ -35,7 +35,7 @@ impl Layout {
 pub(super) fn solve<T: Scalar>(setting: &Setting<'_, T>) -> Result<Outcome<T>> {
     let (job, problem, streams) =
         (setting.request.job, &setting.problem, setting.request.hands_out_slices);
-    let Some(Slices { cuts, count, take_turns, .. }) = &setting.slices else {
+    let Some(planned @ Slices { cuts, count, take_turns, .. }) = &setting.slices else {
         return Ok(Outcome::empty(problem.nrows()));
     };
     let (slices, rank) =
@@ -43,8 +43,7 @@ pub(super) fn solve<T: Scalar>(setting: &Setting<'_, T>) -> Result<Outcome<T>> {
     let layout = Layout { slices, each: slices.div_ceil(job.options.rank_count()), rank };
     problem.watch().begin(layout.own().len());
     let (zones, keeps_vectors) = (overlap_zones(setting, cuts), setting.request.keeps_vectors());
-    let workers = if *take_turns { 1 } else { problem.rows().concurrency() };
-    let together = workers.min(layout.own().len()).max(1);
+    let together = planned.workers(problem.rows().concurrency()).min(layout.own().len()).max(1);
     let mut inner = setting.clone();
     // Making the slices orthogonal may double a residual.
     inner.tolerance *= if keeps_vectors { 0.5 } else { 1.0 };

@@ -3,8 +3,6 @@
 mod acceleration;
 mod ranked;
 
-use std::f64::consts::TAU;
-
 use faer::{Mat, MatRef};
 
 use super::convergence::AIM;
@@ -19,8 +17,9 @@ use crate::krylov::{
     Check, Demands, Ending, Found, Knowledge, SPARE_COLUMNS, Targets, Transform, arnoldi,
     krylov_schur,
 };
+use crate::memory::Memory;
 use crate::orthogonal::{InnerProduct, Map};
-use crate::plan::Method;
+use crate::plan::{Method, restarted_degree};
 use crate::problem::operand::on_vectors_of;
 use crate::problem::{Form, Problem};
 use crate::region::Region;
@@ -94,6 +93,7 @@ impl KrylovSchur {
             steps_per_look: 1,
             most_asymmetry: f64::INFINITY,
             memory: problem.memory(),
+            bytes: Memory::restarted,
             watch: problem.watch(),
             random: context.facts.random.named("krylov-schur").fork(context.pass),
         }
@@ -112,8 +112,10 @@ impl KrylovSchur {
         let (goal, targets) = (Goal::of_region(image), |norm: f64, _: &[c64]| {
             (target, 2.0 * target + NOISE * T::EPSILON * norm)
         });
-        let (demands, none) =
-            (self.demands(context, &goal, &targets), Mat::zeros(context.problem().nrows(), 0));
+        // It hands over only the wanted vectors, whose projection fits where the basis was.
+        let demands =
+            Demands { bytes: Memory::restarted_basis, ..self.demands(context, &goal, &targets) };
+        let none = Mat::zeros(context.problem().nrows(), 0);
         let found = run(context, apply, &demands, &mut Knowledge::default(), none, None)?;
         if matches!(found.ending, Ending::GaveUp | Ending::OutOfProducts) {
             context.problem().count_products(if found.ending == Ending::GaveUp {
@@ -124,7 +126,7 @@ impl KrylovSchur {
             return Err(Error::NotConverged {
                 passes: context.pass,
                 converged: 0,
-                advice: "use the default builder",
+                advice: "use the default builder, with enough memory for it to choose another method",
             });
         }
         Ok(Subspace { is_exhaustive: true, ..subspace_of(context, found)?.0 })
@@ -136,9 +138,8 @@ impl KrylovSchur {
     ) -> Result<Subspace<T>> {
         let (problem, bounds, (lower, upper)) =
             (context.problem(), context.bounds(), context.region().real_extent());
-        // At this degree the edges of the filter are about as wide as the interval.
         let angles = (bounds.angle(upper), bounds.angle(lower));
-        let degree = (TAU / (angles.1 - angles.0)).ceil() as usize;
+        let degree = restarted_degree(angles);
         check_degree(degree)?;
         let mut series = ChebyshevSeries::new(bounds);
         series.push(0, step_coefficients(angles, degree, &Jackson));
@@ -241,7 +242,10 @@ impl<T: Scalar> SubspaceBuilder<T> for KrylovSchur {
         let may_multiply = problem.is_hermitian()
             && !context.accuracy.is_local()
             && !context.facts.must_use_solver();
-        if may_multiply && (!problem.is_stored() || context.planned_method()? == Method::Sampling) {
+        if may_multiply
+            && (!problem.is_stored()
+                || matches!(context.planned_method()?, Method::Sampling | Method::KrylovSchur))
+        {
             return in_field!(problem.is_real(), self.on_a_polynomial(context));
         }
         let shift = context.at_a_clear_shift(None, &|context, shift| {
