@@ -1,31 +1,39 @@
 //! The cost of shift-invert, and the size of its slices.
 
-use super::cost::{Arithmetic, COMPLEX, CostModel, NEGLIGIBLE, SIDE_SHARE, USUAL_COUNT};
+use super::cost::{
+    Arithmetic, CACHE_BYTES, COMPLEX, CostModel, NEGLIGIBLE, SIDE_SHARE, USUAL_COUNT,
+};
 use crate::error::Result;
 use crate::estimate::Facts;
 use crate::factor::Fill;
+use crate::kernel::LANES;
 use crate::region::Region;
 use crate::scalar::c64;
 
 /// A shift may be this share of the radius from the centre without slowing a run. So a real problem
 /// gets a real shift, at a quarter of the cost, if the centre is that near the axis.
 pub(crate) const OFF_TARGET: f64 = 0.25;
-/// A run takes this many columns per eigenvalue, and these besides.
+/// A run takes this many columns per eigenvalue, and these besides if its block is a whole panel.
 const COLUMNS_PER_VALUE: f64 = 2.8;
 const SPARE_COLUMNS: f64 = 100.0;
+/// Half a panel still leaves two witnesses beside a double eigenvalue.
+pub(crate) const NARROW_BLOCK: usize = LANES / 2;
+/// A narrow block is no slower while the wanted values take at most this many times the spare columns of a panel.
+/// A Hermitian run makes the first share. A general one has twice the sweeps to save, and costlier small matrices.
+const NARROW_SHARES: (f64, f64) = (0.5, 2.0);
 /// The checks of a run and its projection cost as much as this many eigendecompositions.
 const EIGENDECOMPOSITIONS: f64 = 7.0;
 /// The eigenvalues per slice that are considered.
 const SLICE_SIZES: [f64; 9] = [16.0, 32.0, 48.0, 64.0, 96.0, 128.0, 192.0, 256.0, 384.0];
 
-/// The columns that a run takes for `count` eigenvalues.
-pub(crate) fn usual_columns(count: f64) -> f64 {
-    COLUMNS_PER_VALUE * count + SPARE_COLUMNS
+/// The columns that a run with this `block` takes for `count` eigenvalues.
+pub(crate) fn usual_columns(count: f64, block: usize) -> f64 {
+    COLUMNS_PER_VALUE * count + SPARE_COLUMNS * block as f64 / LANES as f64
 }
 
-/// The time that a general run for `count` eigenvalues spends on its small matrices, which are solved as complex.
+/// About the time that a general run for `count` eigenvalues spends on its small matrices.
 pub(super) fn general_looks(costs: CostModel, count: f64) -> f64 {
-    EIGENDECOMPOSITIONS * COMPLEX * costs.eigen(usual_columns(count))
+    EIGENDECOMPOSITIONS * COMPLEX * costs.eigen(usual_columns(count, LANES))
 }
 
 /// Whether a shift near `centre`, for a region of this `span`, is put on the real axis.
@@ -48,8 +56,24 @@ impl Inversion {
         Ok(Self { costs: CostModel::without_mass_solves(facts), fill: facts.fill()?, arithmetic })
     }
 
+    /// The width of the block for `count` eigenvalues.
+    ///
+    /// A narrow one takes fewer columns in more steps. It saves a quarter of the memory, but an eigenvalue with four
+    /// copies costs it a second run. So it is only for a large basis, and for a Hermitian problem, whose values
+    /// are often multiple, only where that basis outweighs the factors.
+    pub(crate) fn block(self, count: f64) -> usize {
+        let basis = self.arithmetic.entry_bytes() * self.costs.order * usual_columns(count, LANES);
+        let share = COLUMNS_PER_VALUE * count / SPARE_COLUMNS;
+        let gains = match self.costs.hermitian {
+            true => share <= NARROW_SHARES.0 && basis > self.factor_bytes(),
+            // Complex arithmetic waits for its idle lanes, and not only for memory.
+            false => share <= NARROW_SHARES.1 && !self.arithmetic.complex,
+        };
+        if gains && basis > CACHE_BYTES { NARROW_BLOCK } else { LANES }
+    }
+
     pub(super) fn columns(self, count: f64) -> f64 {
-        usual_columns(count).min(self.costs.order)
+        usual_columns(count, self.block(count)).min(self.costs.order)
     }
 
     pub(super) fn factor_bytes(self) -> f64 {
@@ -69,7 +93,9 @@ impl Inversion {
 
     /// The time of one shift with `count` eigenvalues.
     pub(crate) fn one_run(self, count: f64, threads: usize) -> f64 {
-        let (costs, columns) = (self.costs.on_threads(threads), self.columns(count));
+        // A narrow block takes about as long as a whole panel.
+        let columns = usual_columns(count, LANES).min(self.costs.order);
+        let costs = self.costs.on_threads(threads);
         costs.shifted(self.fill, self.arithmetic, 1.0, columns)
             + costs.krylov(self.arithmetic, columns, count)
             + EIGENDECOMPOSITIONS * self.arithmetic.field() * costs.eigen(columns)

@@ -266,8 +266,13 @@ impl<'p, T: Scalar> BuildContext<'p, T> {
     ///
     /// # Errors
     /// If it exceeds the memory budget.
-    #[inline(never)]
     pub fn start(&mut self, columns: usize) -> Result<Mat<T>> {
+        self.shared_start(columns).map(Arc::unwrap_or_clone)
+    }
+
+    /// The same without a copy.
+    #[inline(never)]
+    pub(super) fn shared_start(&mut self, columns: usize) -> Result<Arc<Mat<T>>> {
         self.require_region()?;
         let given = self.sizing.block.map(|size| (size as f64 * self.growth).ceil() as usize);
         let room = self.problem.order().saturating_sub(self.block.locked.ncols());
@@ -283,7 +288,7 @@ impl<'p, T: Scalar> BuildContext<'p, T> {
             self.previous_basis = None;
         }
         self.block.widen(self.problem, width)?;
-        Ok(self.block.columns.clone())
+        Ok(Arc::clone(&self.block.columns))
     }
 
     /// Whether the next starting block will be made of good guesses.

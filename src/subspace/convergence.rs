@@ -4,7 +4,6 @@ use super::{BuildContext, InverseKrylov};
 use crate::accuracy::Accuracy;
 use crate::dense;
 use crate::error::Result;
-use crate::kernel::LANES;
 use crate::plan::usual_columns;
 use crate::scalar::{Scalar, c64};
 
@@ -69,9 +68,7 @@ pub(super) fn most_columns<T: Scalar>(
     block: usize,
 ) -> usize {
     let count = context.sizing.count.unwrap_or(0.0).max(seen as f64);
-    // The spare columns go with the width of the block.
-    let spare = usual_columns(0.0) * (block as f64 / LANES as f64 - 1.0);
-    let columns = context.growth() * LONGEST_RUN * (usual_columns(count) + spare);
+    let columns = context.growth() * LONGEST_RUN * usual_columns(count, block);
     (columns as usize).min(context.problem().order())
 }
 

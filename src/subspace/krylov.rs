@@ -9,6 +9,7 @@ use super::{BuildContext, Subspace};
 use crate::accuracy::Accuracy;
 use crate::dense;
 use crate::error::{Error, Result};
+use crate::kernel::pages;
 use crate::krylov::Relation;
 use crate::memory::Lease;
 use crate::problem::Form;
@@ -74,7 +75,7 @@ impl<T: Scalar> InverseKrylov<T> {
         shift: c64,
         start: MatRef<'_, T>,
     ) -> Result<Self> {
-        Self::with_room(context, shift, start, 0)
+        Self::with_room(context, shift, start.to_owned().into(), 0)
     }
 
     /// As [`new`](Self::new), with memory set aside for `room` columns.
@@ -82,7 +83,7 @@ impl<T: Scalar> InverseKrylov<T> {
     pub(super) fn with_room(
         context: &mut BuildContext<'_, T>,
         shift: c64,
-        start: MatRef<'_, T>,
+        start: Arc<Mat<T>>,
         room: usize,
     ) -> Result<Self> {
         let problem = context.problem();
@@ -96,7 +97,7 @@ impl<T: Scalar> InverseKrylov<T> {
     fn purified(
         context: &mut BuildContext<'_, T>,
         shift: c64,
-        start: MatRef<'_, T>,
+        mut start: Arc<Mat<T>>,
         purifying_steps: i32,
         room: usize,
     ) -> Result<Self> {
@@ -105,10 +106,10 @@ impl<T: Scalar> InverseKrylov<T> {
         let inverse = context.resolvents.invert_at(shift)?;
 
         let distance = farthest(accuracy, shift);
-        let mut start = start.to_owned();
         for _ in 0..purifying_steps {
-            start = inverse.apply(start.as_ref())?;
-            dense::scale_columns(start.as_mut(), |_| distance);
+            let mut image = inverse.apply(Mat::as_ref(&start))?;
+            dense::scale_columns(image.as_mut(), |_| distance);
+            start = image.into();
         }
         // Only orthogonal vectors are safe from the errors of the locked ones.
         // Under T, an error grows by as much as the shift may be nearer to an eigenvalue than the radius.
@@ -116,9 +117,9 @@ impl<T: Scalar> InverseKrylov<T> {
             .clamp(T::EPSILON.sqrt(), LARGEST_LOCKED_ERROR);
         let error = if problem.is_hermitian() { ignored } else { 0.0 };
         let room = problem.memory().krylov_room(room, inverse.is_real(), inverse.bytes());
-        let relation =
-            Relation::new(inverse, context.block.locked.as_ref(), error, start.as_ref(), room)?;
-        let (hermitian, start) = (problem.is_hermitian(), start.into());
+        pages::release_freed(room * problem.nrows() * size_of::<f64>());
+        let (hermitian, locked) = (problem.is_hermitian(), context.block.locked.as_ref());
+        let relation = Relation::new(inverse, locked, error, Mat::as_ref(&start), room)?;
         Ok(Self {
             relation,
             hermitian,
@@ -173,7 +174,7 @@ impl<T: Scalar> InverseKrylov<T> {
         let may_purify = self.steps == 2 && !self.hermitian && self.purifying_steps == 0;
         if may_purify && self.relation.has_a_rough_start() {
             let (shift, start) = (self.shift(), Arc::clone(&self.start));
-            *self = Self::purified(context, shift, Mat::as_ref(&start), 1, self.room)?;
+            *self = Self::purified(context, shift, start, 1, self.room)?;
             self.step(context)?;
         }
         Ok(true)
@@ -195,9 +196,9 @@ impl<T: Scalar> InverseKrylov<T> {
 
     /// The same, but the basis is handed over, so that the driver can reuse its memory. A later pass
     /// gives its own `start`, which the driver made from the first one's.
-    pub(super) fn hand_over(&mut self, start: Option<Mat<T>>) -> Subspace<T> {
+    pub(super) fn hand_over(&mut self, start: Option<&Mat<T>>) -> Subspace<T> {
         self.relation.rest();
-        subspace_of(self.relation.take(), start.unwrap_or_else(|| Mat::clone(&self.start)))
+        subspace_of(self.relation.take(), start.unwrap_or(&self.start).clone())
     }
 }
 

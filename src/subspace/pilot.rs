@@ -4,7 +4,7 @@
 //! selection by count costs about what its interval does. The pilot run promises nothing itself.
 
 use super::convergence::most_columns;
-use super::shift_invert::{HeadStart, room};
+use super::shift_invert::{HeadStart, room, starting_block};
 use super::shifts::{CLEARANCE_RANGE, MOST_SHIFTS, offset};
 use super::{BuildContext, InverseKrylov};
 
@@ -150,10 +150,10 @@ impl Pilot {
         before: usize,
         attempt: usize,
     ) -> Result<Placement> {
-        let (start, count) = (context.start(LANES)?, self.wanted.end());
+        let (start, count) = (starting_block(context)?, self.wanted.end());
         let room = room(context, start.ncols());
-        let mut krylov = InverseKrylov::with_room(context, shift, start.as_ref(), room)?;
         let (mut goal, most) = (FIRST_LOOK, most_columns(context, count, start.ncols()));
+        let mut krylov = InverseKrylov::with_room(context, shift, start, room)?;
         loop {
             context.problem().watch().plan_at_least(goal.saturating_sub(krylov.dimension()));
             let mut is_invariant = false;

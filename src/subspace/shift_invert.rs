@@ -1,5 +1,7 @@
 //! Block Lanczos or Arnoldi on the inverted pencil.
 
+use std::sync::Arc;
+
 use faer::Mat;
 
 use super::convergence::{GROWTH_RANGE, LEAST_COLUMNS_PER_VALUE, converge, most_columns};
@@ -7,7 +9,7 @@ use super::{BuildContext, InverseKrylov, Subspace, SubspaceBuilder};
 use crate::dense;
 use crate::error::Result;
 use crate::kernel::LANES;
-use crate::plan::{Inversion, USUAL_COUNT, usual_columns};
+use crate::plan::{Inversion, NARROW_BLOCK, USUAL_COUNT, usual_columns};
 use crate::scalar::{Scalar, c64};
 
 /// A pass takes at least this many steps. Fewer may show nothing of the values at the edge of the region.
@@ -82,7 +84,7 @@ impl ShiftInvert {
     fn begin<T: Scalar>(
         &self,
         context: &mut BuildContext<'_, T>,
-        start: Mat<T>,
+        start: &Arc<Mat<T>>,
         centre: Option<c64>,
     ) -> Result<InverseKrylov<T>> {
         if let Some(HeadStart(krylov)) = context.recall().filter(|_| self.shift.is_none()) {
@@ -90,7 +92,7 @@ impl ShiftInvert {
         }
         let room = room(context, start.ncols());
         let run_at = |context: &mut BuildContext<'_, T>, shift| {
-            let mut krylov = InverseKrylov::with_room(context, shift, start.as_ref(), room)?;
+            let mut krylov = InverseKrylov::with_room(context, shift, Arc::clone(start), room)?;
             // Half of the least run shows whether the shift is on an eigenvalue.
             (0..LEAST_STEPS / 2).try_for_each(|_| krylov.step(context).map(drop))?;
             let nearest = krylov.relation.nearest_value(context.problem().is_hermitian())?;
@@ -101,6 +103,20 @@ impl ShiftInvert {
             None => context.at_a_clear_shift(centre, &run_at),
         }
     }
+}
+
+/// The starting block: one panel of the solves, or half of one where the planner finds that better. A run keeps
+/// its width, and one that follows a stall or a multiple eigenvalue is never narrow.
+pub(super) fn starting_block<T: Scalar>(context: &mut BuildContext<'_, T>) -> Result<Arc<Mat<T>>> {
+    let planned = |plan: Inversion| plan.block(context.sizing.count.unwrap_or(USUAL_COUNT));
+    let width = match context.block.width {
+        0 if context.pass == 1 && context.facts.solver.factor_size => {
+            Inversion::new(&context.facts, context.region()).map_or(LANES, planned)
+        }
+        NARROW_BLOCK => NARROW_BLOCK,
+        _ => LANES,
+    };
+    context.shared_start(width)
 }
 
 /// The columns to set memory aside for. It costs nothing until it is used, and a move would double it.
@@ -114,27 +130,26 @@ impl<T: Scalar> SubspaceBuilder<T> for ShiftInvert {
     #[inline(never)]
     fn build(&self, context: &mut BuildContext<'_, T>) -> Result<Subspace<T>> {
         context.check_one_shift(context.sizing.count.unwrap_or(0.0) as usize)?;
-        // One panel of the solves. A narrower block would take fewer columns, but no less time.
-        let start = context.start(LANES)?;
+        let start = starting_block(context)?;
         let (block, width) = (context.block.identity(), start.ncols().max(1));
         let earlier = context.recall::<Run<T>>();
         let unconverged = earlier.as_ref().and_then(|run| run.unconverged);
         let earlier = earlier.map(|run| run.resumed(context)).transpose()?.flatten();
         let (goes_on, least) = (earlier.is_some(), (LEAST_STEPS * width) as f64);
-        let (mut krylov, goal, later_start) = match earlier {
+        let (mut krylov, goal) = match earlier {
             Some(krylov) => {
                 let columns = krylov.dimension() as f64;
                 // The driver wants more than the checks can see, so the run grows by the most.
-                (krylov, columns + least.max(GROWTH_RANGE.1 * columns), Some(start))
+                (krylov, columns + least.max(GROWTH_RANGE.1 * columns))
             }
             None => {
                 let (count, locked) =
                     (context.sizing.count.unwrap_or(0.0), context.block.locked.ncols() as f64);
                 let goal = locked + least.max(LEAST_COLUMNS_PER_VALUE * (count - locked));
-                (self.begin(context, start, unconverged)?, goal, None)
+                (self.begin(context, &start, unconverged)?, goal)
             }
         };
-        let usual = usual_columns(context.sizing.count.unwrap_or(USUAL_COUNT));
+        let usual = usual_columns(context.sizing.count.unwrap_or(USUAL_COUNT), width);
         context.problem().watch().plan(if goes_on { 0 } else { usual as usize });
         let tally = converge(context, &mut krylov, goal, width)?;
 
@@ -157,7 +172,7 @@ impl<T: Scalar> SubspaceBuilder<T> for ShiftInvert {
             details += &format!("; predicted {seconds:.2} s, {megabytes:.0} MB");
         }
         let reached = krylov.relation.can_step().then(|| krylov.dimension());
-        let subspace = krylov.hand_over(later_start);
+        let subspace = krylov.hand_over(goes_on.then_some(&start));
         context.remember(Run { krylov, reached, block, unconverged });
         Ok(subspace.details(details))
     }

@@ -1,5 +1,7 @@
 //! The starting block, the locked vectors, and the witnesses that travel with them.
 
+use std::sync::Arc;
+
 use faer::{Mat, MatRef};
 
 use crate::dense;
@@ -12,7 +14,8 @@ use crate::scalar::Scalar;
 /// A *witness* is a random vector v after all filters so far, divided by their gains. So every
 /// wanted eigenvector x that is not locked has at least the weight |xᴴv| in it.
 pub(crate) struct StartBlock<T> {
-    pub(crate) columns: Mat<T>,
+    /// A Krylov run shares them.
+    pub(crate) columns: Arc<Mat<T>>,
     /// The witnesses as combinations of `columns`, the oldest first.
     witnesses: Mat<T>,
     /// The columns drawn or given since the last renewal. Dependent ones are dropped on the way.
@@ -27,7 +30,7 @@ pub(crate) struct StartBlock<T> {
 
 impl<T: Scalar> StartBlock<T> {
     pub(crate) fn new(rows: usize, random: Random) -> Self {
-        let (columns, locked) = (Mat::zeros(rows, 0), Mat::zeros(rows, 0));
+        let (columns, locked) = (Mat::zeros(rows, 0).into(), Mat::zeros(rows, 0));
         let (witnesses, random) = (Mat::new(), random.named("start"));
         Self { columns, witnesses, width: 0, locked, fresh: 0, drawn: 0, random }
     }
@@ -43,7 +46,7 @@ impl<T: Scalar> StartBlock<T> {
         mut columns: Mat<T>,
     ) -> Result<()> {
         problem.deflate(self.locked.as_ref(), columns.as_mut())?;
-        self.columns = self.orthonormalize(problem, columns)?;
+        self.columns = self.orthonormalize(problem, columns)?.into();
         (self.width, self.witnesses) = (self.columns.ncols(), Mat::zeros(self.columns.ncols(), 0));
         Ok(())
     }
@@ -57,7 +60,9 @@ impl<T: Scalar> StartBlock<T> {
     ) -> Result<()> {
         problem.deflate(self.locked.as_ref(), blend.as_mut())?;
         self.widen(problem, blend.ncols())?;
-        dense::blend(self.columns.as_mut(), blend.as_ref(), |_| (T::from_real(noise), T::one()));
+        dense::blend(Arc::make_mut(&mut self.columns).as_mut(), blend.as_ref(), |_| {
+            (T::from_real(noise), T::one())
+        });
         dense::scale_columns(self.witnesses.as_mut(), |_| 1.0 / noise);
         self.fresh = 0;
         Ok(())
@@ -66,7 +71,7 @@ impl<T: Scalar> StartBlock<T> {
     /// Locks `converged` in place of what was locked, and forgets the block.
     pub(crate) fn renew(&mut self, problem: &Problem<'_, T>, converged: Mat<T>) -> Result<()> {
         self.locked = self.orthonormalize(problem, converged)?;
-        (self.columns, self.witnesses) = (Mat::zeros(problem.nrows(), 0), Mat::new());
+        (self.columns, self.witnesses) = (Mat::zeros(problem.nrows(), 0).into(), Mat::new());
         (self.width, self.fresh) = (0, 0);
         Ok(())
     }
@@ -89,7 +94,10 @@ impl<T: Scalar> StartBlock<T> {
         }
         let mut new = self.draw(problem, added);
         problem.deflate(self.locked.as_ref(), new.as_mut())?;
-        self.columns = dense::beside(problem.nrows(), &[self.columns.as_ref(), new.as_ref()]);
+        if self.columns.ncols() > 0 {
+            new = dense::beside(problem.nrows(), &[Mat::as_ref(&self.columns), new.as_ref()]);
+        }
+        self.columns = new.into();
         let (rows, columns) = self.witnesses.shape();
         let unit = |i: usize, j: usize| {
             if i >= rows && j + rows == i + columns { T::one() } else { T::zero() }
@@ -127,7 +135,7 @@ impl<T: Scalar> StartBlock<T> {
             }
             None => Mat::zeros(next.ncols(), 0),
         };
-        (self.columns, self.fresh) = (next, 0);
+        (self.columns, self.fresh) = (next.into(), 0);
         Ok(())
     }
 

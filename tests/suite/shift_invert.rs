@@ -9,7 +9,9 @@ use eigensieve::SpuriousFilter;
 use eigensieve::extract::{Candidates, Projection};
 use eigensieve::spurious::{Reason, Verdict};
 use eigensieve::subspace::ChebyshevSampling;
-use eigensieve::{Certify, Completeness, Error, Kind, Region, Scalar, Solution, SparseMatrix, c64};
+use eigensieve::{
+    Certify, Completeness, Error, Kind, Region, Scalar, Select, Solution, SparseMatrix, c64,
+};
 
 use crate::common::{
     assert_hermitian, assert_residuals, assert_same_values, builder, diagonal, grid, grid_values,
@@ -196,4 +198,28 @@ fn a_large_run_goes_on_after_its_vectors_took_the_place_of_its_last_steps() {
     // The second pass repeats some steps, but not all.
     let added = second.solves;
     assert!(first.solves / 2 < added && added < first.solves, "{first:?} {second:?}");
+}
+
+#[test]
+fn few_values_of_a_large_mesh_take_a_narrow_block() {
+    let sides = [170, 161];
+    let (a, expected) = (grid::<f64>(&sides), grid_values(&sides, 0.0, 0.1));
+    let solver = seeded::hermitian(&a, Select::lowest(10)).subspace(builder("shift-invert"));
+    let found = solver.solve().unwrap();
+    assert_hermitian(&a, None, &found, &expected[..10], "");
+    assert_eq!(found.report().history[0].block, 4);
+    assert!(found.report().solves <= 90, "{:?}", found.report());
+}
+
+#[test]
+fn a_narrow_block_is_widened_for_a_value_with_more_copies() {
+    // Five equal chains with a drift, side by side.
+    let (n, copies) = (3000, 5);
+    let chain = mapped(&grid::<f64>(&[n]), |i, j, x| x * 1.0001f64.powi(i as i32 - j as i32));
+    let one = |copy: usize| chain.triplets().map(move |(i, j, x)| (copy * n + i, copy * n + j, x));
+    let a = SparseMatrix::from_triplets(copies * n, copies * n, (0..copies).flat_map(one)).unwrap();
+    let values = Vec::from_iter(grid_values(&[n], 0.0, 4.0).repeat(copies).iter().map(c64::from));
+    let found = solve_general(&a, &values, Region::disc(1.0, 0.005));
+    let blocks = Vec::from_iter(found.report().history.iter().map(|pass| pass.block));
+    assert!(found.len() > 20 && blocks[0] == 4 && blocks[blocks.len() - 1] > copies, "{blocks:?}");
 }

@@ -2,7 +2,7 @@
 
 use std::sync::OnceLock;
 
-use faer::MatRef;
+use faer::{Mat, MatRef};
 use proptest::prelude::*;
 
 use super::Case;
@@ -34,7 +34,7 @@ struct Watched<'w, T: Scalar> {
 impl<T: Scalar> SubspaceBuilder<T> for Watched<'_, T> {
     fn build(&self, context: &mut BuildContext<'_, T>) -> Result<Subspace<T>> {
         let subspace = self.builder.build(context)?;
-        let start = context.block.columns.as_ref();
+        let start = Mat::as_ref(&context.block.columns);
         let filtered = subspace
             .columns()
             .filter(|all| all.nrows() == start.nrows() && all.ncols() >= start.ncols());

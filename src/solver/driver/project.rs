@@ -85,10 +85,12 @@ pub(super) fn project<T: Scalar>(
     let krylov = subspace.relation.as_ref().map(Relation::dimension);
     let count =
         krylov.or(subspace.columns().map(|columns| columns.ncols())).unwrap_or(problem.order());
-    let filtered = match subspace.columns() {
+    // The columns that come with a Krylov relation serve for nothing else, so they need no copy.
+    let start = subspace.columns.take_if(|columns| krylov.is_some() && columns.ncols() <= width);
+    let filtered = start.unwrap_or_else(|| match subspace.columns() {
         Some(columns) => columns.get(.., ..width.min(columns.ncols())).to_owned(),
         None => Mat::zeros(problem.nrows(), 0),
-    };
+    });
     // No filter removes everything, so zeros are a faulty builder's, and witness nothing.
     let is_filtered = filtered.ncols() == width
         && problem.rows().norms(filtered.as_ref()).iter().any(|&norm| norm > 0.0);
@@ -113,7 +115,7 @@ pub(super) fn project<T: Scalar>(
                 Some(SingularBasis::new(coordinates.as_ref(), locked.clone())?);
         }
         if needs_moments {
-            let reduced = problem.inner(block.columns.as_ref(), columns.as_ref())?;
+            let reduced = problem.inner(Mat::as_ref(&block.columns), columns.as_ref())?;
             projection.moments = Some(Moments { reduced, coordinates, locked });
         }
     } else if needs_singular_basis {

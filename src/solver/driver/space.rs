@@ -16,8 +16,9 @@ const MOST_COPIES: usize = 4;
 
 /// Vectors of fewer bytes are not worth the risk that a run must repeat its last steps.
 const LEAST_BYTES_IN_PLACE: usize = 8 << 20;
-/// The check of the vectors holds this many chunks: their residuals, and images or copies of those.
-const CHECKED_CHUNKS: usize = 2;
+/// The check of the vectors holds this many chunks: their residuals, and images or copies of those. A stiff
+/// problem's also holds their images under T, and the sizes of the products' terms.
+const CHECKED_CHUNKS: (usize, usize) = (2, 4);
 
 /// An orthonormal basis: U, or the U₊ of a relation T·U = U₊·Ĥ.
 pub(super) enum Space<T> {
@@ -82,8 +83,11 @@ impl<T: Scalar> Space<T> {
         let is_large = problem.order() * z.ncols() * size_of::<T>() >= LEAST_BYTES_IN_PLACE;
         match (&mut *self, &projection.inverted) {
             (Self::Krylov(relation, _), Some(inverted)) if is_large => {
+                let accuracy = &projection.accuracy;
+                let is_stiff = problem.is_hermitian() && accuracy.is_local() && !accuracy.is_mild();
+                let chunks = if is_stiff { CHECKED_CHUNKS.1 } else { CHECKED_CHUNKS.0 };
                 let (weights, spare) =
-                    (lifted(inverted, z, problem.threads()), CHECKED_CHUNKS * chunk_width(problem));
+                    (lifted(inverted, z, problem.threads()), chunks * chunk_width(problem));
                 Ok(relation.combine_in_place(problem.rows(), weights.as_ref(), spare))
             }
             _ => self.vectors(problem, projection, z),
