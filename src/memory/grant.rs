@@ -22,7 +22,7 @@ const ARENA: u64 = 64 << 20;
 /// On Linux that is three quarters of the least that the process has left of the machine's memory, of
 /// its control group's limits, and of `ulimit -v` and `ulimit -d`. The last two also count a buffer that
 /// each thread maps for matrix products, so a solve takes fewer threads where they are tight.
-/// Elsewhere it is 16 GiB.
+/// Elsewhere it is 16 GiB. The MPI ranks on one node share the first two equally.
 pub fn default_memory_budget() -> usize {
     Grant::new(None, None).budget.left()
 }
@@ -53,9 +53,14 @@ impl Grant {
         process.grant(process.affordable(threads), bytes, 0)
     }
 
-    /// The same with all the `threads`, for ranks that must have equally many.
-    pub(crate) fn with_all(threads: Option<usize>, bytes: Option<usize>) -> Self {
-        Process::current().grant(threads, bytes, 0)
+    /// The same with all the `threads`, for ranks that must have equally many. So many `ranks` share the node.
+    pub(crate) fn of_a_rank(threads: Option<usize>, bytes: Option<usize>, ranks: usize) -> Self {
+        let mut process = Process::current();
+        if bytes.is_none() {
+            let Limits { machine, control_group, .. } = &mut process.limits;
+            [machine, control_group].into_iter().flatten().for_each(|room| *room /= ranks as u64);
+        }
+        process.grant(threads, bytes, 0)
     }
 
     /// As [`new`](Self::new), if the calling thread multiplies matrices too.

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::Problem;
 use crate::matrix::Entries;
 use crate::memory::{Budget, Grant, Memory, Sparse};
-use crate::ranks::{Communicator, gather};
+use crate::ranks::{Communicator, gather, ranks_on_the_node};
 use crate::scalar::Scalar;
 use crate::watch::Watch;
 
@@ -20,12 +20,12 @@ impl<T: Scalar> Problem<'_, T> {
         bytes: Option<usize>,
         ranks: Option<&dyn Communicator>,
     ) -> Grant {
-        let ranks = ranks.or(self.rows.distribution.as_ref().map(|rows| rows.communicator()));
+        let ranks = ranks.or(self.rows.communicator());
         match (&self.budget, ranks) {
             (Some(budget), _) => Grant { threads, budget: budget.clone() },
             (None, None) => Grant::new(threads, bytes),
             (None, Some(ranks)) => {
-                let own = Grant::with_all(threads, bytes).budget.left();
+                let own = Grant::of_a_rank(threads, bytes, ranks_on_the_node(ranks)).budget.left();
                 let least = gather(ranks, &[own]).concat().into_iter().fold(own, usize::min);
                 Grant { threads, budget: Budget::new(least) }
             }

@@ -10,8 +10,8 @@ use crate::error::{Error, Result};
 
 /// A group of processes that run one solve together.
 ///
-/// With the `mpi` feature, `MpiWorld` implements it. Implement it yourself for a
-/// sub-communicator or another transport. Calls never overlap, but they may come from any thread.
+/// With the `mpi` feature, `MpiWorld` implements it. Implement it yourself for
+/// another transport. Calls never overlap, but they may come from any thread.
 pub trait Communicator: Debug + Send + Sync {
     /// This process's number, from 0.
     fn rank(&self) -> usize;
@@ -36,6 +36,30 @@ pub trait Communicator: Debug + Send + Sync {
     fn check(&self) -> Result<()> {
         Ok(())
     }
+
+    /// Ends all ranks, because this one has panicked in a solve, and the others would wait for it for ever.
+    /// The default does nothing.
+    fn abort(&self) {}
+}
+
+/// Aborts its ranks if a panic drops it.
+pub(crate) struct AbortOnPanic<'c>(pub(crate) Option<&'c dyn Communicator>);
+
+impl Drop for AbortOnPanic<'_> {
+    fn drop(&mut self) {
+        self.0.filter(|_| std::thread::panicking()).inspect(|ranks| ranks.abort());
+    }
+}
+
+/// The number of processes that share this rank's memory, itself included. A launcher also knows of those
+/// outside the communicator.
+pub(crate) fn ranks_on_the_node(communicator: &dyn Communicator) -> usize {
+    let node = std::fs::read("/proc/sys/kernel/random/boot_id").unwrap_or_default();
+    let neighbours =
+        communicator.all_gather(&node).into_iter().filter(|other| *other == node).count();
+    let launched = ["OMPI_COMM_WORLD_LOCAL_SIZE", "MPI_LOCALNRANKS"]
+        .map(|name| std::env::var(name).ok()?.parse().ok());
+    launched.into_iter().flatten().fold(if node.is_empty() { 1 } else { neighbours }, usize::max)
 }
 
 /// Fails unless all ranks have as many `threads`. Block sizes follow them, and must be the same.
@@ -115,6 +139,39 @@ impl Distribution {
     /// The rank that owns `row`, if it exists.
     pub fn owner(&self, row: usize) -> Option<usize> {
         (row < self.total_rows()).then(|| self.offsets.partition_point(|&offset| offset <= row) - 1)
+    }
+
+    /// Sends the items of each of the `parcels` to the owner of its row, which must exist. It returns those that
+    /// this rank gets, in the order of their senders. All ranks must call this together.
+    pub(crate) fn deliver<P: Pod>(
+        &self,
+        parcels: impl Iterator<Item = (usize, impl IntoIterator<Item = P>)>,
+    ) -> Vec<P> {
+        let (communicator, own) = (self.communicator(), self.communicator.rank());
+        let mut outbox = vec![Vec::new(); communicator.size()];
+        for (row, items) in parcels {
+            outbox[self.owner(row).unwrap_or(own)].extend(items);
+        }
+        let is_message = |rank: usize, items: &[P]| rank != own && !items.is_empty();
+        let sends = outbox.iter().enumerate().filter(|(rank, items)| is_message(*rank, items));
+        let notices = Vec::from_iter(sends.clone().map(|(rank, items)| [rank, items.len()]));
+        let room = |notices: Vec<[usize; 2]>| {
+            vec![
+                P::zeroed();
+                notices.iter().find(|notice| notice[0] == own).map_or(0, |notice| notice[1])
+            ]
+        };
+        let mut inbox = Vec::from_iter(gather(communicator, &notices).into_iter().map(room));
+        let receives =
+            inbox.iter_mut().enumerate().filter(|(rank, items)| is_message(*rank, items));
+        communicator.exchange(
+            &Vec::from_iter(sends.map(|(rank, items)| (rank, bytemuck::cast_slice(items)))),
+            &mut Vec::from_iter(
+                receives.map(|(rank, items)| (rank, bytemuck::cast_slice_mut(items))),
+            ),
+        );
+        inbox[own] = outbox.swap_remove(own);
+        inbox.concat()
     }
 
     /// Passes on `result`, unless another rank's is an error: then every rank gets an error.

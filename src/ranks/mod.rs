@@ -5,8 +5,10 @@ mod rows;
 #[cfg(feature = "mpi")]
 mod world;
 
+pub(crate) use communicator::{
+    AbortOnPanic, agree, gather, ranks_on_the_node, require_equal_threads,
+};
 pub use communicator::{Communicator, Distribution};
-pub(crate) use communicator::{agree, gather, require_equal_threads};
 pub(crate) use rows::Rows;
 #[cfg(feature = "mpi")]
 pub use world::MpiWorld;

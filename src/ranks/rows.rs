@@ -5,7 +5,7 @@ use std::ops::Range;
 use faer::{Mat, MatMut, MatRef};
 use pulp::{Arch, Simd, WithSimd};
 
-use super::{Distribution, gather, require_equal_threads};
+use super::{Communicator, Distribution, gather, require_equal_threads};
 use crate::dense;
 use crate::error::Result;
 use crate::kernel::{pages, vector};
@@ -40,6 +40,10 @@ impl Rows {
         self.distribution.as_ref().map_or(0, |d| d.local_rows().start)
     }
 
+    pub(crate) fn communicator(&self) -> Option<&dyn Communicator> {
+        self.distribution.as_ref().map(Distribution::communicator)
+    }
+
     /// A block of zeros.
     pub(crate) fn zeros<T: Scalar>(&self, columns: usize) -> Mat<T> {
         pages::zeros(self.local, columns, self.threads)
@@ -68,6 +72,18 @@ impl Rows {
         self.distribution
             .as_ref()
             .map_or(Ok(()), |d| require_equal_threads(d.communicator(), self.threads))
+    }
+
+    /// The least of the `values` of all ranks; infinite if there is none.
+    pub(crate) fn least(&self, values: impl IntoIterator<Item = f64>) -> f64 {
+        let own = values.into_iter().fold(f64::INFINITY, f64::min);
+        let all = self.distribution.as_ref().map(|d| gather(d.communicator(), &[own]).concat());
+        all.into_iter().flatten().fold(own, f64::min)
+    }
+
+    /// Whether something `holds` on every rank.
+    pub(crate) fn all(&self, holds: bool) -> bool {
+        self.least([f64::from(holds)]) > 0.0
     }
 
     /// Sums a small matrix over the ranks.

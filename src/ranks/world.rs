@@ -1,32 +1,44 @@
 //! [`Communicator`] on MPI.
+#![allow(unsafe_code)]
 
+use std::mem::ManuallyDrop;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use mpi::collective::SystemOperation;
 use mpi::datatype::PartitionMut;
-use mpi::environment::{Threading, Universe, is_finalized, threading_support};
+use mpi::environment::{Threading, Universe, is_finalized, is_initialized, threading_support};
+use mpi::ffi;
 use mpi::topology::SimpleCommunicator;
-use mpi::traits::{Communicator as _, CommunicatorCollectives, Destination, Source};
+use mpi::traits::{
+    AsRaw, Communicator as _, CommunicatorCollectives, Destination, FromRaw, Source,
+};
 
 use super::Communicator;
 use crate::error::{Error, Result};
 
-/// The tag of point-to-point messages. Do not leave a message of your own with it in flight.
+/// The tag of point-to-point messages. On `MPI_COMM_WORLD`, leave no message of your own with it in flight.
 const TAG: i32 = 0x5e1e;
 /// MPI counts in `i32`, so longer buffers go in pieces.
 const PIECE: usize = 1 << 30;
 
-/// All processes of an MPI run: `MPI_COMM_WORLD`.
+/// The status of a job that a panic has ended, which is that of a Rust program.
+const PANICKED: i32 = 101;
+
+/// The processes of an MPI communicator: `MPI_COMM_WORLD`, or any other.
 ///
 /// Initialize MPI with `Threading::Serialized` or more, since a solve calls it from a worker
 /// thread. Make one and share it, since it is its lock that keeps the calls of several threads apart.
 ///
 /// Keep the universe alive while this is in use. After that a solve fails with
 /// [`Error::Unsupported`], and a direct call that would communicate panics.
+///
+/// A panic in a solve, or one that drops this, ends the job by `MPI_Abort`. The other ranks would wait for ever.
 #[derive(Debug)]
 pub struct MpiWorld {
     rank: usize,
     size: usize,
+    /// The Fortran handle of its own duplicate of a communicator. `None` is `MPI_COMM_WORLD`.
+    duplicate: Option<i32>,
     turn: Mutex<()>,
 }
 
@@ -36,22 +48,109 @@ impl MpiWorld {
     /// # Errors
     /// If MPI provides less than `Threading::Serialized`, as it may after `mpi::initialize`.
     pub fn new(universe: &Universe) -> Result<Arc<Self>> {
-        if threading_support() < Threading::Serialized {
-            return Err(Error::Unsupported {
-                what: "MPI does not allow calls from a worker thread",
-                remedy: "initialize it with `Threading::Serialized`",
-            });
-        }
-        let world = universe.world();
-        let (rank, size) = (world.rank() as usize, world.size() as usize);
-        Ok(Arc::new(Self { rank, size, turn: Mutex::new(()) }))
+        require_usable()?;
+        Ok(Self::holding(&universe.world(), None))
     }
 
-    /// The world, for as long as the guard keeps other threads out of MPI.
-    fn world(&self) -> (SimpleCommunicator, MutexGuard<'_, ()>) {
+    /// The processes of any `communicator`, all of which must call this together. It works on a duplicate, so its
+    /// messages never meet yours.
+    ///
+    /// # Errors
+    /// As for [`new`](Self::new), and for an inter-communicator.
+    pub fn of(communicator: &impl mpi::topology::Communicator) -> Result<Arc<Self>> {
+        require_usable()?;
+        // SAFETY: the reference keeps the communicator alive.
+        unsafe { Self::duplicating(communicator.as_raw()) }
+    }
+
+    /// As [`of`](Self::of), for the communicator that Fortran knows by this `handle`. C gets that from `MPI_Comm_c2f`.
+    ///
+    /// # Errors
+    /// As for [`of`](Self::of), for `MPI_COMM_NULL`, and if MPI is not running.
+    ///
+    /// # Safety
+    /// While MPI is running, `handle` must be that of `MPI_COMM_NULL` or of a communicator that has not been freed.
+    pub unsafe fn from_fortran(handle: i32) -> Result<Arc<Self>> {
+        require_usable()?;
+        // SAFETY: MPI is running, and the caller vouches for the handle.
+        unsafe { Self::duplicating(ffi::RSMPI_Comm_f2c(handle)) }
+    }
+
+    /// # Safety
+    /// MPI must be running, and `given` must be alive or the null communicator.
+    unsafe fn duplicating(given: ffi::MPI_Comm) -> Result<Arc<Self>> {
+        let (mut copy, mut is_inter) = (given, 0);
+        // SAFETY: only a live intra-communicator is duplicated, and the duplicate is wrapped without being owned.
+        unsafe {
+            let is_valid = given != ffi::RSMPI_COMM_NULL
+                && given != std::mem::zeroed()
+                && ffi::MPI_Comm_test_inter(given, &mut is_inter) == 0
+                && is_inter == 0
+                && ffi::MPI_Comm_dup(given, &mut copy) == 0;
+            Error::require(
+                is_valid,
+                "communicator",
+                "it must be an intra-communicator that this rank is in",
+            )?;
+            let wrapped = ManuallyDrop::new(SimpleCommunicator::from_raw(copy));
+            Ok(Self::holding(&wrapped, Some(ffi::RSMPI_Comm_c2f(copy))))
+        }
+    }
+
+    fn holding(communicator: &SimpleCommunicator, duplicate: Option<i32>) -> Arc<Self> {
+        let (rank, size) = (communicator.rank() as usize, communicator.size() as usize);
+        Arc::new(Self { rank, size, duplicate, turn: Mutex::new(()) })
+    }
+
+    /// Keeps other threads out of MPI.
+    pub(crate) fn turn(&self) -> MutexGuard<'_, ()> {
         let turn = self.turn.lock().unwrap_or_else(PoisonError::into_inner);
         assert!(!is_finalized(), "an `MpiWorld` was used after its `Universe` was dropped");
-        (SimpleCommunicator::world(), turn)
+        turn
+    }
+
+    /// The communicator, for as long as the guard keeps other threads out of MPI.
+    fn world(&self) -> (ManuallyDrop<SimpleCommunicator>, MutexGuard<'_, ()>) {
+        let turn = self.turn();
+        // SAFETY: the duplicate lives until this is dropped, and its wrapper never frees it.
+        let wrap = |handle| unsafe { SimpleCommunicator::from_raw(ffi::RSMPI_Comm_f2c(handle)) };
+        (ManuallyDrop::new(self.duplicate.map_or_else(SimpleCommunicator::world, wrap)), turn)
+    }
+
+    #[cfg(feature = "mumps")]
+    pub(crate) fn fortran_handle(&self) -> i32 {
+        let (world, _turn) = self.world();
+        // SAFETY: the communicator is alive.
+        unsafe { ffi::RSMPI_Comm_c2f(world.as_raw()) }
+    }
+
+    #[cfg(feature = "mumps")]
+    pub(crate) fn is_first(&self) -> bool {
+        self.rank == 0
+    }
+}
+
+fn require_usable() -> Result<()> {
+    let (what, remedy) = if !is_initialized() || is_finalized() {
+        ("MPI is not running", "initialize it first")
+    } else if threading_support() < Threading::Serialized {
+        (
+            "MPI does not allow calls from a worker thread",
+            "initialize it with `Threading::Serialized`, which C calls MPI_THREAD_SERIALIZED",
+        )
+    } else {
+        return Ok(());
+    };
+    Err(Error::Unsupported { what, remedy })
+}
+
+impl Drop for MpiWorld {
+    fn drop(&mut self) {
+        if std::thread::panicking() {
+            self.abort();
+        } else if self.duplicate.is_some() && !is_finalized() {
+            drop(ManuallyDrop::into_inner(self.world().0));
+        }
     }
 }
 
@@ -71,6 +170,12 @@ impl Communicator for MpiWorld {
             remedy: "keep its `Universe` alive until the solve is done",
         };
         if is_finalized() { Err(ended) } else { Ok(()) }
+    }
+
+    fn abort(&self) {
+        if self.size > 1 && !is_finalized() {
+            SimpleCommunicator::world().abort(PANICKED);
+        }
     }
 
     fn sum(&self, values: &mut [f64]) {

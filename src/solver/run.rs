@@ -10,7 +10,7 @@ use super::{attempts, left};
 use crate::error::{Error, Result};
 use crate::parallel;
 use crate::problem::Problem;
-use crate::ranks::require_equal_threads;
+use crate::ranks::{AbortOnPanic, require_equal_threads};
 use crate::region::Region;
 use crate::scalar::{Scalar, precompiled};
 use crate::select::Wanted;
@@ -68,8 +68,9 @@ fn with_request<T: Scalar, R: Send>(
     wanted: &Wanted,
     work: &(dyn Fn(Request<'_, T>) -> Result<R> + Sync),
 ) -> Result<R> {
-    validate(job, problem, wanted)?;
     let options = &job.options;
+    let _guard = AbortOnPanic(options.ranks.as_deref().or(problem.rows().communicator()));
+    validate(job, problem, wanted)?;
     let watch =
         Arc::new(Watch::new(options.max_products.map(|limit| limit / options.rank_count())));
     let grant = problem.grant(options.threads, options.budget, options.ranks.as_deref());
