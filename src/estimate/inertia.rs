@@ -125,6 +125,18 @@ impl<'c> Counter<'c> {
         })
     }
 
+    /// Counts all eigenvalues up to the finite `upper`, with one factorization. The mass must be definite.
+    pub(crate) fn count_up_to(&self, upper: f64, pads: (f64, f64)) -> Result<Certificate> {
+        let End { below, point, pad, .. } = self.beyond((upper, 1.0), pads, 1)?;
+        Ok(Certificate {
+            count: below as usize,
+            below: 0,
+            lower: f64::NEG_INFINITY,
+            upper: point,
+            pad,
+        })
+    }
+
     /// An interval that counts as empty is not searched, so nothing else would find out a user's
     /// inertia that is constant, or that counts the negative eigenvalues.
     fn check_users_inertia(&self) -> Result<()> {

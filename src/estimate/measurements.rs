@@ -118,7 +118,8 @@ impl<T: Scalar> Measurements for Subject<'_, T> {
 
     fn diagonal_has(&self, sign: f64) -> bool {
         let mut rows = 0..self.problem.nrows();
-        self.problem.entries().is_some_and(|a| rows.all(|i| sign * a.get(i, i).to_c64().re >= 0.0))
+        let has = |a: Entries<'_, T>| rows.all(|i| sign * a.get(i, i).to_c64().re >= 0.0);
+        self.problem.rows().all(self.problem.own_entries(false).is_some_and(has))
     }
 
     fn lanczos(&self, random: Random) -> Result<LanczosRun<'_>> {

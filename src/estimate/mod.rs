@@ -44,6 +44,7 @@ use crate::parallel;
 use crate::problem::Problem;
 use crate::quadrature;
 use crate::random::{DEFAULT_SEED, Random};
+use crate::ranks::AbortOnPanic;
 use crate::region::Region;
 use crate::scalar::Scalar;
 use crate::shifted::{AutomaticSolver, Resolvents, Supplier};
@@ -113,6 +114,7 @@ impl<'a, T: Scalar> Estimator<'a, T> {
 
     /// Runs `work` on a copy whose problem has its budget, and reports to the hook.
     fn watched<R: Send>(&self, work: impl FnOnce(&Self) -> Result<R> + Send) -> Result<R> {
+        let _guard = AbortOnPanic(self.problem.rows().communicator());
         let (grant, watch) =
             (self.problem.grant(None, self.budget, None), Arc::new(Watch::default()));
         let threads = grant.threads.unwrap_or(self.problem.threads());
@@ -136,7 +138,7 @@ impl<'a, T: Scalar> Estimator<'a, T> {
 
     fn prepared(&self, largest: f64) -> Result<Problem<'a, T>> {
         self.problem.rows().require_equal_threads()?;
-        prepared(&self.problem, largest, true, self.random)
+        prepared(&self.problem, largest, true, None, self.random)
     }
 
     /// The spectral bounds, with the problem that they are of.

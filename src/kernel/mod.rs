@@ -168,10 +168,10 @@ impl Kernel {
         }
     }
 
-    /// y = A·x.
-    #[inline(never)]
-    pub(crate) fn product<T: Scalar>(&self, x: MatRef<'_, T>, y: MatMut<'_, T>, halo: Halo<'_>) {
-        let mut run = Run::new(self, 1, halo);
+    /// y = A·x, which shows one step of the recurrence by itself.
+    #[cfg(test)]
+    fn product<T: Scalar>(&self, x: MatRef<'_, T>, y: MatMut<'_, T>) {
+        let mut run = Run::new(self, 1, None);
         for (first, y) in dense::column_blocks(y, lanes::<T>()) {
             if first > 0 {
                 [&mut run.current, &mut run.previous]

@@ -61,7 +61,7 @@ fn product_matches<T: Scalar>() {
         for kernel in kernels(&a) {
             // Row-major and reversed views: any strides must do.
             let (mut y, flipped) = (Mat::zeros(width, rows), x.reverse_rows().to_owned());
-            kernel.product(flipped.reverse_rows(), y.as_mut().transpose_mut(), None);
+            kernel.product(flipped.reverse_rows(), y.as_mut().transpose_mut());
             assert_close(y.transpose(), expected.as_ref(), T::EPSILON);
         }
     }

@@ -1,34 +1,49 @@
 //! A sparse matrix whose rows are spread over ranks.
 
 use std::fmt;
+use std::sync::{Arc, OnceLock};
 
-use bytemuck::{cast_slice, cast_slice_mut};
+use bytemuck::{cast_slice, pod_read_unaligned};
 use faer::{Mat, MatMut, MatRef};
 
+use super::ghosts::Ghosts;
 use super::{LinearOperator, SparseMatrix, check_shapes};
 use crate::chebyshev::{Bounds, ChebyshevSeries};
 use crate::error::{Error, Result};
 use crate::kernel::{Halo, Kernel, Line};
+use crate::random::Random;
 use crate::ranks::{Distribution, gather};
-use crate::scalar::{Scalar, parts};
+use crate::scalar::{Scalar, c64, parts};
 
-/// A square sparse matrix of which each rank holds a block of rows, on the tuned kernel.
+/// A square sparse matrix of which each rank holds a block of rows.
 ///
 /// A product exchanges only the entries of a vector that a neighbour's rows refer to. All ranks
-/// must make every call together.
+/// must make every call together, except [`triplets`](Self::triplets).
 pub struct DistributedMatrix<T> {
-    distribution: Distribution,
-    kernel: Kernel,
-    /// For each rank that needs some of our rows, their places in a panel.
-    sends: Vec<(usize, Vec<usize>)>,
-    /// For each rank that we need, how many consecutive ghost rows it fills.
-    receives: Vec<(usize, usize)>,
+    ghosts: Arc<Ghosts>,
+    /// This rank's rows, with the columns as `ghosts` numbers them.
+    local: SparseMatrix<T>,
+    /// The same in the kernel's layout, once a recurrence calls for it.
+    kernel: OnceLock<Box<Kernel>>,
     bounds: Option<Bounds>,
-    scalar: std::marker::PhantomData<T>,
+    /// A hash of the whole pattern.
+    fingerprint: u64,
+}
+
+/// An entry on its way to another rank: its row, its column, and the bits of its value.
+type Packed = [u64; 4];
+
+fn packed<T: Scalar>((i, j, value): (usize, usize, T)) -> (usize, [Packed; 1]) {
+    (i, [[i as u64, j as u64, value.to_c64().re.to_bits(), value.to_c64().im.to_bits()]])
+}
+
+fn unpacked<T: Scalar>([i, j, value @ ..]: Packed) -> (usize, usize, T) {
+    (i as usize, j as usize, T::from_c64(pod_read_unaligned::<c64>(cast_slice(&value))))
 }
 
 impl<T: Scalar> DistributedMatrix<T> {
     /// Builds the matrix from each rank's (row, column, value) entries, with global indices from 0.
+    /// Repeated entries add up.
     ///
     /// # Errors
     /// On every rank, if one gives an entry outside its own rows, or one that is not finite.
@@ -36,84 +51,134 @@ impl<T: Scalar> DistributedMatrix<T> {
         distribution: Distribution,
         triplets: impl IntoIterator<Item = (usize, usize, T)>,
     ) -> Result<Self> {
-        let own = distribution.local_rows();
-        let triplets: Vec<_> = triplets.into_iter().collect();
-        let mut ghosts: Vec<usize> =
-            triplets.iter().map(|entry| entry.1).filter(|j| !own.contains(j)).collect();
-        ghosts.sort_unstable();
-        ghosts.dedup();
-        let local = distribution.agree(localize(&distribution, &ghosts, triplets))?;
-        let kernel = Kernel::new(local.pattern(), local.values(), own.len(), ghosts.len());
+        let (own, triplets) = (distribution.local_rows(), Vec::from_iter(triplets));
+        let fits =
+            triplets.iter().all(|(i, j, _)| own.contains(i) && *j < distribution.total_rows());
+        distribution.agree(Error::require(
+            fits,
+            "entry",
+            "it lies outside the rows of its rank",
+        ))?;
+        let ghosts = Arc::new(Ghosts::new(distribution, triplets.iter().map(|entry| entry.1)));
+        let local = ghosts.distribution.agree(localize(&ghosts, triplets))?;
 
-        let communicator = distribution.communicator();
-        let wanted: Vec<(usize, &[usize])> = ghosts
-            .chunk_by(|&i, &j| distribution.owner(i) == distribution.owner(j))
-            .filter_map(|run| Some((distribution.owner(run[0])?, run)))
-            .collect();
-        let notices: Vec<[usize; 2]> =
-            wanted.iter().map(|(rank, run)| [*rank, run.len()]).collect();
-        let asked = |(rank, notices): (usize, Vec<[usize; 2]>)| {
-            let notice = notices.into_iter().find(|notice| notice[0] == communicator.rank())?;
-            Some((rank, vec![0; notice[1]]))
-        };
-        let mut sends: Vec<(usize, Vec<usize>)> =
-            gather(communicator, &notices).into_iter().enumerate().filter_map(asked).collect();
-        let requests: Vec<_> = wanted.iter().map(|&(rank, run)| (rank, cast_slice(run))).collect();
-        let mut inbox: Vec<_> =
-            sends.iter_mut().map(|(rank, rows)| (*rank, cast_slice_mut(rows))).collect();
-        communicator.exchange(&requests, &mut inbox);
-        sends
-            .iter_mut()
-            .flat_map(|(_, rows)| rows)
-            .for_each(|row| *row = kernel.place(*row - own.start));
-
+        let communicator = ghosts.distribution.communicator();
         let discs = gather(communicator, &[<[f64; 2]>::from(local.gershgorin())]).concat();
         let lower = discs.iter().fold(f64::INFINITY, |lower, disc| lower.min(disc[0]));
         let upper = discs.iter().fold(f64::NEG_INFINITY, |upper, disc| upper.max(disc[1]));
-        let receives = wanted.iter().map(|(rank, run)| (*rank, run.len())).collect();
-        let bounds = Bounds::new(lower, upper).ok();
-        Ok(Self { distribution, kernel, sends, receives, bounds, scalar: std::marker::PhantomData })
+        let hash = |(i, j, _)| Random::new((own.start + i) as u64).bits(ghosts.global(j));
+        let hashes = gather(communicator, &[local.triplets().map(hash).fold(0, u64::wrapping_add)]);
+        let fingerprint = hashes.concat().into_iter().fold(0, u64::wrapping_add);
+        let (kernel, bounds) = (OnceLock::new(), Bounds::new(lower, upper).ok());
+        Ok(Self { ghosts, local, kernel, bounds, fingerprint })
     }
 
-    fn exchange_halo(&self, own: &[Line], mut ghosts: &mut [Line]) {
-        let parts = parts::<T>();
-        let lines = |places: &[usize]| -> Vec<Line> {
-            places.iter().flat_map(|place| &own[place * parts..][..parts]).copied().collect()
-        };
-        let outbox: Vec<_> =
-            self.sends.iter().map(|(rank, places)| (*rank, lines(places))).collect();
-        let sends: Vec<_> = outbox.iter().map(|(rank, lines)| (*rank, cast_slice(lines))).collect();
-        let mut receives = Vec::with_capacity(self.receives.len());
-        for &(rank, rows) in &self.receives {
-            let (block, rest) = std::mem::take(&mut ghosts).split_at_mut(rows * parts);
-            receives.push((rank, cast_slice_mut(block)));
-            ghosts = rest;
+    /// As [`from_triplets`](Self::from_triplets), but a rank may give entries of any rows, as the elements on
+    /// the border of its part of a mesh do. They are sent to the ranks that own them.
+    ///
+    /// # Errors
+    /// On every rank, if one gives an entry outside the matrix, or one that is not finite.
+    pub fn assemble(
+        distribution: Distribution,
+        triplets: impl IntoIterator<Item = (usize, usize, T)>,
+    ) -> Result<Self> {
+        let own = distribution.local_rows();
+        let (mut kept, foreign): (Vec<_>, Vec<_>) =
+            triplets.into_iter().partition(|entry| own.contains(&entry.0));
+        let fits =
+            kept.iter().chain(&foreign).all(|(i, j, _)| *i.max(j) < distribution.total_rows());
+        distribution.agree(Error::require(fits, "entry", "it lies outside the matrix"))?;
+        kept.extend(
+            distribution.deliver(foreign.into_iter().map(packed)).into_iter().map(unpacked),
+        );
+        Self::from_triplets(distribution, kept)
+    }
+
+    /// The (row, column, value) entries of this rank's rows, with global indices.
+    pub fn triplets(&self) -> impl Iterator<Item = (usize, usize, T)> + '_ {
+        let first = self.ghosts.distribution.local_rows().start;
+        self.local.triplets().map(move |(i, j, value)| (first + i, self.ghosts.global(j), value))
+    }
+
+    /// This rank's rows. Its own columns come first, and then those of the [ghosts](Self::with_ghosts).
+    pub(crate) fn local(&self) -> &SparseMatrix<T> {
+        &self.local
+    }
+
+    #[cfg(feature = "mumps")]
+    pub(crate) fn fingerprint(&self) -> u64 {
+        self.fingerprint
+    }
+
+    /// This rank's rows of `x`, followed by those of other ranks that its entries refer to.
+    pub(crate) fn with_ghosts<S: Scalar>(&self, x: MatRef<'_, S>) -> Mat<S> {
+        self.ghosts.extend(x)
+    }
+
+    /// The matrix with these `local` rows instead, whose columns are numbered alike.
+    pub(crate) fn with_local<S: Scalar>(&self, local: SparseMatrix<S>) -> DistributedMatrix<S> {
+        let (ghosts, local) = (Arc::clone(&self.ghosts), local.with_columns(self.local.shape().1));
+        DistributedMatrix {
+            ghosts,
+            local,
+            kernel: OnceLock::new(),
+            bounds: None,
+            fingerprint: self.fingerprint,
         }
-        self.distribution.communicator().exchange(&sends, &mut receives);
     }
 
-    fn with_halo<R>(&self, work: impl FnOnce(Halo<'_>) -> R) -> R {
-        work(Some(&|own: &[Line], ghosts: &mut [Line]| self.exchange_halo(own, ghosts)))
+    pub(crate) fn cast<S: Scalar>(&self) -> DistributedMatrix<S> {
+        DistributedMatrix { bounds: self.bounds, ..self.with_local(self.local.cast()) }
+    }
+
+    /// Calls `visit(i, j, aᵢⱼ, aⱼᵢ)` for this rank's entries, with the indices of [`local`](Self::local). A missing
+    /// mirror image of another rank's entry is seen by that rank.
+    pub(crate) fn for_each_mirrored(&self, mut visit: impl FnMut(usize, usize, T, T)) {
+        let (own, rows) = (self.ghosts.distribution.local_rows(), self.nrows());
+        let foreign = self.triplets().filter(|entry| !own.contains(&entry.1));
+        let arrived =
+            self.ghosts.distribution.deliver(foreign.map(|(i, j, value)| packed((j, i, value))));
+        let is_stored = |(i, j, value): (usize, usize, T)| {
+            Some(((i - own.start) as u32, self.ghosts.local(j)? as u32, value))
+        };
+        let mirrors = arrived.into_iter().map(unpacked).filter_map(is_stored).collect();
+        let mirrors = SparseMatrix::from_checked(rows, self.local.shape().1, mirrors);
+        for (i, j, value) in self.local.triplets() {
+            visit(i, j, value, if j < rows { self.local.get(j, i) } else { mirrors.get(i, j) });
+        }
+    }
+
+    fn on_the_kernel<R>(&self, work: impl FnOnce(&Kernel, Halo<'_>) -> R) -> R {
+        let (pattern, values) = self.local.stored();
+        let kernel = self.kernel.get_or_init(|| {
+            Kernel::new(pattern, values, self.nrows(), self.ghosts.rows.len()).into()
+        });
+        let exchange = |own: &[Line], ghosts: &mut [Line]| {
+            self.ghosts.exchange(
+                parts::<T>(),
+                |i, part| own[kernel.place(i) * parts::<T>() + part],
+                ghosts,
+            )
+        };
+        work(kernel, Some(&exchange))
     }
 }
 
-/// This rank's rows, with its own columns first and the ghosts after them.
 fn localize<T: Scalar>(
-    distribution: &Distribution,
-    ghosts: &[usize],
+    ghosts: &Ghosts,
     triplets: Vec<(usize, usize, T)>,
 ) -> Result<SparseMatrix<T>> {
-    let own = distribution.local_rows();
-    let fits = triplets.iter().all(|(i, j, _)| own.contains(i) && *j < distribution.total_rows());
-    Error::require(fits, "entry", "it lies outside the rows of its rank")?;
-    let (size, limit) = (own.len() + ghosts.len(), Kernel::MOST_ROWS);
+    let own = ghosts.distribution.local_rows();
+    let (size, limit) = (own.len() + ghosts.rows.len(), Kernel::MOST_ROWS);
     if size > limit {
         return Err(Error::TooLarge { what: "the number of columns on one rank", size, limit });
     }
-    let column =
-        |j: usize| ghosts.binary_search(&j).map_or_else(|_| j - own.start, |k| own.len() + k);
-    let local = triplets.into_iter().map(|(i, j, value)| (i - own.start, column(j), value));
-    let matrix = SparseMatrix::from_triplets(own.len(), own.len() + ghosts.len(), local)?;
+    let local = |(i, j, value)| Some(((i - own.start) as u32, ghosts.local(j)? as u32, value));
+    let matrix = SparseMatrix::from_checked(
+        own.len(),
+        size,
+        triplets.into_iter().filter_map(local).collect(),
+    );
     if matrix.values().iter().all(|value| value.to_c64().is_finite()) {
         Ok(matrix)
     } else {
@@ -123,12 +188,12 @@ fn localize<T: Scalar>(
 
 impl<T: Scalar> LinearOperator<T> for DistributedMatrix<T> {
     fn nrows(&self) -> usize {
-        self.distribution.local_rows().len()
+        self.local.shape().0
     }
 
     fn apply(&self, x: MatRef<'_, T>, y: MatMut<'_, T>) -> Result<()> {
         check_shapes((self.nrows(), self.nrows()), x, &y)?;
-        self.with_halo(|halo| self.kernel.product(x, y, halo));
+        self.local.product_into(self.with_ghosts(x).as_ref(), y, 1);
         Ok(())
     }
 
@@ -137,7 +202,11 @@ impl<T: Scalar> LinearOperator<T> for DistributedMatrix<T> {
     }
 
     fn distribution(&self) -> Option<Distribution> {
-        Some(self.distribution.clone())
+        Some(self.ghosts.distribution.clone())
+    }
+
+    fn distributed_entries(&self) -> Option<&Self> {
+        Some(self)
     }
 
     fn fused_series(
@@ -149,7 +218,7 @@ impl<T: Scalar> LinearOperator<T> for DistributedMatrix<T> {
     ) -> Option<Result<()>> {
         let checked = series.check_output(x, &out);
         Some(checked.map(|()| {
-            self.with_halo(|halo| self.kernel.series(series, x, out, threads, (halo, None)))
+            self.on_the_kernel(|kernel, halo| kernel.series(series, x, out, threads, (halo, None)))
         }))
     }
 
@@ -160,16 +229,15 @@ impl<T: Scalar> LinearOperator<T> for DistributedMatrix<T> {
         x: MatRef<'_, T>,
         threads: usize,
     ) -> Option<Result<Mat<f64>>> {
-        Some(
-            Ok(self.with_halo(|halo| self.kernel.moments(bounds, steps, x, threads, (halo, None)))),
-        )
+        Some(Ok(self
+            .on_the_kernel(|kernel, halo| kernel.moments(bounds, steps, x, threads, (halo, None)))))
     }
 }
 
 impl<T> fmt::Debug for DistributedMatrix<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("DistributedMatrix")
-            .field("distribution", &self.distribution)
+            .field("distribution", &self.ghosts.distribution)
             .finish_non_exhaustive()
     }
 }

@@ -3,6 +3,7 @@
 mod adapters;
 mod closure;
 mod distributed;
+mod ghosts;
 mod pointers;
 pub(crate) mod sparse;
 mod symmetry;
@@ -93,6 +94,11 @@ pub trait LinearOperator<T: Scalar>: Send + Sync {
 
     /// How the rows are spread over ranks, if they are.
     fn distribution(&self) -> Option<Distribution> {
+        None
+    }
+
+    /// The entries, if they are stored by distributed rows. They open a distributed factorization.
+    fn distributed_entries(&self) -> Option<&DistributedMatrix<T>> {
         None
     }
 

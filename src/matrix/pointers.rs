@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use faer::{Mat, MatMut, MatRef};
 
-use super::{Entries, LinearOperator};
+use super::{DistributedMatrix, Entries, LinearOperator};
 use crate::chebyshev::{Bounds, ChebyshevSeries};
 use crate::error::Result;
 use crate::ranks::Distribution;
@@ -39,6 +39,10 @@ macro_rules! forward {
 
             fn distribution(&self) -> Option<Distribution> {
                 (**self).distribution()
+            }
+
+            fn distributed_entries(&self) -> Option<&DistributedMatrix<T>> {
+                (**self).distributed_entries()
             }
 
             fn fused_series(

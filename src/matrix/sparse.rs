@@ -161,6 +161,11 @@ impl<T: Scalar> SparseMatrix<T> {
         Self::from_parts(order, starts, entries.columns, entries.values)
     }
 
+    /// The same rows in a matrix of so many `columns`, which must include all that have entries.
+    pub(super) fn with_columns(self, columns: usize) -> Self {
+        Self::from_parts(columns, self.starts, self.columns, self.values)
+    }
+
     fn from_parts(ncols: usize, starts: Vec<usize>, columns: Vec<u32>, values: Vec<T>) -> Self {
         Self { ncols, starts, columns, values, kernel: OnceLock::new(), adjoint: OnceLock::new() }
     }

@@ -114,7 +114,7 @@ impl<W: Scalar> PanelBasis<W> {
         self.block_is_last = false;
         self.update_sample(problem.threads());
         self.block.clear_rows(problem.massless_rows());
-        let lengths = lengths.filter(|_| problem.massless_rows().is_empty());
+        let lengths = lengths.filter(|_| !problem.has_massless_rows());
         let mut sizes = lengths.unwrap_or_else(|| self.block_norms(problem.rows()));
         if sizes.iter().all(|size| MODERATE_LENGTHS.contains(size)) && T::EPSILON == W::EPSILON {
             sizes.fill(1.0);

@@ -13,7 +13,7 @@ pub(crate) fn facing_end(facts: &Facts<'_>, ranking: Ranking) -> Result<Ranking>
         _ => return Ok(ranking),
     };
     // The rows of a pencil do not bound its values, so only inertia can tell that a target is beyond them.
-    if facts.is_pencil && !(facts.is_hermitian && facts.is_stored) {
+    if facts.is_pencil && !facts.has_inertia() {
         return Ok(ranking);
     }
     // From a distance d, a circle about the target departs from a straight line by r²/d over a spectrum of

@@ -6,7 +6,7 @@ use faer::MatMut;
 
 use super::operand::Operand;
 use super::{Form, Problem, balance};
-use crate::dense::{power_of_two, scale_rows};
+use crate::dense::{power_of_two, reciprocal, scale_rows};
 use crate::factor::combination;
 use crate::matrix::{Entries, SparseMatrix};
 use crate::parallel;
@@ -93,24 +93,48 @@ pub(crate) fn scales_of_a_pencil<T: Scalar>(
     [left, right]
 }
 
-impl<T: Scalar> Problem<'_, T> {
+impl<'a, T: Scalar> Problem<'a, T> {
     fn scaled(&self, scaling: Scaling) -> Self {
-        let scale = |operand: &Operand<'_, T>| {
-            let mut copy: SparseMatrix<T> = match operand.entries()? {
+        let scale = |operand: &Operand<'a, T>| {
+            let copy: SparseMatrix<T> = match operand.own_entries()? {
                 Entries::Sparse(matrix) => matrix.cast(),
                 dense => combination(self.nrows(), &dense, None, [c64::ONE, c64::ZERO]),
             };
-            copy.scale(&scaling.left, &scaling.right);
-            Some(Operand::Owned(Arc::new(copy)))
+            Some(operand.replaced(copy, [&scaling.left, &scaling.right]))
         };
         let both = vec![Some(&self.a), self.b.as_ref()];
-        let mut scaled = parallel::map(self.threads(), both, |operand| operand.and_then(scale));
+        let mut scaled =
+            parallel::map(self.rows.concurrency(), both, |operand| operand.and_then(scale));
         let (b, Some(a)) = (scaled.pop().flatten(), scaled.pop().flatten()) else {
             return self.clone();
         };
         let factors = self.factors.for_same_pattern();
         let (scaling, folded) = (Some(Arc::new(scaling)), Arc::default());
         Self { a, b, scaling, factors, folded, ..self.clone() }
+    }
+
+    /// The standard problem of `sign` times B if it is `of_mass`, or else times A, scaled from its `diagonal` to one of
+    /// ones. Its empty rows get a one too.
+    pub(crate) fn with_unit_diagonal(
+        &self,
+        of_mass: bool,
+        sign: f64,
+        diagonal: &[f64],
+    ) -> Option<Self> {
+        let (operand, n) = (self.operand(of_mass)?, self.nrows());
+        let empty_rows = SparseMatrix::from_rows(n, 0, &mut |i, made| {
+            made.push(i, T::from_real(f64::from(diagonal[i] == 0.0)))
+        });
+        let padding = Entries::Sparse(std::borrow::Cow::Owned(empty_rows));
+        let padded =
+            combination(n, &operand.own_entries()?, Some(&padding), [sign.into(), c64::ONE]);
+        let scales = diagonal.iter().map(|entry| reciprocal::<f64>(entry.sqrt()));
+        let scales = Vec::from_iter(scales.map(|scale| if scale > 0.0 { scale } else { 1.0 }));
+        let unit =
+            Self::unchecked(operand.replaced(padded, [&scales, &scales]), true, !T::IS_COMPLEX);
+        let unit = unit.on_threads(self.threads()).charged_to(&self.budget());
+        let copy = unit.memory().copy();
+        Some(unit.holding(copy))
     }
 
     /// The stored Hermitian pencil, known to have this `form` once both matrices are multiplied by
@@ -120,12 +144,14 @@ impl<T: Scalar> Problem<'_, T> {
     /// is nothing beside its stiffness is scaled by that stiffness, lest its entries overflow.
     #[inline(never)]
     pub(crate) fn in_form(&self, form: Form, sign: f64, wanted: f64, may_scale: bool) -> Self {
-        let (Some(a), Some(b), n) = (self.entries(), self.mass_entries(), self.nrows()) else {
+        let (Some(a), Some(b), n) = (self.own_entries(false), self.own_entries(true), self.nrows())
+        else {
             return self.clone();
         };
         let (stiffness, mass) = (diagonal(n, &a), diagonal(n, &b));
         let ratios = (0..n).map(|i| stiffness[i] / mass[i]).filter(|ratio| ratio.is_normal());
-        let softest = ratios.reduce(f64::min).unwrap_or(1.0);
+        let softest =
+            Some(self.rows.least(ratios)).filter(|least| least.is_finite()).unwrap_or(1.0);
         let typical = if wanted.is_finite() { softest.max(wanted) } else { softest };
         // Such a row's eigenvalue is further off than the region's can feel, or than `T` can square.
         let unfelt = softest.max(wanted) / T::EPSILON.powi(2);
@@ -136,15 +162,17 @@ impl<T: Scalar> Problem<'_, T> {
 
         let mut squares = if form == Form::Buckling { stiffness.clone() } else { mass.clone() };
         massless.iter().for_each(|&i| squares[i] = stiffness[i] / typical);
-        let mut right: Vec<f64> =
-            squares.iter().map(|square| power_of_two(1.0 / square.sqrt())).collect();
+        let own = Vec::from_iter(squares.iter().map(|square| power_of_two(1.0 / square.sqrt())));
+        let mut right = self.a.for_columns(&own);
         // A Lagrange multiplier has no diagonal, so its couplings are made as large as the softest rows.
         for &i in massless.iter().filter(|&&i| squares[i] == 0.0) {
             let mut largest = 0f64;
             a.for_each_in_row(i, |j, value| largest = largest.max(value.modulus() * right[j]));
             right[i] = power_of_two(typical / largest);
         }
+        right.truncate(n);
         let left = right.iter().map(|scale| sign * scale).collect();
+        let massless = (!self.rows.all(massless.is_empty())).then_some(massless);
         let problem = if may_scale { self.scaled(Scaling { left, right }) } else { self.clone() };
         // What is known of B's least eigenvalue holds only for a unit diagonal.
         let is_known = may_scale || !matches!(form, Form::Definite { .. });

@@ -140,7 +140,7 @@ impl<T: Scalar> Problem<'_, T> {
 
     /// Whether B is invertible and gives the inner product, so that B⁻¹A is an ordinary operator.
     pub(crate) fn has_definite_mass(&self) -> bool {
-        matches!(self.form, Form::Definite { .. }) && self.massless.is_empty()
+        matches!(self.form, Form::Definite { .. }) && !self.has_massless_rows()
     }
 
     /// Whether B is stored and not diagonal, so that B⁻¹ takes a factorization.

@@ -74,16 +74,21 @@ impl<T: Scalar> Problem<'_, T> {
         }
     }
 
-    /// The rows whose mass is nothing beside their stiffness.
+    /// This rank's rows whose mass is nothing beside their stiffness.
     pub(crate) fn massless_rows(&self) -> &[usize] {
-        &self.massless
+        self.massless.as_deref().unwrap_or_default()
+    }
+
+    /// Whether any rank has some.
+    pub(crate) fn has_massless_rows(&self) -> bool {
+        self.massless.is_some()
     }
 
     /// Zeroes the massless rows. The inner product does not see them, so they could grow unchecked,
     /// and a shifted solve does not need them.
     pub(crate) fn clear_massless<W: Scalar>(&self, x: MatMut<'_, W>) {
         for mut column in x.col_iter_mut() {
-            self.massless.iter().for_each(|&i| column[i] = W::zero());
+            self.massless_rows().iter().for_each(|&i| column[i] = W::zero());
         }
     }
 

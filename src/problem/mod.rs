@@ -38,7 +38,7 @@ use crate::chebyshev::Bounds;
 use crate::dense;
 use crate::error::{Error, Result};
 use crate::kernel::{LANES, panel};
-use crate::matrix::{Entries, LinearOperator};
+use crate::matrix::{DistributedMatrix, Entries, LinearOperator};
 use crate::memory::Budget;
 use crate::ranks::Rows;
 use crate::scalar::{Scalar, c64};
@@ -69,8 +69,8 @@ pub struct Problem<'a, T: Scalar> {
     factors: Arc<Cache>,
     folded: Arc<OnceLock<Option<Folded<T>>>>,
     form: Form,
-    /// The rows whose mass is nothing beside their stiffness.
-    massless: Arc<[usize]>,
+    /// This rank's rows whose mass is nothing beside their stiffness, if any rank has some.
+    massless: Option<Arc<[usize]>>,
     /// See [`relations`](Self::relations).
     relations: Option<&'a [Mat<c64>; 2]>,
     products: Arc<AtomicUsize>,
@@ -136,7 +136,8 @@ impl<'a, T: Scalar> Problem<'a, T> {
         rows.distribution.as_ref().map_or(Ok(()), |d| d.communicator().check())?;
         let owned = rows.distribution.as_ref().map_or(rows.local, |d| d.local_rows().len());
         let fits = Error::require_size("this rank's block of rows", owned, rows.local);
-        rows.agree(fits.and_then(|()| a.validate("the matrix", hermitian)))?;
+        rows.agree(fits)?;
+        rows.agree(a.validate("the matrix", hermitian))?;
         Ok(this)
     }
 
@@ -156,7 +157,7 @@ impl<'a, T: Scalar> Problem<'a, T> {
             rows,
             scaling: None,
             form: Form::Definite { least: None },
-            massless: Arc::default(),
+            massless: None,
             relations: None,
             factors,
             folded,
@@ -188,7 +189,8 @@ impl<'a, T: Scalar> Problem<'a, T> {
 
     fn with_mass_operand(self, b: Operand<'a, T>, real: bool) -> Result<Self> {
         let fits = Error::require_size("the mass matrix", self.rows.local, b.get().nrows());
-        self.rows.agree(fits.and_then(|()| b.validate("the mass matrix", self.hermitian)))?;
+        self.rows.agree(fits)?;
+        self.rows.agree(b.validate("the mass matrix", self.hermitian))?;
         let (factors, folded) = Default::default();
         Ok(Self { b: Some(b), real: self.real && real, factors, folded, ..self })
     }
@@ -446,6 +448,27 @@ impl<'a, T: Scalar> Problem<'a, T> {
     /// The entries of B, if there is a mass matrix and they are stored.
     pub fn mass_entries(&self) -> Option<Entries<'_, T>> {
         self.b.as_ref()?.entries()
+    }
+
+    /// A, and B if there is a mass matrix, if both are stored by distributed rows. They may be scaled, as the
+    /// [`entries`](Self::entries) may.
+    pub fn distributed_entries(
+        &self,
+    ) -> Option<(&DistributedMatrix<T>, Option<&DistributedMatrix<T>>)> {
+        let b = match &self.b {
+            Some(b) => Some(b.get().distributed_entries()?),
+            None => None,
+        };
+        Some((self.a.get().distributed_entries()?, b))
+    }
+
+    /// This rank's rows of B if it is `of_mass`, and otherwise of A. Columns of other ranks come after its own.
+    pub(crate) fn own_entries(&self, of_mass: bool) -> Option<Entries<'_, T>> {
+        self.operand(of_mass)?.own_entries()
+    }
+
+    fn operand(&self, of_mass: bool) -> Option<&Operand<'a, T>> {
+        if of_mass { self.b.as_ref() } else { Some(&self.a) }
     }
 
     /// Whether all entries are at hand, so that zB − A can be factorized.

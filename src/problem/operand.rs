@@ -47,6 +47,9 @@ impl<'a, T: Scalar> Operand<'a, T> {
     pub(super) fn complexified<S: Scalar<Complex = T>>(
         operator: &'a dyn LinearOperator<S>,
     ) -> Result<Self> {
+        if let Some(matrix) = operator.distributed_entries() {
+            return Ok(Self::Owned(Arc::new(matrix.cast::<T>())));
+        }
         let entries = operator.entries()?;
         if let Some(Entries::Sparse(Cow::Borrowed(matrix))) = entries
             && let Some(complex) = (matrix as &dyn Any).downcast_ref::<SparseMatrix<T>>()
@@ -75,30 +78,70 @@ impl<'a, T: Scalar> Operand<'a, T> {
         self.get().entries().ok().flatten()
     }
 
-    /// Refuses a stored matrix that is not finite, or not Hermitian where it must be.
+    /// The entries of this rank's rows, if they are stored. Columns of other ranks come after its own.
+    pub(super) fn own_entries(&self) -> Option<Entries<'_, T>> {
+        let distributed = self.get().distributed_entries();
+        distributed
+            .map(|matrix| Entries::Sparse(Cow::Borrowed(matrix.local())))
+            .or_else(|| self.entries())
+    }
+
+    /// A number for each column of the [`own_entries`](Self::own_entries), from one for each of their rows.
+    pub(super) fn for_columns(&self, numbers: &[f64]) -> Vec<f64> {
+        let own = MatRef::from_column_major_slice(numbers, numbers.len(), 1);
+        let all = self.get().distributed_entries().map(|matrix| matrix.with_ghosts(own));
+        all.as_ref().map_or(numbers, |all| all.col_as_slice(0)).to_vec()
+    }
+
+    /// The matrix with these `rows` in place of the [`own_entries`](Self::own_entries), and scaled from both sides.
+    pub(super) fn replaced(&self, mut rows: SparseMatrix<T>, [left, right]: [&[f64]; 2]) -> Self {
+        rows.scale(left, &self.for_columns(right));
+        Self::Owned(match self.get().distributed_entries() {
+            Some(matrix) => Arc::new(matrix.with_local(rows)),
+            None => Arc::new(rows),
+        })
+    }
+
+    /// Refuses a stored matrix that is not finite, or not Hermitian where it must be. All ranks must call this together.
     pub(super) fn validate(&self, what: &'static str, hermitian: bool) -> Result<()> {
         let (rows, columns) = (self.get().nrows(), self.get().ncols());
         if rows != columns {
             return Err(Error::NotSquare { rows, columns });
         }
-        let Some(entries) = self.entries() else { return Ok(()) };
+        let (Some(entries), distributed) = (self.own_entries(), self.get().distributed_entries())
+        else {
+            return Ok(());
+        };
         if !entries.are_finite() {
             return Err(Error::NonFinite { what });
-        } else if !hermitian || entries.is_exactly_hermitian() {
+        } else if !hermitian || (distributed.is_none() && entries.is_exactly_hermitian()) {
             return Ok(());
         }
         let mut sizes = vec![0f64; rows];
         entries.for_each(|i, j, value| {
-            let size = value.to_c64().l1_norm();
-            (sizes[i], sizes[j]) = (sizes[i].max(size), sizes[j].max(size));
-        });
-        let mut asymmetry = 0f64;
-        entries.for_each_mirrored(|i, j, value, mirrored| {
-            let skew = (value - mirrored.conjugated()).to_c64().l1_norm();
-            if skew > 0.0 && !is_rounding::<T>(skew, sizes[i], sizes[j]) {
-                asymmetry = asymmetry.max(skew / sizes[i].min(sizes[j]));
+            for k in [i, j].into_iter().filter(|&k| k < rows) {
+                sizes[k] = sizes[k].max(value.to_c64().l1_norm());
             }
         });
+        let (sizes, mut asymmetry) = (self.for_columns(&sizes), 0f64);
+        let compare = |i: usize, j: usize, value: T, mirrored: T| {
+            let skew = (value - mirrored.conjugated()).to_c64().l1_norm();
+            // The column of another rank may be empty but for this entry.
+            let (first, second) = (sizes[i], sizes[j].max(value.to_c64().l1_norm()));
+            if skew > 0.0 && !is_rounding::<T>(skew, first, second) {
+                asymmetry = asymmetry.max(skew / first.min(second));
+            }
+        };
+        match distributed {
+            Some(matrix) => matrix.for_each_mirrored(compare),
+            None => entries.for_each_mirrored(compare),
+        }
+        let rows = Rows {
+            local: rows,
+            distribution: distributed.and_then(LinearOperator::distribution),
+            threads: 1,
+        };
+        let asymmetry = -rows.least([-asymmetry]);
         if asymmetry > 0.0 { Err(Error::NotHermitian { what, asymmetry }) } else { Ok(()) }
     }
 

@@ -7,7 +7,6 @@ use super::operand::Operand;
 use crate::dense;
 use crate::error::Result;
 use crate::random::Random;
-use crate::ranks::gather;
 use crate::scalar::Scalar;
 
 /// Without entries, |A||x| is estimated by |ADx| for this many random diagonal D. The entries of D have random
@@ -37,7 +36,7 @@ impl<T: Scalar> Problem<'_, T> {
             return Ok(Mat::from_fn(x.nrows(), x.ncols(), |i, j| size(x[(i, j)])));
         };
         let mut out = Mat::<f64>::zeros(x.nrows(), x.ncols());
-        let Some(entries) = matrix.entries() else {
+        let Some(entries) = matrix.own_entries() else {
             for probe in 0..SIGN_PROBES {
                 let (random, offset) = (Random::new(probe as u64), self.rows.offset());
                 let flipped = |i: usize, j| {
@@ -56,6 +55,8 @@ impl<T: Scalar> Problem<'_, T> {
             }
             return Ok(out);
         };
+        let extended = matrix.get().distributed_entries().map(|matrix| matrix.with_ghosts(x));
+        let x = extended.as_ref().map_or(x, Mat::as_ref);
         if x.ncols() == 1 {
             let moduli = Vec::from_iter(x.col(0).iter().map(|&entry| size(entry)));
             for (i, sum) in dense::first_column(out.as_mut()).iter_mut().enumerate() {
@@ -69,7 +70,7 @@ impl<T: Scalar> Problem<'_, T> {
                 let panel: Vec<[f64; WIDTH]> = (0..x.nrows())
                     .map(|i| std::array::from_fn(|k| size(x[(i, last.min(first + k))])))
                     .collect();
-                for i in 0..x.nrows() {
+                for i in 0..block.nrows() {
                     let mut sums = [0.0; WIDTH];
                     entries.for_each_in_row(i, |j, entry| {
                         sums.iter_mut().zip(&panel[j]).for_each(|(sum, x)| *sum += size(entry) * x);
@@ -113,18 +114,9 @@ impl<T: Scalar> Problem<'_, T> {
         let mut b = self.absolute_product(self.b.as_ref(), ones.as_ref())?;
         self.clear_massless(b.as_mut());
         let rows = (0..self.nrows()).filter(|&i| a[(i, 0)] > 0.0 && b[(i, 0)] > 0.0);
-        let mut ratios: Vec<f64> = rows.map(|i| a[(i, 0)] / b[(i, 0)]).collect();
-        let extremes = |ratios: &[f64]| {
-            [
-                ratios.iter().copied().fold(f64::INFINITY, f64::min),
-                ratios.iter().copied().fold(0.0, f64::max),
-            ]
-        };
-        if let Some(distribution) = &self.rows.distribution {
-            let own = if ratios.is_empty() { &[][..] } else { &extremes(&ratios) };
-            ratios = gather(distribution.communicator(), own).concat();
-        }
-        let [softest, stiffest] = extremes(&ratios);
+        let ratios = rows.map(|i| a[(i, 0)] / b[(i, 0)]);
+        let softest = self.rows.least(ratios.clone());
+        let stiffest = f64::max(-self.rows.least(ratios.map(|ratio| -ratio)), 0.0);
         Ok(RowSizes { softest: softest.min(stiffest), stiffest })
     }
 }

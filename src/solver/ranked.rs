@@ -30,7 +30,13 @@ pub(super) fn run<T: Scalar>(
     // A Hermitian problem is never scaled, since a preconditioner is for the matrices as they were given.
     let mut problem = if plan.is_balanced {
         let target = goal.ranking().filter(|_| plan.shift.is_some());
-        prepared(original, target.map_or(f64::INFINITY, Ranking::scaling_modulus), true, random)?
+        prepared(
+            original,
+            target.map_or(f64::INFINITY, Ranking::scaling_modulus),
+            true,
+            None,
+            random,
+        )?
     } else {
         original.clone()
     };

@@ -100,8 +100,13 @@ impl<'r, T: Scalar> Request<'r, T> {
             && matches!(original.entries(), Some(Entries::Sparse(_)))
             && (original.has_coupled_mass() || !original.is_hermitian());
         let prepare = || {
-            let problem =
-                prepared(original, largest, offers.scaling && job.options.balances, random)?;
+            let problem = prepared(
+                original,
+                largest,
+                offers.scaling && job.options.balances,
+                Some(solver),
+                random,
+            )?;
             if will_factorize {
                 let mut both = vec![original];
                 both.extend(problem.is_equilibrated().then_some(&problem));

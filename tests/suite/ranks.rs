@@ -1,18 +1,21 @@
 //! Both distributed modes, on threads that stand in for ranks. `tests/mpi.rs` has the real ones.
 
+use std::collections::BTreeSet;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::mpsc::{Receiver, Sender, channel};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use eigensieve::operator::{Communicator, DistributedMatrix, Distribution, from_block_fn};
+use eigensieve::operator::{Communicator, DistributedMatrix, Distribution, Problem, from_block_fn};
 use eigensieve::{Error, LinearOperator, Region, Scalar, Select, SparseMatrix, c64};
 
 use crate::common::{
     ITERATIVE, assert_hermitian, assert_same_values, builder, distance_from_identity, grid,
-    grid_values, spaced, times, widened, with_spectrum,
+    grid_values, mapped, spaced, times, widened, with_spectrum,
 };
 use crate::seeded::{self};
+
+const ABORT: &[u8] = b"a rank has panicked";
 
 #[derive(Debug)]
 struct Channels {
@@ -23,7 +26,9 @@ struct Channels {
 
 impl Channels {
     fn receive(&self, rank: usize) -> Vec<u8> {
-        self.from[rank].lock().unwrap().recv_timeout(Duration::from_secs(120)).expect("a deadlock")
+        let inbox = self.from[rank].lock().unwrap();
+        let message = inbox.recv_timeout(Duration::from_secs(120)).expect("a deadlock");
+        if message == ABORT { std::panic::panic_any("aborted") } else { message }
     }
 }
 
@@ -56,6 +61,10 @@ impl Communicator for Channels {
     fn exchange(&self, sends: &[(usize, &[u8])], receives: &mut [(usize, &mut [u8])]) {
         sends.iter().for_each(|(rank, bytes)| self.to[*rank].send(bytes.to_vec()).unwrap());
         receives.iter_mut().for_each(|(rank, buffer)| buffer.copy_from_slice(&self.receive(*rank)));
+    }
+
+    fn abort(&self) {
+        self.to.iter().for_each(|to| drop(to.send(ABORT.to_vec())));
     }
 }
 
@@ -260,4 +269,69 @@ fn rows_across_ranks_at_the_ends() {
     });
     assert!(parts.iter().all(|part| *part == parts[0]));
     parts[0].iter().for_each(|values| assert_same_values(values, &expected, 1e-11, ""));
+}
+
+#[test]
+fn a_panic_on_one_rank_ends_them_all() {
+    let a = grid::<f64>(&[20, 20]);
+    let causes = on_ranks(2, |ranks| {
+        let is_faulty = ranks.rank() == 1;
+        let operator = from_block_fn(400, |x, y| {
+            if is_faulty { std::panic::panic_any("fault") } else { a.apply(x, y) }
+        });
+        let solver = seeded::hermitian(&operator, 1.0..=2.0).threads(1).slices_across(ranks);
+        let panic = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| drop(solver.solve())));
+        panic.unwrap_err().downcast_ref::<&str>().copied()
+    });
+    assert_eq!(causes, [Some("aborted"), Some("fault")]);
+}
+
+#[test]
+fn ranks_share_their_node_and_agree_on_a_budget() {
+    let a = grid::<f64>(&[600_000]);
+    let refusals = on_ranks(3, |ranks| {
+        let (local, own) = (spread(&a, ranks.clone()), (1 + ranks.rank()) << 26);
+        // No machine holds this block.
+        let solver = || {
+            seeded::hermitian(&local, 1.0..=2.0)
+                .threads(1)
+                .subspace(builder("feast"))
+                .expected_count(400_000)
+        };
+        [solver(), solver().memory_budget(own)].map(|solver| {
+            match solver.solve().unwrap_err().error() {
+                Error::MemoryBudget { budget, .. } => *budget,
+                other => panic!("{other}"),
+            }
+        })
+    });
+    let [usual, named] = refusals[0];
+    assert!(
+        refusals.iter().all(|budgets| *budgets == [usual, named]) && named == 1 << 26,
+        "{refusals:?}"
+    );
+    assert!(!cfg!(target_os = "linux") || usual < eigensieve::default_memory_budget() / 2);
+}
+
+#[test]
+fn entries_are_assembled_from_any_rank_and_checked_for_symmetry() {
+    let a = mapped(&grid::<f64>(&[10, 9]), |i, j, entry| if i + j == 0 { 1e30 } else { entry });
+    on_ranks(3, |ranks| {
+        let (rank, by_rows) = (ranks.rank(), spread(&a, ranks));
+        let assembled = |extra: Option<(usize, usize, f64)>| {
+            let share = a.triplets().skip(rank).step_by(3).chain(extra.filter(|_| rank == 1));
+            DistributedMatrix::assemble(by_rows.distribution().unwrap(), share)
+        };
+        let sorted = |matrix: &DistributedMatrix<f64>| {
+            BTreeSet::from_iter(matrix.triplets().map(|(i, j, x)| (i, j, x.to_bits())))
+        };
+        let whole = assembled(None).unwrap();
+        assert!(sorted(&whole) == sorted(&by_rows) && Problem::hermitian(&whole).is_ok());
+        // Products would not show these beside the huge entry. Two are between ranks, and one is within a rank.
+        for (i, j) in [(30, 40), (3, 80), (50, 51)] {
+            let skew = assembled(Some((i, j, 1e-6))).unwrap();
+            assert!(matches!(Problem::hermitian(&skew), Err(Error::NotHermitian { .. })));
+        }
+        assert!(assembled(Some((90, 0, 1.0))).is_err());
+    });
 }

@@ -232,7 +232,7 @@ impl<T: Scalar> SubspaceBuilder<T> for KrylovSchur {
             let built = in_field!(problem.is_real(), self.by_ritz_values(context, &mut search));
             context.ranked = Some(search);
             return built;
-        } else if problem.form() == Form::Singular || !problem.massless_rows().is_empty() {
+        } else if problem.form() == Form::Singular || problem.has_massless_rows() {
             let what = "Krylov-Schur needs a mass matrix that is not singular";
             return Err(Error::Unsupported {
                 what,
