@@ -275,6 +275,17 @@ pub enum Error {
     /// Reading or writing failed.
     #[error(transparent)]
     Io(Arc<std::io::Error>),
+    /// MUMPS failed, and neither for a singular matrix nor for lack of memory.
+    #[error(
+        "MUMPS failed with INFOG(1) = {code} and INFOG(2) = {detail}, which its user's guide explains"
+    )]
+    #[non_exhaustive]
+    Mumps {
+        /// INFOG(1), the kind of failure.
+        code: i32,
+        /// INFOG(2), which says more about it.
+        detail: i32,
+    },
     /// Another rank of a distributed run failed.
     #[error("rank {rank}: {message}")]
     #[non_exhaustive]

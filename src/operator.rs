@@ -14,6 +14,8 @@ pub use crate::problem::Problem;
 #[cfg(feature = "mpi")]
 pub use crate::ranks::MpiWorld;
 pub use crate::ranks::{Communicator, Distribution};
+#[cfg(feature = "mumps")]
+pub use crate::shifted::Mumps;
 pub use crate::shifted::{
     Capabilities, DenseDirect, FactorSize, Factorization, Iterative, Panels, RationalSeries,
     ShiftedSolver, SparseDirect, WithInertia,

@@ -1,10 +1,13 @@
 //! Sylvester's law of inertia, through a factorization that is checked before it is believed.
 
+use faer::{Mat, MatRef};
+
 use super::{Analysis, Factored, Symmetry};
 use crate::dense;
 use crate::error::Result;
 use crate::matrix::SparseMatrix;
 use crate::random::Random;
+use crate::ranks::Rows;
 use crate::scalar::Scalar;
 use crate::watch::Watch;
 
@@ -23,10 +26,6 @@ pub(crate) struct SignedFactors<W> {
 
 impl<W: Scalar> SignedFactors<W> {
     /// `None` if the matrix is so near to singular that its factorization cannot be verified.
-    ///
-    /// The product M of the factors differs from the matrix K by rounding. If I − M⁻¹K is a
-    /// contraction, then M + t(K − M) is regular for all t in [0, 1], and M and K have the same
-    /// inertia. The power method on random vectors checks that.
     #[inline(never)]
     pub(crate) fn new(
         analysis: &Analysis,
@@ -42,25 +41,43 @@ impl<W: Scalar> SignedFactors<W> {
         };
         let Some(scaled) = &factored.scaled else { return Ok(None) };
         let ones = vec![1.0; scaled.shape().0];
-        let mut error = dense::tabulate(ones.len(), PROBES, &|i, j| {
-            random.fork(j).entry::<W>(i, !W::IS_COMPLEX)
-        });
-        let mut shrunk = 1.0;
-        for step in 0..STEPS {
-            dense::normalize(&mut error);
-            let mut image = scaled.times(error.as_ref(), threads);
+        let there_and_back = |x: MatRef<'_, W>| {
+            let mut image = scaled.times(x, threads);
             factored.factors.solve(image.as_mut(), [&ones, &ones], false);
-            error -= image;
-            let factor = dense::largest(dense::column_norms(error.as_ref()));
-            // The first step may grow without harm, since the iteration is not normal.
-            if !factor.is_finite() || (step > 0 && factor > CONTRACTION) {
-                return Ok(None);
-            }
-            shrunk *= factor;
-            if step > 0 && shrunk < GONE {
-                break;
-            }
-        }
-        Ok(Some(Self { positive: factored.factors.positive(), factored: factored.checked() }))
+            Ok(image)
+        };
+        let rows = Rows { local: ones.len(), distribution: None, threads };
+        let holds = has_the_same_inertia(&rows, random, &there_and_back)?;
+        Ok(holds
+            .then(|| Self { positive: factored.factors.positive(), factored: factored.checked() }))
     }
+}
+
+/// Whether a Hermitian matrix K has the inertia of the product M of its factors. `there_and_back` applies M⁻¹K.
+///
+/// M differs from K by rounding. If I − M⁻¹K is a contraction, then M + t(K − M) is regular for all t in [0, 1],
+/// so no eigenvalue changes its sign between the two. The power method on random vectors checks that.
+pub(crate) fn has_the_same_inertia<W: Scalar>(
+    rows: &Rows,
+    random: Random,
+    there_and_back: &dyn Fn(MatRef<'_, W>) -> Result<Mat<W>>,
+) -> Result<bool> {
+    let (mut error, mut shrunk) = (rows.random::<W>(random, 0..PROBES, false), 1.0);
+    let mut lengths = rows.norms(error.as_ref());
+    for step in 0..STEPS {
+        dense::scale_columns(error.as_mut(), |j| dense::reciprocal::<W>(lengths[j]));
+        let image = there_and_back(error.as_ref())?;
+        error -= image;
+        lengths = rows.norms(error.as_ref());
+        let factor = dense::largest(lengths.iter().copied());
+        // The first step may grow without harm, since the iteration is not normal.
+        if !factor.is_finite() || (step > 0 && factor > CONTRACTION) {
+            return Ok(false);
+        }
+        shrunk *= factor;
+        if step > 0 && shrunk < GONE {
+            break;
+        }
+    }
+    Ok(true)
 }

@@ -25,6 +25,8 @@ pub(crate) use analysis::{Analysis, Fill};
 pub(crate) use footprint::Footprint;
 pub(crate) use graph::Graph;
 pub(crate) use inertia::SignedFactors;
+#[cfg(feature = "mumps")]
+pub(crate) use inertia::has_the_same_inertia;
 pub(crate) use orderings::Orderings;
 pub(crate) use shifted::{Factored, combination};
 
@@ -39,7 +41,7 @@ const OUT_OF_MEMORY: Error = Error::Unsupported {
 
 /// A pivot must be this share of the largest entry of its column, which bounds L by its reciprocal.
 /// The usual 0.01 would cost a digit that a tolerance of 1e-12 cannot spare.
-const THRESHOLD: f64 = 0.1;
+pub(crate) const THRESHOLD: f64 = 0.1;
 /// The pivots that are chosen one by one before their update is applied by a matrix product.
 const PANEL: usize = 32;
 

@@ -6,6 +6,8 @@ mod factorization;
 mod inverse;
 mod iterative;
 mod krylov;
+#[cfg(feature = "mumps")]
+mod mumps;
 mod probe;
 mod rational;
 
@@ -16,6 +18,8 @@ pub(crate) use factorization::AdjointFactors;
 pub use factorization::{Factorization, Panels};
 pub(crate) use inverse::Inverse;
 pub use iterative::Iterative;
+#[cfg(feature = "mumps")]
+pub use mumps::Mumps;
 pub(crate) use probe::{Probed, probe_mass_inverse};
 pub use rational::RationalSeries;
 pub(crate) use rational::Resolvents;

@@ -27,6 +27,9 @@ impl<T: Scalar> Probed<'_, T> {
         shift: c64,
         factors: &dyn Factorization,
     ) -> Result<()> {
+        if self.0.capabilities(problem).is_trusted {
+            return Ok(());
+        }
         let plain = |mut x: Mat<c64>| factors.solve(x.as_mut()).map(|()| x);
         let on_panels = |x: Mat<c64>| {
             let mut panels = kernel::Panels::of(x.as_ref(), 1);

@@ -2,13 +2,13 @@
 
 use std::sync::Arc;
 
-use super::driver::Search;
+use super::driver::{Search, matches_certificate};
 use super::report::{Completeness, Outcome};
 use super::request::Request;
 use crate::accuracy::{Accuracy, Scales};
 use crate::chebyshev::Bounds;
 use crate::error::{Error, Result};
-use crate::estimate::{Certificate, Counter, Facts, Spectrum};
+use crate::estimate::{Certificate, Counter, Facts, Spectrum, Storage};
 use crate::matrix::Entries;
 use crate::parallel;
 use crate::plan::{
@@ -19,6 +19,14 @@ use crate::region::Region;
 use crate::scalar::Scalar;
 use crate::subspace::{BuildContext, Guesses};
 use crate::watch::Stage;
+
+/// What inertia has shown of the eigenvalues of a region.
+#[derive(Clone, Copy)]
+enum Counted {
+    Not,
+    AtMost(Certificate),
+    Exactly(Certificate),
+}
 
 #[derive(Clone)]
 pub(super) struct Setting<'s, T: Scalar> {
@@ -148,16 +156,70 @@ impl<'s, T: Scalar> Setting<'s, T> {
         slice: usize,
         pilot: Option<BuildContext<'p, T>>,
     ) -> Result<Outcome<T>> {
-        let Request { job, solver, seeded, .. } = self.request;
         let Some(accuracy) = self.accuracy(region) else {
             return Ok(Outcome::empty(problem.nrows()));
         };
+        let (facts, pads) = (self.request.facts(problem), accuracy.inertia_pads());
+        let mut tried = Outcome::empty(0);
+        if pilot.is_none()
+            && let Some(all) = self.count_from_the_bottom(&facts, region, pads)?
+        {
+            let counted = Counted::AtMost(all);
+            tried = self.search_counted(problem, (accuracy.clone(), counted), slice, None)?;
+            let is_all =
+                tried.error.is_none() && matches_certificate(&all, &tried.pairs) == Some(true);
+            if is_all {
+                tried.report.completeness = Completeness::Certified;
+            }
+            if is_all || !matches!(tried.error, None | Some(Error::NotConverged { .. })) {
+                return Ok(tried);
+            }
+            tried.pairs.take_vectors();
+        }
+        let counted =
+            self.certificate(&facts, region, pads)?.map_or(Counted::Not, Counted::Exactly);
+        let mut outcome = self.search_counted(problem, (accuracy, counted), slice, pilot)?;
+        outcome.report.add_work(&tried.report);
+        Ok(outcome)
+    }
+
+    /// The count of all eigenvalues up to the end of `region`, if those are likely to be its own, as a structure's are
+    /// from zero on. A search that finds as many needs no count at the lower end. That saves a third of the
+    /// factorizations on distributed rows, where the two ends cannot be counted side by side.
+    fn count_from_the_bottom(
+        &self,
+        facts: &Facts<'_>,
+        region: &Region,
+        pads: (f64, f64),
+    ) -> Result<Option<Certificate>> {
+        let (lower, upper) = self.spectrum.finite(region.real_extent());
+        let is_likely = facts.storage == Storage::Distributed
+            && self.slices.as_ref().is_some_and(|slices| slices.are_counted)
+            && facts.has_definite_mass
+            && lower <= 0.0
+            && 0.0 < upper
+            && facts.measure.diagonal_has(1.0);
+        let counter = Counter::new(facts, self.scales.local.is_some()).ok().filter(|_| is_likely);
+        match counter.map(|counter| counter.count_up_to(upper, pads)) {
+            Some(Err(Error::NotCertified { .. } | Error::MemoryBudget { .. })) => Ok(None),
+            counted => counted.transpose(),
+        }
+    }
+
+    fn search_counted<'p>(
+        &'p self,
+        problem: &'p Problem<'p, T>,
+        (accuracy, counted): (Accuracy, Counted),
+        slice: usize,
+        pilot: Option<BuildContext<'p, T>>,
+    ) -> Result<Outcome<T>> {
+        let Request { job, solver, seeded, .. } = self.request;
         let (spectrum, sizing) = (self.spectrum.clone(), self.sizing);
         let mut context =
             BuildContext::new(problem, solver, job.random(), accuracy, spectrum, sizing);
         let certificate =
-            self.certificate(&context.facts, region, context.accuracy.inertia_pads())?;
-        if let Some(certificate) = certificate {
+            if let Counted::Exactly(certificate) = counted { Some(certificate) } else { None };
+        if let Counted::Exactly(certificate) | Counted::AtMost(certificate) = counted {
             // A builder that was named runs even so.
             if certificate.count == 0 && job.options.means.is_automatic {
                 return Ok(Outcome::certainly_empty(problem.nrows()));
@@ -165,7 +227,8 @@ impl<'s, T: Scalar> Setting<'s, T> {
             problem.watch().expect(certificate.count as f64);
             // All that was counted must be found, however it rounds.
             context.accuracy = context.accuracy.with_margin(2.0 * certificate.pad);
-            context.sizing.is_exact = self.sizing.count.is_none();
+            context.sizing.is_exact =
+                self.sizing.count.is_none() && matches!(counted, Counted::Exactly(_));
             context.sizing.count.get_or_insert(certificate.count as f64);
         }
         context.spectrum.extend_into(context.accuracy.working.real_extent())?;

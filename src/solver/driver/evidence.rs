@@ -153,7 +153,10 @@ fn hidden_weight<T: Scalar>(
 }
 
 /// Whether the pairs account for the certificate's count, if their error bounds let that be told.
-fn matches_certificate<T: Scalar>(certificate: &Certificate, pairs: &Pairs<T>) -> Option<bool> {
+pub(in crate::solver) fn matches_certificate<T: Scalar>(
+    certificate: &Certificate,
+    pairs: &Pairs<T>,
+) -> Option<bool> {
     let depths = || {
         pairs
             .values

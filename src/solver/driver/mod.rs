@@ -19,6 +19,7 @@ mod trend;
 mod verify;
 
 use decide::{Decision, decide};
+pub(super) use evidence::matches_certificate;
 use evidence::weigh;
 use extract::{Judged, extract, removal, remove};
 use left::left_pairs;
