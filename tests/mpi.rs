@@ -6,8 +6,9 @@ use std::process::{Command, Output};
 use command::{BINARY, assert_values, json};
 use eigensieve::faer::Mat;
 use eigensieve::gallery::Laplacian;
-use eigensieve::operator::{Communicator, MpiWorld};
-use eigensieve::{Error, Solver, mpi};
+use eigensieve::mpi::topology::{Color, Communicator as _};
+use eigensieve::operator::{Communicator, MpiWorld, from_block_fn};
+use eigensieve::{Error, LinearOperator, Solver, mpi};
 
 #[path = "suite/command.rs"]
 mod command;
@@ -110,17 +111,23 @@ fn trouble_on_one_rank_ends_them_all_with_its_cause() {
     }
 }
 
-/// The test starts itself on two ranks.
+/// Starts the test of this `name` on so many `ranks`, unless this is one of those.
+fn relaunched(name: &str, ranks: usize) -> Option<Output> {
+    let script = format!("exec {:?} --ignored {name}", std::env::current_exe().unwrap());
+    let is_outside = std::env::var_os("OMPI_COMM_WORLD_RANK").is_none();
+    is_outside.then(|| launch(ranks, tempfile::tempdir().unwrap().path(), &script))
+}
+
+fn assert_passed_on(ranks: usize, output: &Output) {
+    let passes = String::from_utf8_lossy(&output.stdout).matches("1 passed").count();
+    assert!(output.status.success() && passes == ranks, "{output:?}");
+}
+
 #[test]
 #[ignore = "needs Open MPI and network namespaces"]
 fn the_world_survives_threads_empty_messages_and_its_universe() {
-    if std::env::var_os("OMPI_COMM_WORLD_RANK").is_none() {
-        let script =
-            format!("exec {:?} --ignored the_world_survives", std::env::current_exe().unwrap());
-        let output = launch(2, tempfile::tempdir().unwrap().path(), &script);
-        let passes = String::from_utf8_lossy(&output.stdout).matches("1 passed").count();
-        assert!(output.status.success() && passes == 2, "{output:?}");
-        return;
+    if let Some(output) = relaunched("the_world_survives", 2) {
+        return assert_passed_on(2, &output);
     }
     let (universe, _) = mpi::initialize_with_threading(mpi::Threading::Serialized).unwrap();
     let world = MpiWorld::new(&universe).unwrap();
@@ -139,4 +146,135 @@ fn the_world_survives_threads_empty_messages_and_its_universe() {
     let a = Laplacian::new(&[9]).unwrap().to_sparse::<f64>();
     let failure = Solver::hermitian(&a, ..).slices_across(world).solve().unwrap_err();
     assert!(matches!(failure.error(), Error::Unsupported { .. }));
+}
+
+#[test]
+#[ignore = "needs Open MPI and network namespaces"]
+fn any_communicator_serves() {
+    if let Some(output) = relaunched("any_communicator_serves", 3) {
+        return assert_passed_on(3, &output);
+    }
+    let (universe, _) = mpi::initialize_with_threading(mpi::Threading::Serialized).unwrap();
+    let colour = universe.world().rank() % 2;
+    let team =
+        MpiWorld::of(&universe.world().split_by_color(Color::with_value(colour)).unwrap()).unwrap();
+    let model = Laplacian::new(&[20, 21 + colour as usize]).unwrap();
+    let own = Solver::<f64>::hermitian(&model, 1.0..=2.0)
+        .threads(1)
+        .slices_across(team.clone())
+        .solve()
+        .unwrap();
+    assert_eq!(team.size(), 2 - colour as usize);
+    assert_eq!(own.gathered(&*team).len(), model.eigenvalues_in(1.0..=2.0).len());
+}
+
+#[test]
+#[ignore = "needs Open MPI and network namespaces"]
+fn a_panic_on_one_rank_ends_the_job() {
+    if let Some(output) = relaunched("a_panic_on_one_rank", 2) {
+        // The launcher's time limit would give 124.
+        return assert_eq!(output.status.code(), Some(101), "{output:?}");
+    }
+    let (universe, _) = mpi::initialize_with_threading(mpi::Threading::Serialized).unwrap();
+    let (world, a) = (MpiWorld::new(&universe).unwrap(), Laplacian::new(&[400]).unwrap());
+    let is_faulty = world.rank() == 1;
+    let operator =
+        from_block_fn::<f64, _>(
+            400,
+            |x, y| if is_faulty { panic!("a fault") } else { a.apply(x, y) },
+        );
+    drop(Solver::hermitian(&operator, 1.0..=2.0).threads(1).slices_across(world).solve());
+}
+
+/// Writes a chain of 40 points, with these entries on, above and below the diagonal.
+fn write_chain(folder: &Path, field: &str, diagonal: &str, [above, below]: [Option<&str>; 2]) {
+    let mut lines = Vec::from_iter((1..=40).map(|i| format!("{i} {i} {diagonal}")));
+    lines.extend((1..40).filter_map(|i| Some(format!("{i} {} {}", i + 1, above?))));
+    lines.extend((1..40).filter_map(|i| Some(format!("{} {i} {}", i + 1, below?))));
+    let header = format!("%%MatrixMarket matrix coordinate {field} general\n40 40 {}", lines.len());
+    std::fs::write(folder.join("a.mtx"), format!("{header}\n{}\n", lines.join("\n"))).unwrap();
+}
+
+#[test]
+#[ignore = "needs Open MPI and network namespaces"]
+fn rows_are_mirrored_and_symmetrized_where_they_are() {
+    let (folder, expected) =
+        (tempfile::tempdir().unwrap(), Laplacian::new(&[40]).unwrap().eigenvalues_in(0.0..=1.0));
+    for (links, flag) in
+        [([Some("-1"), None], "--triangle"), ([Some("-1.0001"), Some("-0.9999")], "--symmetrize")]
+    {
+        write_chain(folder.path(), "real", "2", links);
+        let line = format!("solve a.mtx --interval 0 1 --distribute rows --json {flag}");
+        assert_values(&json(&mpirun(3, folder.path(), &line), 0)["eigenvalues"], &expected);
+    }
+}
+
+#[cfg(feature = "mumps")]
+mod mumps {
+    use super::*;
+
+    fn solved(ranks: usize, folder: &Path, line: &str) -> serde_json::Value {
+        json(&mpirun(ranks, folder, &format!("solve {line} --distribute rows --json")), 0)
+    }
+
+    #[test]
+    #[ignore = "needs Open MPI and network namespaces"]
+    fn a_complex_hermitian_count_is_certified() {
+        let (folder, expected) = (
+            tempfile::tempdir().unwrap(),
+            Laplacian::new(&[40]).unwrap().eigenvalues_in(1.1..=2.5),
+        );
+        write_chain(folder.path(), "complex", "2 0", [Some("-0.6 0.8"), Some("-0.6 -0.8")]);
+        for (ranks, builder) in [(1, "shift-invert"), (3, "shift-invert"), (2, "feast")] {
+            let report = solved(
+                ranks,
+                folder.path(),
+                &format!("a.mtx --interval 1.1 2.5 --certify --builder {builder}"),
+            );
+            assert_values(&report["eigenvalues"], &expected);
+            assert_eq!(report["completeness"], "certified");
+        }
+    }
+
+    #[test]
+    #[ignore = "needs Open MPI and network namespaces"]
+    fn values_below_zero_are_not_taken_for_missing_ones() {
+        let folder = tempfile::tempdir().unwrap();
+        write_chain(folder.path(), "real", "1.5", [Some("-1"); 2]);
+        let chain = Laplacian::new(&[40]).unwrap().eigenvalues_in(0.5..=1.5);
+        let report =
+            solved(2, folder.path(), "a.mtx --interval 0 1 --certify --builder shift-invert");
+        assert_values(
+            &report["eigenvalues"],
+            &Vec::from_iter(chain.iter().map(|value| value - 0.5)),
+        );
+        assert_eq!(report["completeness"], "certified");
+    }
+
+    /// The diagonal of zB − A all but vanishes, so nearly all pivots are delayed.
+    #[test]
+    #[ignore = "needs Open MPI and network namespaces"]
+    fn a_workspace_that_proves_too_small_is_enlarged() {
+        let expected = Laplacian::new(&[14, 15, 16]).unwrap().eigenvalues_in(5.99..=6.02);
+        let line = "laplacian:14x15x16 --interval 5.99 6.02 --certify --builder shift-invert";
+        assert_values(&solved(2, &std::env::temp_dir(), line)["eigenvalues"], &expected);
+    }
+
+    #[test]
+    #[ignore = "needs Open MPI and network namespaces"]
+    fn it_factorizes_only_where_that_pays_and_fits() {
+        let folder = std::env::temp_dir();
+        assert_eq!(solved(2, &folder, "laplacian:150x151 --lowest 10")["builder"], "shift-invert");
+        assert_eq!(
+            solved(2, &folder, "laplacian:30x31x32 --interval 0 0.3")["builder"],
+            "sampling"
+        );
+        let line = "solve laplacian:30x31x32 --interval 0 0.1 --builder shift-invert --distribute rows --memory 20";
+        let refused = mpirun(2, &folder, line);
+        assert!(
+            refused.status.code() == Some(2)
+                && String::from_utf8_lossy(&refused.stderr).contains("budget"),
+            "{refused:?}"
+        );
+    }
 }

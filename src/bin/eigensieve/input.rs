@@ -14,7 +14,7 @@ use crate::files::{file_and_name, is_dash};
 use crate::formats::{self, Opened, Request};
 use crate::ranks::Ranks;
 use crate::room::{ASSEMBLY_BYTES, require_room, require_room_for_empty_rows};
-use crate::symmetry::{Asymmetry, is_triangle, repaired};
+use crate::symmetry::{Asymmetry, is_triangle, repaired, repaired_rows};
 
 /// A matrix that has been read: whole, or this rank's rows of it.
 pub(crate) enum Matrix<T: Scalar> {
@@ -111,20 +111,18 @@ impl<'a> Source<'a> {
         };
         let ((rows, columns), in_file) = (self.shape(), Exit::in_file(self.path));
         let distribution = Distribution::even(communicator, rows);
-        let (own, is_as_read) =
-            (distribution.local_rows(), reading.triangle.is_none() && !reading.symmetrize);
+        let own = distribution.local_rows();
         ranks.agree(self.require_room(own.len()))?;
         let triplets = match self.content {
             _ if rows != columns => Err(in_file(Error::NotSquare { rows, columns })),
-            Content::File(Opened::MatrixMarket(reader)) if is_as_read => {
-                reader.into_rows(own).map_err(in_file)
+            Content::File(Opened::MatrixMarket(reader)) => reader.into_rows(own).map_err(in_file),
+            Content::File(Opened::Listed(listed)) => {
+                listed.into_rows(own).map_err(Exit::in_file(self.path))
             }
             Content::Model(model) => Ok(model.triplets(own).collect()),
-            Content::File(_) => self
-                .load(reading)
-                .map(|whole| whole.triplets().filter(|entry| own.contains(&entry.0)).collect()),
         };
-        Ok(Matrix::Rows(DistributedMatrix::from_triplets(distribution, ranks.agree(triplets)?)?))
+        let matrix = repaired_rows(distribution, ranks.agree(triplets)?, reading, ranks);
+        ranks.agree(matrix.map_err(Exit::in_file(self.path))).map(Matrix::Rows)
     }
 }
 

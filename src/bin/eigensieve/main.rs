@@ -1,6 +1,5 @@
 //! The `eigensieve` command.
 
-mod allocator;
 mod args;
 mod estimate;
 mod exit;
@@ -13,6 +12,7 @@ mod plot;
 mod polynomial;
 mod progress;
 mod ranks;
+mod restart;
 mod room;
 mod solve;
 mod svd;
@@ -27,7 +27,7 @@ use ranks::Ranks;
 
 fn main() -> ExitCode {
     let command = Cli::parse_from(args::with_plain_targets(std::env::args_os())).command;
-    allocator::restart_if_limited(command.has_budget());
+    restart::restart_if_needed(command.has_budget(), ranks::is_launched());
     let (ranks, result) = match Ranks::join() {
         Ok(ranks) => {
             let result = start_threads(&command, &ranks).and_then(|()| run(&command, &ranks));

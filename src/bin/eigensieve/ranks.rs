@@ -6,7 +6,9 @@ use std::sync::Arc;
 use bytemuck::{cast_slice, cast_slice_mut};
 use eigensieve::Scalar;
 use eigensieve::faer::MatRef;
-use eigensieve::operator::Communicator;
+#[cfg(feature = "mpi")]
+use eigensieve::operator::MpiWorld;
+use eigensieve::operator::{Communicator, ShiftedSolver};
 
 use crate::args::Distribute;
 use crate::exit::Exit;
@@ -16,26 +18,39 @@ pub(crate) struct Ranks {
     communicator: Option<Arc<dyn Communicator>>,
     /// MPI ends when this is dropped.
     #[cfg(feature = "mpi")]
-    _universe: Option<eigensieve::mpi::environment::Universe>,
+    #[cfg_attr(not(feature = "mumps"), expect(dead_code, reason = "it is only dropped"))]
+    mpi: Option<(Arc<MpiWorld>, eigensieve::mpi::environment::Universe)>,
+}
+
+/// Whether this is one of the processes of an MPI run.
+pub(crate) fn is_launched() -> bool {
+    let marks = ["OMPI_COMM_WORLD_SIZE", "PMIX_RANK", "PMI_RANK"];
+    cfg!(feature = "mpi") && marks.iter().any(|name| std::env::var_os(name).is_some())
 }
 
 impl Ranks {
     /// Starts MPI only under a launcher, since on its own it would spawn a daemon.
     #[cfg(feature = "mpi")]
     pub(crate) fn join() -> Result<Self, Exit> {
-        let launched = ["OMPI_COMM_WORLD_SIZE", "PMIX_RANK", "PMI_RANK"]
-            .iter()
-            .any(|name| std::env::var_os(name).is_some());
         let start =
             || eigensieve::mpi::initialize_with_threading(eigensieve::mpi::Threading::Serialized);
-        let universe = launched.then(start).flatten().map(|(universe, _)| universe);
-        let world = universe.as_ref().map(eigensieve::operator::MpiWorld::new).transpose()?;
-        Ok(Self { communicator: world.map(|world| world as _), _universe: universe })
+        let universe = is_launched().then(start).flatten().map(|(universe, _)| universe);
+        let world = universe.as_ref().map(MpiWorld::new).transpose()?;
+        Ok(Self { communicator: world.clone().map(|world| world as _), mpi: world.zip(universe) })
     }
 
     #[cfg(not(feature = "mpi"))]
     pub(crate) fn join() -> Result<Self, Exit> {
         Ok(Self { communicator: None })
+    }
+
+    /// The solver that factorizes distributed rows, if there are ranks and this build has one.
+    pub(crate) fn shifted_solver<T: Scalar>(&self) -> Option<Box<dyn ShiftedSolver<T>>> {
+        #[cfg(feature = "mumps")]
+        if let Some((world, _)) = &self.mpi {
+            return Some(Box::new(eigensieve::operator::Mumps::new(Arc::clone(world))));
+        }
+        None
     }
 
     pub(crate) fn communicator(&self) -> Option<Arc<dyn Communicator>> {

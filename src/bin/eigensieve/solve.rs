@@ -124,6 +124,8 @@ impl Task<'_> {
         solver =
             with(args.method.apply(solver), args.method.builder(is_hermitian)?, Solver::subspace);
         solver = with(solver, args.certify.then_some(Certify::Always), Solver::certify);
+        let distributed = self.ranks.shifted_solver().filter(|_| self.layout == Distribute::Rows);
+        solver = with(solver, distributed, Solver::shifted_solver);
         solver = with(solver, args.max_products, Solver::max_products);
         if args.skip_completeness_check {
             solver = solver.skip_completeness_check();

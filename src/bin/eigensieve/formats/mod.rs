@@ -13,6 +13,7 @@ mod petsc;
 mod table;
 
 use std::io::{Cursor, Read};
+use std::ops::Range;
 
 use eigensieve::io::{Reader, unzipped};
 use eigensieve::{Scalar, SparseMatrix, c64};
@@ -70,11 +71,25 @@ impl Listed {
         Ok(())
     }
 
-    pub(crate) fn into_sparse<T: Scalar>(self) -> Parsed<SparseMatrix<T>> {
+    fn require_a_backed_order(&self) -> Parsed<()> {
         let ((rows, columns), count) = (self.shape, self.entries.len());
         if rows.max(columns) > LARGEST_UNBACKED_ORDER.max(ROWS_PER_ENTRY * count) {
             return Err(format!("{rows} x {columns} is beyond the limit for {count} entries"));
         }
+        Ok(())
+    }
+
+    /// The entries of these `rows`. Any beyond the last row are kept too, so that they are refused.
+    pub(crate) fn into_rows<T: Scalar>(self, rows: Range<usize>) -> Parsed<Vec<(usize, usize, T)>> {
+        self.require_a_backed_order()?;
+        let own =
+            self.entries.iter().filter(|entry| rows.contains(&entry.0) || entry.0 >= self.shape.0);
+        Ok(own.map(|&(i, j, value)| (i, j, T::from_c64(value))).collect())
+    }
+
+    pub(crate) fn into_sparse<T: Scalar>(self) -> Parsed<SparseMatrix<T>> {
+        self.require_a_backed_order()?;
+        let ((rows, columns), count) = (self.shape, self.entries.len());
         require_room(count, ASSEMBLY_BYTES)?;
         // Each row takes a word in a list that grows by doubling, even if it is empty.
         require_room(rows, 2 * size_of::<usize>())?;
