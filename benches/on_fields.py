@@ -1,7 +1,9 @@
 """Measurements on the models of the acceptance check. `benches/measure` runs this."""
 
+import ctypes
 import json
 import math
+import os
 import subprocess
 import sys
 import tempfile
@@ -25,6 +27,8 @@ PATIENCE = 1.5
 CLOSE = 1.15
 # The degrees of ARPACK's filter, as shares of the one that the builder `KrylovSchur` takes.
 FILTER_SHARES = (1.0, 0.5, 0.25)
+# The paper's problems whose factors are sparse, which suits FEAST best.
+RELINKED = ("delaunay_n13-I", "delaunay_n13-II", "stokes64-I", "stokes64-II")
 
 
 def centre(case: Any) -> complex:
@@ -222,6 +226,42 @@ def interior(binary: Path, folder: Path) -> None:
         print(f"ARPACK, degree {degree}: {right} of those values, {products} products", flush=True)
 
 
+def relinked(binary: Path, _: Path) -> None:
+    """One caller of FEAST's driver, linked to MKL and then to the `libeigensieve.so` beside the command."""
+    import peers_mkl
+    from problem import Problem, two_norm
+
+    mkl, ours = peers_mkl.MKL, ctypes.CDLL(str(binary.parent / "libeigensieve.so"))
+    # The caller also tunes MKL's linear solver, which we do not have.
+    ours.pardisoinit = mkl.pardisoinit  # type: ignore[attr-defined]
+    for case in (case for case in PAPER if case.name.split("/")[1] in RELINKED):
+        a, count = as_matrix(case.matrix), len(case.expected())
+        problem = Problem(sp.csr_matrix(a), None, two_norm(a), list(case.region), count, 1e-12)
+        results = []
+        for library in (mkl, ours):
+            peers_mkl.MKL = library
+            results.append(peers_mkl.feast(problem))
+        theirs, own = results
+        assert len(own.values) == count and np.allclose(own.values, case.expected(), rtol=0, atol=1e-9)
+        print(f"{case.name:22} {own.seconds:.2f} s, MKL {theirs.seconds:.2f} s: {theirs.seconds / own.seconds:.1f}")
+
+
+def on_ranks(binary: Path, folder: Path) -> None:
+    """The solid with MUMPS on one rank and on two, beside SLEPc's spectrum slicing on two."""
+    case = next(case for case in FIELDS if case.name == "fields/solid")
+    paths, launcher = files(case, folder), Path(__file__).parent.parent / "tests/mpirun-local"
+    peer = Path(os.environ["EIGENSIEVE_DATA"], "peers/peer")
+    timed = ["/usr/bin/time", "-f", "peak %M KiB", binary, "solve", *paths, *region(case), "--distribute", "rows"]
+    plain = {name: value for name, value in os.environ.items() if name != "LD_PRELOAD"}
+    for _ in range(3):
+        for ranks in ("1", "2"):
+            done = subprocess.run([launcher, ranks, *timed, "--json"], capture_output=True, text=True, env=plain)
+            report, peaks = json.loads(done.stdout), done.stderr.split("\n")
+            print(ranks, f"ranks: {report['seconds']:.2f} s, {report['completeness']}", *peaks, flush=True)
+        words = [paths[0], *region(case)[1:], *paths[1:], "--count", str(len(case.expected()))]
+        subprocess.run([peer, "slepc-slice", *words], check=True, env=plain)
+
+
 def jackson_step(first: float, last: float, degree: int) -> Any:
     """The damped Chebyshev coefficients of the function that is 1 between two angles, and 0 elsewhere."""
     k, angle = np.arange(1, degree + 1), math.pi / (degree + 2)
@@ -239,7 +279,8 @@ def chebyshev_series(coefficients: Any, multiply: Callable[[Any], Any], x: Any) 
 
 
 MEASUREMENTS: dict[str, Callable[[Path, Path], None]] = {
-    measure.__name__: measure for measure in (pardiso, named, tenfold, count, damped, python, interior)
+    measure.__name__: measure
+    for measure in (pardiso, named, tenfold, count, damped, python, interior, relinked, on_ranks)
 }
 
 if __name__ == "__main__":
