@@ -209,6 +209,24 @@ fn rows_are_mirrored_and_symmetrized_where_they_are() {
     }
 }
 
+#[test]
+#[ignore = "needs Open MPI and network namespaces"]
+fn each_rank_reads_its_rows_of_a_petsc_file() {
+    let (folder, model) = (tempfile::tempdir().unwrap(), Laplacian::new(&[7, 6]).unwrap());
+    let a = model.to_sparse::<f64>();
+    let lengths = (0..42).map(|row| a.triplets().filter(|entry| entry.0 == row).count());
+    let integers = [1_211_216, 42, 42, a.nonzeros()]
+        .into_iter()
+        .chain(lengths)
+        .chain(a.triplets().map(|entry| entry.1));
+    let bytes = integers.flat_map(|integer| (integer as u32).to_be_bytes());
+    let bytes = Vec::from_iter(bytes.chain(a.triplets().flat_map(|entry| entry.2.to_be_bytes())));
+    std::fs::write(folder.path().join("a.dat"), bytes).unwrap();
+    let output = mpirun(3, folder.path(), "solve a.dat --interval 0 2 --distribute rows --json");
+    assert_values(&json(&output, 0)["eigenvalues"], &model.eigenvalues_in(0.0..=2.0));
+    assert!(!String::from_utf8_lossy(&output.stderr).contains("all of it"));
+}
+
 #[cfg(feature = "mumps")]
 mod mumps {
     use super::*;

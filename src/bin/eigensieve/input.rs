@@ -11,10 +11,12 @@ use eigensieve::{Error, LinearOperator, Scalar, SparseMatrix};
 use crate::args::{Input, Reading};
 use crate::exit::Exit;
 use crate::files::{file_and_name, is_dash};
-use crate::formats::{self, Opened, Request};
+use crate::formats::{self, Listed, Opened, Request};
 use crate::ranks::Ranks;
 use crate::room::{ASSEMBLY_BYTES, require_room, require_room_for_empty_rows};
 use crate::symmetry::{Asymmetry, is_triangle, repaired, repaired_rows};
+
+const READ_WHOLE: &str = "each rank has read all of it; of Matrix Market or PETSc's binary format, a rank holds only its own rows";
 
 /// A matrix that has been read: whole, or this rank's rows of it.
 pub(crate) enum Matrix<T: Scalar> {
@@ -60,7 +62,9 @@ impl<'a> Source<'a> {
                 true => Box::new(std::io::stdin()),
                 false => Box::new(File::open(file).map_err(Exit::in_file(path))?),
             };
-            let mut request = Request { reading, name, is_square, notes: Vec::new() };
+            let is_regular = !is_dash(path) && file.is_file();
+            let file = is_regular.then(|| File::open(file).ok()).flatten();
+            let mut request = Request { reading, name, file, is_square, notes: Vec::new() };
             let opened = formats::open(source, &mut request);
             request.notes.iter().for_each(|note| eprintln!("note: {}: {note}", path.display()));
             Content::File(opened.map_err(Exit::in_file(path))?)
@@ -71,6 +75,7 @@ impl<'a> Source<'a> {
     fn is_complex(&self) -> bool {
         match &self.content {
             Content::File(Opened::MatrixMarket(reader)) => reader.is_complex(),
+            Content::File(Opened::Petsc(found)) => found.is_complex(),
             Content::File(Opened::Listed(listed)) => listed.is_complex,
             Content::Model(_) => false,
         }
@@ -79,6 +84,7 @@ impl<'a> Source<'a> {
     fn shape(&self) -> (usize, usize) {
         match &self.content {
             Content::File(Opened::MatrixMarket(reader)) => reader.shape(),
+            Content::File(Opened::Petsc(found)) => found.shape(),
             Content::File(Opened::Listed(listed)) => listed.shape,
             Content::Model(model) => (model.order(), model.order()),
         }
@@ -93,10 +99,14 @@ impl<'a> Source<'a> {
     }
 
     fn load<T: Scalar>(self, reading: &Reading) -> Result<SparseMatrix<T>, Exit> {
-        self.require_room(self.shape().0)?;
+        let rows = self.shape().0;
+        self.require_room(rows)?;
         let matrix = match self.content {
             Content::File(Opened::MatrixMarket(reader)) => {
                 reader.into_sparse().map_err(|error| error.to_string())
+            }
+            Content::File(Opened::Petsc(found)) => {
+                found.read(0..rows).and_then(Listed::into_sparse)
             }
             Content::File(Opened::Listed(listed)) => listed.into_sparse(),
             Content::Model(model) => Ok(model.to_sparse()),
@@ -116,8 +126,18 @@ impl<'a> Source<'a> {
         let triplets = match self.content {
             _ if rows != columns => Err(in_file(Error::NotSquare { rows, columns })),
             Content::File(Opened::MatrixMarket(reader)) => reader.into_rows(own).map_err(in_file),
+            Content::File(Opened::Petsc(found)) => found
+                .read(own.clone())
+                .map(|listed| listed.into_rows(own))
+                .map_err(Exit::in_file(self.path)),
             Content::File(Opened::Listed(listed)) => {
-                listed.into_rows(own).map_err(Exit::in_file(self.path))
+                if ranks.is_first() && own.len() < rows {
+                    eprintln!("note: {}: {READ_WHOLE}", self.path.display());
+                }
+                listed
+                    .require_a_backed_order()
+                    .map(|()| listed.into_rows(own))
+                    .map_err(Exit::in_file(self.path))
             }
             Content::Model(model) => Ok(model.triplets(own).collect()),
         };

@@ -7,15 +7,15 @@ use super::{Listed, Parsed};
 pub(super) const MOST_LISTED: usize = 12;
 
 /// The array of the name that is wanted, or else the file's only matrix.
-pub(super) struct Choice<'a> {
+pub(super) struct Choice<'a, M = Listed> {
     wanted: Option<&'a str>,
     matrices: Vec<String>,
     /// Vectors and scalars, which are often saved beside a matrix.
     others: Vec<String>,
-    chosen: Option<Parsed<Listed>>,
+    chosen: Option<Parsed<M>>,
 }
 
-impl<'a> Choice<'a> {
+impl<'a, M> Choice<'a, M> {
     pub(super) fn new(wanted: Option<&'a str>) -> Self {
         Self { wanted, matrices: Vec::new(), others: Vec::new(), chosen: None }
     }
@@ -25,7 +25,7 @@ impl<'a> Choice<'a> {
         &mut self,
         name: &str,
         (rows, columns): (usize, usize),
-        read: impl FnOnce() -> Parsed<Listed>,
+        read: impl FnOnce() -> Parsed<M>,
     ) {
         let is_matrix = rows > 1 && columns > 1;
         let is_best = self.matrices.is_empty() && (is_matrix || self.others.is_empty());
@@ -35,7 +35,7 @@ impl<'a> Choice<'a> {
         if is_matrix { &mut self.matrices } else { &mut self.others }.push(name.to_owned());
     }
 
-    pub(super) fn finish(self) -> Parsed<Listed> {
+    pub(super) fn finish(self) -> Parsed<M> {
         let names = if self.matrices.is_empty() { self.others } else { self.matrices };
         let Some(first) = names.first() else { return Err("it holds no matrix of numbers".into()) };
         let mut list: Vec<String> =

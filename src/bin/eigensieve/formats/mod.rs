@@ -51,7 +51,7 @@ const TAR_MARK: (usize, &[u8]) = (257, b"ustar");
 /// A result whose error is a message for the user.
 pub(crate) type Parsed<R> = Result<R, String>;
 
-/// A matrix that has been read whole.
+/// The entries of a matrix that has been read.
 #[derive(Default)]
 pub(crate) struct Listed {
     pub(crate) shape: (usize, usize),
@@ -71,7 +71,7 @@ impl Listed {
         Ok(())
     }
 
-    fn require_a_backed_order(&self) -> Parsed<()> {
+    pub(crate) fn require_a_backed_order(&self) -> Parsed<()> {
         let ((rows, columns), count) = (self.shape, self.entries.len());
         if rows.max(columns) > LARGEST_UNBACKED_ORDER.max(ROWS_PER_ENTRY * count) {
             return Err(format!("{rows} x {columns} is beyond the limit for {count} entries"));
@@ -80,11 +80,10 @@ impl Listed {
     }
 
     /// The entries of these `rows`. Any beyond the last row are kept too, so that they are refused.
-    pub(crate) fn into_rows<T: Scalar>(self, rows: Range<usize>) -> Parsed<Vec<(usize, usize, T)>> {
-        self.require_a_backed_order()?;
+    pub(crate) fn into_rows<T: Scalar>(self, rows: Range<usize>) -> Vec<(usize, usize, T)> {
         let own =
             self.entries.iter().filter(|entry| rows.contains(&entry.0) || entry.0 >= self.shape.0);
-        Ok(own.map(|&(i, j, value)| (i, j, T::from_c64(value))).collect())
+        own.map(|&(i, j, value)| (i, j, T::from_c64(value))).collect()
     }
 
     pub(crate) fn into_sparse<T: Scalar>(self) -> Parsed<SparseMatrix<T>> {
@@ -101,6 +100,7 @@ impl Listed {
 pub(crate) enum Opened {
     /// Only its header has been read.
     MatrixMarket(Reader<'static>),
+    Petsc(petsc::Found),
     Listed(Listed),
 }
 
@@ -109,6 +109,8 @@ pub(crate) struct Request<'a> {
     pub(crate) reading: &'a Reading,
     /// The matrix that is wanted, of a file that may hold several.
     pub(crate) name: Option<&'a str>,
+    /// The file once more, if it is a regular one, for a reader that seeks.
+    pub(crate) file: Option<std::fs::File>,
     /// Whether only a square matrix will do.
     pub(crate) is_square: bool,
     /// Gains a sentence for each guess that the user should know of, also if the file is refused.
@@ -133,13 +135,14 @@ pub(crate) fn open(source: Box<dyn Read>, request: &mut Request<'_>) -> Parsed<O
     let (is_array, is_petsc) = (prefix.starts_with(b"\x93NUMPY"), petsc::is_one(&prefix));
     let is_archive = ZIP_MARKS.iter().any(|mark| prefix.starts_with(mark));
     let is_mat = mat::is_one(&prefix);
+    if is_petsc && !is_mat {
+        return petsc::open(&prefix, prefix.as_slice().chain(source), request).map(Opened::Petsc);
+    }
     let source = Cursor::new(prefix).chain(source);
     if is_archive {
         return numpy::archive(&read_all(source)?, request.name).map(Opened::Listed);
     } else if is_mat {
         return mat::read(&read_all(source)?, request.name).map(Opened::Listed);
-    } else if is_petsc {
-        return petsc::read(&read_all(source)?, request).map(Opened::Listed);
     } else if request.name.is_some() {
         return Err(NO_NAMES.into());
     } else if is_array {
