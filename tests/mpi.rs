@@ -179,10 +179,7 @@ fn a_panic_on_one_rank_ends_the_job() {
     let (world, a) = (MpiWorld::new(&universe).unwrap(), Laplacian::new(&[400]).unwrap());
     let is_faulty = world.rank() == 1;
     let operator =
-        from_block_fn::<f64, _>(
-            400,
-            |x, y| if is_faulty { panic!("a fault") } else { a.apply(x, y) },
-        );
+        from_block_fn::<f64>(400, |x, y| if is_faulty { panic!("a fault") } else { a.apply(x, y) });
     drop(Solver::hermitian(&operator, 1.0..=2.0).threads(1).slices_across(world).solve());
 }
 
