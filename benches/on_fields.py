@@ -243,7 +243,8 @@ def relinked(binary: Path, _: Path) -> None:
             results.append(peers_mkl.feast(problem))
         theirs, own = results
         assert len(own.values) == count and np.allclose(own.values, case.expected(), rtol=0, atol=1e-9)
-        print(f"{case.name:22} {own.seconds:.2f} s, MKL {theirs.seconds:.2f} s: {theirs.seconds / own.seconds:.1f}")
+        ratio = theirs.seconds / own.seconds
+        print(f"{case.name:22} {own.seconds:.2f} s, MKL {theirs.seconds:.2f} s: {ratio:.1f}")
 
 
 def on_ranks(binary: Path, folder: Path) -> None:
@@ -251,11 +252,12 @@ def on_ranks(binary: Path, folder: Path) -> None:
     case = next(case for case in FIELDS if case.name == "fields/solid")
     paths, launcher = files(case, folder), Path(__file__).parent.parent / "tests/mpirun-local"
     peer = Path(os.environ["EIGENSIEVE_DATA"], "peers/peer")
-    timed = ["/usr/bin/time", "-f", "peak %M KiB", binary, "solve", *paths, *region(case), "--distribute", "rows"]
+    line = [str(binary), "solve", *paths, *region(case), "--distribute", "rows", "--json"]
+    timed = ["/usr/bin/time", "-f", "peak %M KiB", *line]
     plain = {name: value for name, value in os.environ.items() if name != "LD_PRELOAD"}
     for _ in range(3):
         for ranks in ("1", "2"):
-            done = subprocess.run([launcher, ranks, *timed, "--json"], capture_output=True, text=True, env=plain)
+            done = subprocess.run([launcher, ranks, *timed], capture_output=True, text=True, env=plain)
             report, peaks = json.loads(done.stdout), done.stderr.split("\n")
             print(ranks, f"ranks: {report['seconds']:.2f} s, {report['completeness']}", *peaks, flush=True)
         words = [paths[0], *region(case)[1:], *paths[1:], "--count", str(len(case.expected()))]
