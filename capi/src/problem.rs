@@ -132,6 +132,25 @@ pub(crate) unsafe fn with(
     status
 }
 
+/// # Safety
+/// As for [`with`] and [`Csr::new`], with `values` of the problem's scalar.
+unsafe fn set_csr<I: Copy + Into<i64>>(
+    problem: *mut Problem,
+    role: c_int,
+    (starts, columns, values): (*const I, *const I, *const c_void),
+    base: c_int,
+    part: c_int,
+) -> c_int {
+    let set = |problem: &mut Problem| {
+        with_scalar!(problem.scalar, T => {
+            // SAFETY: the caller vouches for the arrays.
+            unsafe { problem.set_csr(role, (starts, columns, values.cast::<T>()), base, part) }
+        })
+    };
+    // SAFETY: the caller vouches for the handle.
+    unsafe { with(problem, set) }
+}
+
 /// Makes a problem of this `scalar` and `kind`. `rows` is its order, or in row mode the number of rows of this rank.
 /// If that fails, `*problem` is null.
 ///
@@ -219,12 +238,7 @@ pub unsafe extern "C" fn eigensieve_set_csr32(
     part: c_int,
 ) -> c_int {
     // SAFETY: the caller vouches for the handle and the arrays.
-    unsafe {
-        with(
-            problem,
-            |problem| with_scalar!(problem.scalar, T => problem.set_csr(role, (starts, columns, values.cast::<T>()), base, part)),
-        )
-    }
+    unsafe { set_csr(problem, role, (starts, columns, values), base, part) }
 }
 
 /// The same with indices of 64 bits.
@@ -239,12 +253,7 @@ pub unsafe extern "C" fn eigensieve_set_csr64(
     part: c_int,
 ) -> c_int {
     // SAFETY: the caller vouches for the handle and the arrays.
-    unsafe {
-        with(
-            problem,
-            |problem| with_scalar!(problem.scalar, T => problem.set_csr(role, (starts, columns, values.cast::<T>()), base, part)),
-        )
-    }
+    unsafe { set_csr(problem, role, (starts, columns, values), base, part) }
 }
 
 /// Copies a dense matrix, whose columns are `stride` numbers apart. Nothing outside its `part` is read.
