@@ -3,7 +3,7 @@
 use std::ffi::c_int;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use solver::Error;
+use solver::{Error, Failure};
 
 use crate::constants::*;
 
@@ -39,6 +39,14 @@ pub(crate) fn status_of(error: &Error) -> c_int {
         Error::Remote { .. } => EIGENSIEVE_OTHER_RANK_FAILED,
         Error::Mumps { .. } => EIGENSIEVE_INTERNAL_ERROR,
         _ => EIGENSIEVE_NOT_CONVERGED,
+    }
+}
+
+/// The solution of a solve, whole or partial, and why it is partial.
+pub(crate) fn found_and_error<S>(solved: Result<S, Failure<S>>) -> (S, Option<Error>) {
+    match solved.map_err(Failure::into_parts) {
+        Ok(found) => (found, None),
+        Err((error, partial)) => (partial, Some(error)),
     }
 }
 

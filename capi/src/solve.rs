@@ -3,11 +3,11 @@
 use std::ffi::c_int;
 use std::sync::Arc;
 
-use solver::{Error, Failure, Kind, LinearOperator, Result, Scalar, Select, Solver};
+use solver::{Error, Kind, LinearOperator, Result, Scalar, Select, Solver};
 
 use crate::callbacks::{Operator, OwnSolver};
 use crate::caller::{Caller, on_threads, usual_threads};
-use crate::failure::{invalid, null};
+use crate::failure::{found_and_error, invalid, null};
 use crate::matrices::Part;
 use crate::problem::{Given, Problem, ROLES, with};
 use crate::request::{Wanted, given};
@@ -101,10 +101,7 @@ fn finish<'a, T: Scalar, K: Kind>(
     if let Some(start) = &problem.start {
         solver = solver.start(Part::Full.whole_dense::<_, T>(start.as_ref()).as_ref());
     }
-    let (found, error) = match solver.solve().map_err(Failure::into_parts) {
-        Ok(found) => (found, None),
-        Err((error, partial)) => (partial, Some(error)),
-    };
+    let (found, error) = found_and_error(solver.solve());
     (Solution::new(found, problem), error)
 }
 

@@ -3,13 +3,13 @@
 use std::ffi::{c_char, c_int};
 
 use solver::faer::{Mat, MatRef};
-use solver::{Error, Failure, LinearOperator, RealScalar, Scalar, Solution, Solver};
+use solver::{Error, LinearOperator, RealScalar, Scalar, Solution, Solver};
 
 use super::parameters::*;
 use super::storage::{Storage, value};
 use crate::arrays::{matrix, write, write_columns};
 use crate::caller::{on_threads, usual_threads};
-use crate::failure::caught;
+use crate::failure::{caught, found_and_error};
 use crate::matrices::Part;
 use crate::request::given;
 
@@ -199,10 +199,7 @@ impl<T: Scalar> Task<T> {
         let solver = Solver::hermitian(&*self.matrices[0], self.interval.0..=self.interval.1);
         let solver = given(solver, self.matrices.get(1).map(|b| &**b), Solver::<T>::mass);
         let solver = given(solver.tolerance(tolerance).max_passes(passes), guess, Solver::start);
-        let (found, error) = match solver.solve().map_err(Failure::into_parts) {
-            Ok(found) => (found, None),
-            Err((error, partial)) => (partial, Some(error)),
-        };
+        let (found, error) = found_and_error(solver.solve());
         let residuals =
             (0..found.len()).map(|k| self.residual(&found, k).unwrap_or(f64::NAN)).collect();
         Answer { passes: found.report().passes, found, error, residuals }
